@@ -1,0 +1,96 @@
+// The arguments of one launch, and the layout of its tables. mcstudy/engine/batch.py fills them.
+//
+// A table has one row per field and one column per run, so neighbouring lanes read neighbouring addresses.
+#pragma once
+
+#include "problem.hpp"
+
+namespace mcstudy {
+
+struct Launch {
+  const double* settings;      // table: what the runs are told, and the noise to add
+  double* progress;            // table: where the runs stand; read at the start and written at the end
+  const double* signals;       // for each data set and sample: the inputs, then the outputs
+  const Index* signal_start;   // for each run: where in `signals` its data set begins
+  const Word* seed;            // for each run
+  const Word* realization;     // for each run
+  Index runs;                  // columns in a table
+  int first_sample, end_sample;
+  int substeps;
+  double dt;
+};
+
+// Both walk down the rows of a table at one group of runs.
+struct TableReader {
+  const double* row;
+  Index runs;
+
+  INLINE void operator()(Real& field) {
+    field = load(row);
+    row += runs;
+  }
+  template <int size>
+  INLINE void operator()(Vector<size>& fields) {
+    UNROLL for (int i = 0; i < size; ++i) (*this)(fields[i]);
+  }
+};
+
+struct TableWriter {
+  double* row;
+  Index runs;
+
+  INLINE void operator()(const Real& field) {
+    store(row, field);
+    row += runs;
+  }
+  template <int size>
+  INLINE void operator()(const Vector<size>& fields) {
+    UNROLL for (int i = 0; i < size; ++i) (*this)(fields[i]);
+  }
+};
+
+// The same numbers as mcstudy/engine/status.py.
+enum Status { ok = 1, prediction_not_finite = 2, update_not_finite = 3, covariance_indefinite = 4 };
+
+template <class M>
+struct Settings {
+  Tuning<M> tuning;
+  Vector<M::inputs + M::outputs> added_noise;  // standard deviations
+
+  template <class Visit>
+  INLINE void each_field(Visit visit) {
+    visit(tuning.bounds.lower);
+    visit(tuning.bounds.upper);
+    visit(tuning.drift);
+    visit(tuning.input_std);
+    visit(tuning.output_std);
+    visit(tuning.alpha);
+    visit(tuning.beta);
+    visit(tuning.kappa);
+    visit(added_noise);
+  }
+};
+
+template <class M>
+struct Progress {
+  Real status, failed_step, log_likelihood;
+  Belief<M> belief;
+
+  template <class Visit>
+  INLINE void each_field(Visit visit) {
+    visit(status);
+    visit(failed_step);
+    visit(log_likelihood);
+    visit(belief.z);
+    visit(belief.P.packed);
+  }
+
+  // Only a run's first failure counts. Its lane goes on computing, to no effect on any other.
+  INLINE void fail(Mask failed, Status reason, int step) {
+    failed &= status == double(ok);
+    status = select(failed, double(reason), status);
+    failed_step = select(failed, double(step), failed_step);
+  }
+};
+
+}  // namespace mcstudy

@@ -1,0 +1,63 @@
+// The unscented Kalman filter: the model is sampled at sigma points around the mean.
+#pragma once
+
+#include "ekf.hpp"
+#include "unscented.hpp"
+
+namespace mcstudy {
+
+template <class M>
+struct Ukf {
+  // Returns the lanes whose covariance was found indefinite.
+  static INLINE Mask predict(Belief<M>& belief, const Interval<M>& interval, const Tuning<M>& tuning) {
+    const Cholesky<M::quantities> root(belief.P);
+    const Unscented<M, M::states> next(belief.z, root.L, tuning, [&](Point<M>& z, Vector<M::states>& states) {
+      NoSensitivity none;
+      integrate<M>(z, none, interval, tuning.bounds);
+      UNROLL for (int i = 0; i < M::states; ++i) states[i] = z[i];
+    });
+
+    // Parameters are constant, so their mean and their own block of P need no transform.
+    UNROLL for (int i = 0; i < M::states; ++i) {
+      belief.z[i] = next.mean[i];
+      UNROLL for (int k = 0; k <= i; ++k) belief.P(i, k) = next.covariance(i, k);
+      UNROLL for (int k = M::states; k < M::quantities; ++k) {
+        Real cross = {};
+        UNROLL for (int j = 0; j <= k; ++j) cross += root.L(k, j) * next.slope[j][i];
+        belief.P(k, i) = cross;
+      }
+    }
+    return root.indefinite;
+  }
+
+  // Fresh sigma points give H = Pxy' P^-1 and E = Pyy - H P H'. With these the shared update is the UKF's:
+  // K = Pxy (Pyy + R)^-1. For linear outputs the transform is exact, and gives the EKF's H and E.
+  static INLINE UpdateResult update(Belief<M>& belief, const Vector<M::outputs>& y, const Tuning<M>& tuning) {
+    if constexpr (M::linear_outputs) {
+      return Ekf<M>::update(belief, y, tuning);
+    } else {
+      constexpr int n = M::quantities;
+      const Cholesky<n> root(belief.P);
+      const Unscented<M, M::outputs> seen(belief.z, root.L, tuning,
+                                          [](Point<M>& z, Vector<M::outputs>& image) { M::observe(z, image); });
+      LinearOutputs<M> outputs;
+      outputs.mean = seen.mean;
+      UNROLL for (int i = 0; i < M::outputs; ++i) {
+        // Back substitution in H L = slope'.
+        UNROLL for (int j = n - 1; j >= 0; --j) {
+          Real remainder = seen.slope[j][i];
+          UNROLL for (int k = j + 1; k < n; ++k) remainder -= outputs.H[i][k] * root.L(k, j);
+          outputs.H[i][j] = remainder * root.inverse_diagonal[j];
+        }
+        UNROLL for (int k = 0; k <= i; ++k) outputs.E(i, k) = seen.covariance(i, k, n);
+      }
+      UpdateResult result = kalman_update<M, false>(belief, outputs, y, tuning);
+      result.indefinite |= root.indefinite;
+      return result;
+    }
+  }
+
+  static INLINE Masks<M::quantities> frozen(const Belief<M>&) { return {}; }
+};
+
+}  // namespace mcstudy

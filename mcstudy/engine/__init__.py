@@ -1,0 +1,1 @@
+"""From a model to compiled kernels, and from a batch of runs to their results."""

@@ -1,0 +1,88 @@
+"""SymPy expressions as C++ statements on lanes. No name that a user wrote reaches the code."""
+
+from collections.abc import Mapping, Sequence
+
+import sympy
+
+from mcstudy.model import nodes
+from mcstudy.model.nodes import Expr
+
+_CALLS = {
+    nodes.Where: "select",
+    nodes.Power: "pow",
+    nodes.PowerOfMagnitude: "pow_of_magnitude",
+    nodes.Sign: "sign",
+    nodes.Magnitude: "abs",
+    nodes.Smaller: "min",
+    nodes.Larger: "max",
+    nodes.Exp: "exp",
+    nodes.Log: "log",
+    nodes.Sin: "sin",
+    nodes.Cos: "cos",
+    nodes.Tanh: "tanh",
+}
+_INFIX = {nodes.Less: "<", nodes.Both: "&", nodes.Either: "|"}
+
+
+def assignments(targets: Sequence[tuple[str, Expr]], names: Mapping[Expr, str]) -> list[str]:
+    """Statements that set each target to its expression, computing common subexpressions once.
+
+    `names` gives the C++ for each symbol.
+    """
+    temporaries = (sympy.Dummy(f"t{index}") for index in range(10**9))
+    shared, results = sympy.cse([expression for _, expression in targets], temporaries, order="none")
+    printer = _Printer(dict(names))
+    statements = []
+    for symbol, expression in shared:
+        kind = "Mask" if isinstance(expression, nodes.Condition) else "Real"
+        statements.append(f"const {kind} {symbol.name} = {printer.lanes(expression)};")
+        printer.names[symbol] = symbol.name
+    for (target, _), expression in zip(targets, results, strict=True):
+        statements.append(f"{target} = {printer.lanes(expression)};")
+    return statements
+
+
+class _Printer:
+    def __init__(self, names: dict[Expr, str]) -> None:
+        self.names = names
+
+    def lanes(self, expression: Expr) -> str:
+        """The expression as a Real or a Mask, even where it is a plain number."""
+        text = self.plain(expression)
+        return f"real({text})" if expression.is_Number else text
+
+    def plain(self, expression: Expr) -> str:
+        if expression.is_Number:
+            return repr(float(expression))
+        if expression.is_Symbol:
+            return self.names[expression]
+        if expression.is_Add:
+            return " + ".join(map(self.plain, expression.args)).replace("+ -", "- ")
+        if expression.is_Mul or expression.is_Pow:
+            return self._product(expression)
+        return self._operation(expression)
+
+    def _grouped(self, expression: Expr) -> str:
+        text = self.lanes(expression)
+        return f"({text})" if expression.is_Add or expression.is_Mul or expression.is_Pow else text
+
+    def _product(self, expression: Expr) -> str:
+        coefficient, factors = expression.as_coeff_mul(rational=False)
+        above = [] if abs(coefficient) == 1 else [repr(abs(float(coefficient)))]
+        below: list[str] = []
+        for factor in factors:
+            base, exponent = factor.args if factor.is_Pow else (factor, 1)
+            size = abs(int(exponent))
+            text = self._grouped(base) if size == 1 else f"power<{size}>({self.lanes(base)})"
+            (above if exponent > 0 else below).append(text)
+        return ("-" if coefficient < 0 else "") + " / ".join([" * ".join(above) or "1.0", *below])
+
+    def _operation(self, expression: Expr) -> str:
+        kind, arguments = type(expression), [self.lanes(argument) for argument in expression.args]
+        if kind in _INFIX:
+            return f"({arguments[0]} {_INFIX[kind]} {arguments[1]})"
+        if kind is nodes.Not:
+            return f"(!{arguments[0]})"
+        if isinstance(expression, nodes.Power) and expression.args[1] == sympy.Float(0.5):
+            return f"sqrt({arguments[0]})"
+        return f"{_CALLS[kind]}({', '.join(arguments)})"

@@ -1,0 +1,40 @@
+"""The CPU back end: one run per SIMD lane. ctypes releases the GIL, so threads fill the cores."""
+
+import ctypes
+import os
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from mcstudy.engine import compiler, processor, sources
+from mcstudy.engine.batch import Batch, Progress
+from mcstudy.engine.program import Program
+
+
+def lanes_for(program: Program) -> int:
+    """Several registers a number hide the latency of each operation, while a run's arrays fit the cache."""
+    registers = 2 if len(program.quantities) <= 40 else 1
+    return int(os.environ.get("LANES", registers * processor.vector_unit()[1]))
+
+
+def advance(filter_name: str, batch: Batch, progress: Progress, first_sample: int, end_sample: int) -> None:
+    """Filters the samples from `first_sample` up to `end_sample`, updating `progress`."""
+    lanes = lanes_for(batch.program)
+    padded = progress
+    if spare := -batch.runs % lanes:
+        # Spare lanes repeat the last run.
+        runs = np.minimum(np.arange(batch.runs + spare), batch.runs - 1)
+        batch, padded = batch.take(runs), progress.take(runs)
+    arrays = batch.kernel_arrays(padded)
+    kernel = _kernel(batch.program, filter_name, lanes)
+    kernel(*(array.ctypes.data for array in arrays), batch.runs, first_sample, end_sample, batch.substeps, batch.dt)
+    progress.table[:] = arrays[1][:, : batch.runs - spare]
+
+
+@lru_cache(maxsize=64)
+def _kernel(program: Program, filter_name: str, lanes: int) -> Callable[..., None]:
+    kernel = compiler.load_library(sources.filter_source(program, filter_name, "cpu", lanes)).advance
+    kernel.argtypes = [*[ctypes.c_void_p] * 6, ctypes.c_longlong, *[ctypes.c_int] * 3, ctypes.c_double]
+    kernel.restype = None
+    return kernel

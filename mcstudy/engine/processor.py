@@ -1,0 +1,41 @@
+"""What this machine's processor offers."""
+
+import importlib
+import platform
+from functools import cache
+
+
+@cache
+def features() -> frozenset[str]:
+    """The instruction sets that NumPy detected, under its names for them."""
+    found = importlib.import_module("numpy._core._multiarray_umath").__cpu_features__
+    return frozenset(name for name, present in found.items() if present)
+
+
+def is_x86() -> bool:
+    return platform.machine().lower() in ("x86_64", "amd64")
+
+
+def vector_unit() -> tuple[str, int]:
+    """The name of the widest vector instructions, and how many doubles one of their registers holds."""
+    if "AVX512F" in features():
+        return "AVX-512", 8
+    if "AVX2" in features():
+        return "AVX2", 4
+    return ("SSE" if is_x86() else "NEON" if "ASIMD" in features() else "generic vectors"), 2
+
+
+@cache
+def identity() -> str:
+    """Differs between processors that may not share compiled code, as nodes with one home folder might."""
+    described = []
+    try:
+        with open("/proc/cpuinfo", encoding="utf-8") as lines:  # noqa: PTH123
+            for line in lines:
+                if not line.strip():
+                    break
+                if line.startswith(("model", "flags", "Features", "CPU part")):
+                    described.append(line)
+    except OSError:
+        described.append(platform.processor())
+    return " ".join([platform.system(), platform.machine(), *described, *sorted(features())])

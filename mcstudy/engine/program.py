@@ -1,0 +1,36 @@
+"""A model as generated C++, with what the launch code must know about it. Free of SymPy, for workers."""
+
+from dataclasses import dataclass
+
+FILTERS = ("ekf", "ukf", "dekf", "dukf")
+
+
+@dataclass(frozen=True)
+class Program:
+    source: str  # defines mcstudy::Model
+    states: tuple[str, ...]
+    estimated: tuple[str, ...]
+    inputs: tuple[str, ...]
+    fixed: tuple[str, ...]
+    outputs: tuple[str, ...]
+    operations: int  # a rough count for one evaluation of the rates
+
+    @property
+    def quantities(self) -> tuple[str, ...]:
+        return self.states + self.estimated
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The entries of a point, in the kernels' order."""
+        return self.quantities + self.inputs + self.fixed
+
+    def work_per_step(self, filter_name: str, substeps: int) -> float:
+        """Roughly the arithmetic operations of one filter step. It sizes batches, and nothing else."""
+        n, states = len(self.quantities) + len(self.inputs), len(self.states)
+        stage = self.operations + 4 * states
+        if filter_name.endswith("ukf"):
+            prediction = 4 * substeps * (2 * n + 1) * stage + n**3 / 2
+        else:
+            prediction = 4 * substeps * (2 * stage + 6 * states * n) + 2 * states * n**2
+            prediction *= 2 if filter_name == "dekf" else 1
+        return prediction + len(self.outputs) * (n**2 + 100) + 100 * len(self.inputs) + 100

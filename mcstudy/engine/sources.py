@@ -1,0 +1,48 @@
+"""Joins the hand-written headers and a generated model into the single text that a compiler is given.
+
+With no include left in it, the text alone decides the result, so it is all that a cache must hash.
+"""
+
+import re
+from functools import cache
+
+from mcstudy.engine.program import Program
+from mcstudy.resources import KERNELS
+
+# Beyond this many uncertain entries, written-out loops cost more in compile time and cache than they save.
+_UNROLL_LIMIT = 13
+
+_INCLUDE = re.compile(r'^#include "([\w.]+)"$', re.MULTILINE)
+
+
+def filter_source(program: Program, filter_name: str, target: str, lanes: int) -> str:
+    """The kernel of one filter. `target` is "cpu" or "cuda"."""
+    choice = f"namespace mcstudy {{ using Filter = {filter_name.capitalize()}<Model>; }}"
+    return _with_model(program, f'#include "{filter_name}.hpp"\n{choice}\n#include "entry_{target}.hpp"', lanes)
+
+
+def simulation_source(program: Program) -> str:
+    return _with_model(program, '#include "entry_simulate.hpp"', lanes=1)
+
+
+def _with_model(program: Program, rest: str, lanes: int) -> str:
+    unroll = len(program.quantities) + len(program.inputs) <= _UNROLL_LIMIT
+    return assemble(f'#include "problem.hpp"\n{program.source}\n{rest}\n', lanes, unroll)
+
+
+def assemble(text: str, lanes: int, unroll: bool) -> str:
+    """`text` with each kernel header that it includes written out once."""
+    seen: set[str] = set()
+
+    def expand(match: re.Match[str]) -> str:
+        if match[1] in seen:
+            return ""
+        seen.add(match[1])
+        return _INCLUDE.sub(expand, _header(match[1]))
+
+    return f"#define MCSTUDY_LANES {lanes}\n#define MCSTUDY_UNROLL {int(unroll)}\n{_INCLUDE.sub(expand, text)}"
+
+
+@cache
+def _header(name: str) -> str:
+    return (KERNELS / name).read_text(encoding="utf-8").replace("#pragma once\n", "")

@@ -1,0 +1,21 @@
+"""How a run ended. The kernels (launch.hpp) and stores use these numbers, so they never change."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    PENDING = 0
+    OK = 1
+    PREDICTION_NOT_FINITE = 2
+    UPDATE_NOT_FINITE = 3
+    COVARIANCE_INDEFINITE = 4
+
+
+ADVICE = {
+    Status.PREDICTION_NOT_FINITE: "the model overflowed or left its domain; "
+    "bound the guesses with min and max, narrow them, or raise time.substeps",
+    Status.UPDATE_NOT_FINITE: "an output or its update overflowed or left its domain; "
+    "bound the guesses with min and max, or narrow them",
+    Status.COVARIANCE_INDEFINITE: "the covariance stopped being one; "
+    "assume some output noise and some drift or input noise, and keep filter.beta at alpha^2 or more",
+}

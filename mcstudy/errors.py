@@ -1,0 +1,23 @@
+"""The errors that reach users as one message, without a traceback."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class StudyError(ValueError):
+    """Something in a study, its data or its options is wrong. The message names the cause."""
+
+
+class RunError(RuntimeError):
+    """The study is sound, but the machine could not carry it out."""
+
+
+def suggest(name: str, valid: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest valid one, or else all of them."""
+    choices = list(valid)
+    by_case = [choice for choice in choices if choice.casefold() == name.casefold()]
+    nearest = by_case or difflib.get_close_matches(name, choices, n=1)
+    if nearest:
+        return f"; did you mean {nearest[0]!r}?"
+    shown = ", ".join(choices[:20]) + (", ..." if len(choices) > 20 else "")
+    return f"; choose from: {shown}" if choices else "; there are none"

@@ -1,0 +1,1 @@
+"""The symbolic description of a system, and the built-in systems."""

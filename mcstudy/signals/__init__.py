@@ -1,0 +1,1 @@
+"""Inputs and measurements: files, bundled records and generated signals."""

@@ -1,0 +1,1 @@
+"""The zarr store that holds a study's results."""
