@@ -1,5 +1,5 @@
-// The D- modification (Chatzis and Chatzi 2017, table 2): parameters that the predicted branch cannot identify
-// are frozen for that update.
+// The D- modification (Chatzis and Chatzi 2017, table 2): parameters that the predicted branch cannot
+// identify are frozen for that update.
 #pragma once
 
 #include "update.hpp"

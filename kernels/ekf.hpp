@@ -38,7 +38,10 @@ struct Ekf {
   static INLINE Mask predict(Belief<M>& belief, const Interval<M>& interval, const Tuning<M>& tuning) {
     Sensitivity<M> S;
     set_identity<M>(S);
-    integrate<M>(belief.z, S, interval, tuning.bounds);
+    const Real h = real(interval.dt / interval.substeps);
+    KEEP_LOOP for (int substep = 0; substep < interval.substeps; ++substep) {
+      rk4_step<M>(belief.z, S, h, interval, tuning.bounds, FreeBranch<M>{});
+    }
     propagate_covariance<M>(belief.P, S, tuning);
     return never();
   }

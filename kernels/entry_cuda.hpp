@@ -9,8 +9,8 @@ extern "C" __global__ void advance(const double* settings, double* progress, con
                                    const mcstudy::Word* realization, mcstudy::Index runs, int first_sample,
                                    int end_sample, int substeps, double dt) {
   using namespace mcstudy;
-  const Launch launch = {settings, progress, signals, signal_start, seed, realization, runs, first_sample,
-                         end_sample, substeps, dt};
+  const Launch launch = {settings, progress,     signals,    signal_start, seed, realization,
+                         runs,     first_sample, end_sample, substeps,     dt};
   const Index run = Index(blockIdx.x) * blockDim.x + threadIdx.x;
   if (run < runs) run_filter<Model, Filter>(launch, run);
 }

@@ -14,9 +14,7 @@ INLINE Mask differ(const Masks<size>& a, const Masks<size>& b) {
 
 // Copies `source` to `target` in the lanes of `mask`.
 INLINE void assign_where(Mask mask, Real& target, const Real& source) { target = select(mask, source, target); }
-INLINE void assign_where(Mask mask, Mask& target, const Mask& source) {
-  target = select_mask(mask, source, target);
-}
+INLINE void assign_where(Mask mask, Mask& target, const Mask& source) { target = select_mask(mask, source, target); }
 INLINE void assign_where(Mask, NoSensitivity&, const NoSensitivity&) {}
 
 template <class Element, int size>
@@ -65,8 +63,7 @@ INLINE Real bisect(HasLeft has_left) {
 // Advances z by h, split at each change of branch. The sensitivity is the product of the pieces' (Chatzis,
 // Chatzi and Triantafyllou 2017, eq. 9). A branch that is entered and left within one piece goes unseen.
 template <class M, class S>
-void step_through_events(Point<M>& z, S& sensitivity, Real h, const Interval<M>& interval,
-                         const Bounds<M>& bounds) {
+void step_through_events(Point<M>& z, S& sensitivity, Real h, const Interval<M>& interval, const Bounds<M>& bounds) {
   constexpr int most_events = 2 + 2 * M::switches;
   Branch<M> branch = M::branch(z);
   Real remaining = h;

@@ -51,54 +51,76 @@ struct HeldBranch {
   INLINE const Branch<M>& operator()(const Point<M>&) const { return branch; }
 };
 
-// Advances the states and inputs of z, and with them S, by the time h.
-template <class M, class ChooseBranch, class S>
-INLINE void rk4_step(Point<M>& z, S& sensitivity, Real h, const Interval<M>& interval, const Bounds<M>& bounds,
-                     ChooseBranch choose_branch) {
-  Vector<M::states> start, sum, rate;
+// One step of length h, a stage at a time. It moves the states and inputs of z, and with them the
+// sensitivity.
+template <class M, class S>
+struct Rk4 {
+  Vector<M::states> start, sum;
   Vector<M::inputs> start_input;
-  UNROLL for (int i = 0; i < M::states; ++i) start[i] = sum[i] = z[i];
-  UNROLL for (int i = 0; i < M::inputs; ++i) start_input[i] = z[M::quantities + i];
-  [[maybe_unused]] S stage_sensitivity = sensitivity, sum_sensitivity = sensitivity;
+  S start_sensitivity, sum_sensitivity;
 
-  KEEP_LOOP for (int stage = 0; stage < 4; ++stage) {
+  INLINE void begin(const Point<M>& z, const S& sensitivity) {
+    UNROLL for (int i = 0; i < M::states; ++i) start[i] = sum[i] = z[i];
+    UNROLL for (int i = 0; i < M::inputs; ++i) start_input[i] = z[M::quantities + i];
+    start_sensitivity = sum_sensitivity = sensitivity;
+  }
+
+  // Takes the rates at z and moves z to the next stage's point, or after stage 3 to the end of the step.
+  template <class ChooseBranch>
+  INLINE void advance(int stage, Point<M>& z, S& sensitivity, Real h, const Interval<M>& interval,
+                      const Bounds<M>& bounds, ChooseBranch choose_branch) {
     const Real weight = h * (stage == 0 || stage == 3 ? 1.0 / 6 : 1.0 / 3);
     const Real next_time = h * (stage < 2 ? 0.5 : 1.0);
+    const auto combine = [&](Real& value, const Real& start, Real& sum, const Real& rate) {
+      sum += weight * rate;
+      value = stage < 3 ? start + next_time * rate : sum;
+    };
+
+    Vector<M::states> rate;
     if constexpr (wanted<S>) {
       Vector<M::rate_entries> J;
       S sensitivity_rate;
       M::rates_and_jacobian(z, choose_branch(z), rate, J);
-      sensitivity_rates<M>(J, stage_sensitivity, sensitivity_rate);
+      sensitivity_rates<M>(J, sensitivity, sensitivity_rate);
       UNROLL for (int i = 0; i < M::states; ++i) {
         UNROLL for (int j = 0; j < M::uncertain; ++j) {
-          sum_sensitivity[i][j] += weight * sensitivity_rate[i][j];
-          stage_sensitivity[i][j] = sensitivity[i][j] + next_time * sensitivity_rate[i][j];
+          combine(sensitivity[i][j], start_sensitivity[i][j], sum_sensitivity[i][j], sensitivity_rate[i][j]);
         }
       }
     } else {
       M::rates(z, choose_branch(z), rate);
     }
-    UNROLL for (int i = 0; i < M::states; ++i) {
-      sum[i] += weight * rate[i];
-      z[i] = start[i] + next_time * rate[i];
-    }
+    UNROLL for (int i = 0; i < M::states; ++i) combine(z[i], start[i], sum[i], rate[i]);
     UNROLL for (int i = 0; i < M::inputs; ++i) {
       z[M::quantities + i] = start_input[i] + next_time * interval.input_rate[i];
     }
     bounds.template confine<M::states>(z);
   }
+};
 
-  UNROLL for (int i = 0; i < M::states; ++i) z[i] = sum[i];
-  sensitivity = sum_sensitivity;
-  bounds.template confine<M::states>(z);
+template <class M, class S, class ChooseBranch>
+INLINE void rk4_step(Point<M>& z, S& sensitivity, Real h, const Interval<M>& interval, const Bounds<M>& bounds,
+                     ChooseBranch choose_branch) {
+  Rk4<M, S> step;
+  step.begin(z, sensitivity);
+  UNROLL for (int stage = 0; stage < 4; ++stage)
+      step.advance(stage, z, sensitivity, h, interval, bounds, choose_branch);
 }
 
-// Advances z from one sample to the next.
-template <class M, class S>
-INLINE void integrate(Point<M>& z, S& sensitivity, const Interval<M>& interval, const Bounds<M>& bounds) {
+// Advances points from one sample to the next. Each stage runs over all of them before the next begins, so
+// that the processor always has independent work at hand.
+template <class M, int count>
+INLINE void integrate_together(Array<Point<M>, count>& points, const Interval<M>& interval, const Bounds<M>& bounds) {
   const Real h = real(interval.dt / interval.substeps);
+  NoSensitivity none;
+  Array<Rk4<M, NoSensitivity>, count> steps;
   KEEP_LOOP for (int substep = 0; substep < interval.substeps; ++substep) {
-    rk4_step<M>(z, sensitivity, h, interval, bounds, FreeBranch<M>{});
+    UNROLL for (int stage = 0; stage < 4; ++stage) {
+      KEEP_LOOP for (int p = 0; p < count; ++p) {
+        if (stage == 0) steps[p].begin(points[p], none);
+        steps[p].advance(stage, points[p], none, h, interval, bounds, FreeBranch<M>{});
+      }
+    }
   }
 }
 

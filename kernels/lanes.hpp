@@ -9,17 +9,19 @@
 #define INLINE inline __attribute__((always_inline))
 #endif
 
-// Small models have their loops written out, which turns arrays into registers and drops known zeros.
-#if MCSTUDY_UNROLL && (defined(__clang__) || defined(__CUDACC__))
-#define UNROLL _Pragma("unroll")
-#else
-#define UNROLL
-#endif
-
 #if defined(__clang__) || defined(__CUDACC__)
+#define ALWAYS_UNROLL _Pragma("unroll")
 #define KEEP_LOOP _Pragma("unroll 1")
 #else
+#define ALWAYS_UNROLL
 #define KEEP_LOOP
+#endif
+
+// Small models have their loops written out, which turns arrays into registers and drops known zeros.
+#if MCSTUDY_UNROLL
+#define UNROLL ALWAYS_UNROLL
+#else
+#define UNROLL
 #endif
 
 namespace mcstudy {
@@ -95,7 +97,7 @@ INLINE void store(double* target, Real x) { __builtin_memcpy(target, &x, sizeof 
 
 INLINE Real gather(const double* source, const Index* offsets) {
   Real x = {};
-  UNROLL for (int lane = 0; lane < lanes; ++lane) x[lane] = source[offsets[lane]];
+  ALWAYS_UNROLL for (int lane = 0; lane < lanes; ++lane) x[lane] = source[offsets[lane]];
   return x;
 }
 

@@ -8,13 +8,13 @@
 namespace mcstudy {
 
 struct Launch {
-  const double* settings;      // table: what the runs are told, and the noise to add
-  double* progress;            // table: where the runs stand; read at the start and written at the end
-  const double* signals;       // for each data set and sample: the inputs, then the outputs
-  const Index* signal_start;   // for each run: where in `signals` its data set begins
-  const Word* seed;            // for each run
-  const Word* realization;     // for each run
-  Index runs;                  // columns in a table
+  const double* settings;     // table: what the runs are told, and the noise to add
+  double* progress;           // table: where the runs stand; read at the start and written at the end
+  const double* signals;      // for each data set and sample: the inputs, then the outputs
+  const Index* signal_start;  // for each run: where in `signals` its data set begins
+  const Word* seed;           // for each run
+  const Word* realization;    // for each run
+  Index runs;                 // columns in a table
   int first_sample, end_sample;
   int substeps;
   double dt;

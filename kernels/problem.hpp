@@ -2,7 +2,8 @@
 //
 // M is a generated model (mcstudy/engine/codegen.py). Its equations take one flat point z, which holds the
 // states, the estimated parameters, the inputs and the fixed parameters, in that order. The first
-// M::quantities entries are estimated. With the inputs they make the M::uncertain entries that carry variance.
+// M::quantities entries are estimated. With the inputs they make the M::uncertain entries that carry
+// variance.
 #pragma once
 
 #include "matrix.hpp"

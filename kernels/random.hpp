@@ -14,21 +14,19 @@ struct Block {
 // Philox4x32-10 of Salmon, Moraes, Dror and Shaw (2011), "Parallel random numbers: as easy as 1, 2, 3".
 INLINE Block philox(Block block, Bits key0, Bits key1) {
   constexpr Word low = 0xffffffffull;
-  UNROLL for (int round = 0; round < 10; ++round) {
+  ALWAYS_UNROLL for (int round = 0; round < 10; ++round) {
     const Bits first = (block.word[0] & low) * 0xd2511f53ull;
     const Bits second = (block.word[2] & low) * 0xcd9e8d57ull;
     block = {{(second >> 32) ^ block.word[1] ^ key0, second, (first >> 32) ^ block.word[3] ^ key1, first}};
     key0 += 0x9e3779b9ull;
     key1 += 0xbb67ae85ull;
   }
-  UNROLL for (int i = 0; i < 4; ++i) block.word[i] &= low;
+  ALWAYS_UNROLL for (int i = 0; i < 4; ++i) block.word[i] &= low;
   return block;
 }
 
 // 52 random bits as a number in (0, 1].
-INLINE Real uniform(Bits high, Bits low) {
-  return 2.0 - from_bits(0x3ff0000000000000ull | (high << 20) | (low >> 12));
-}
+INLINE Real uniform(Bits high, Bits low) { return 2.0 - from_bits(0x3ff0000000000000ull | (high << 20) | (low >> 12)); }
 
 // Standard normal noise for the two samples 2 * pair and 2 * pair + 1.
 struct NormalPair {

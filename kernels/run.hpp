@@ -23,7 +23,8 @@ struct Sensors {
       if ((sample % 2 == 0 || sample == launch.first_sample) && any(noise_std[c] != 0.0)) {
         // Inputs draw from the even streams and outputs from the odd, so adding one changes no other's noise.
         const int stream = is_input ? 2 * c : 2 * (c - M::inputs) + 1;
-        const NormalPair pair = normal_pair(load(launch.seed + run), load(launch.realization + run), stream, sample / 2);
+        const NormalPair pair =
+            normal_pair(load(launch.seed + run), load(launch.realization + run), stream, sample / 2);
         noise = sample % 2 == 0 ? pair.even : pair.odd;
         next_noise[c] = pair.odd;
       }

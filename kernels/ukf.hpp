@@ -11,11 +11,20 @@ struct Ukf {
   // Returns the lanes whose covariance was found indefinite.
   static INLINE Mask predict(Belief<M>& belief, const Interval<M>& interval, const Tuning<M>& tuning) {
     const Cholesky<M::quantities> root(belief.P);
-    const Unscented<M, M::states> next(belief.z, root.L, tuning, [&](Point<M>& z, Vector<M::states>& states) {
-      NoSensitivity none;
-      integrate<M>(z, none, interval, tuning.bounds);
-      UNROLL for (int i = 0; i < M::states; ++i) states[i] = z[i];
-    });
+    const SigmaPoints<M> sigma{belief.z, root.L, tuning};
+    // A small model waits on its own results, so a CPU takes all its points at once. A large one, or a GPU,
+    // has enough else to do and less room.
+    constexpr int together = lanes > 1 && MCSTUDY_UNROLL ? SigmaPoints<M>::count : 1;
+    Images<M, M::states> images;
+    KEEP_LOOP for (int first = 0; first < SigmaPoints<M>::count; first += together) {
+      Array<Point<M>, together> points;
+      UNROLL for (int p = 0; p < together; ++p) points[p] = sigma[first + p];
+      integrate_together<M>(points, interval, tuning.bounds);
+      UNROLL for (int p = 0; p < together; ++p) {
+        UNROLL for (int i = 0; i < M::states; ++i) images[first + p][i] = points[p][i];
+      }
+    }
+    const Unscented<M, M::states> next(images, sigma.gamma, tuning);
 
     // Parameters are constant, so their mean and their own block of P need no transform.
     UNROLL for (int i = 0; i < M::states; ++i) {
@@ -38,8 +47,11 @@ struct Ukf {
     } else {
       constexpr int n = M::quantities;
       const Cholesky<n> root(belief.P);
-      const Unscented<M, M::outputs> seen(belief.z, root.L, tuning,
-                                          [](Point<M>& z, Vector<M::outputs>& image) { M::observe(z, image); });
+      const SigmaPoints<M> sigma{belief.z, root.L, tuning};
+      Images<M, M::outputs> images;
+      KEEP_LOOP for (int p = 0; p < SigmaPoints<M>::count; ++p) M::observe(sigma[p], images[p]);
+      const Unscented<M, M::outputs> seen(images, sigma.gamma, tuning);
+
       LinearOutputs<M> outputs;
       outputs.mean = seen.mean;
       UNROLL for (int i = 0; i < M::outputs; ++i) {

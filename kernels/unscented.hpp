@@ -15,44 +15,51 @@
 
 namespace mcstudy {
 
+// The centre first, then each pair. Points lie inside their bounds.
+template <class M>
+struct SigmaPoints {
+  static constexpr int count = 2 * M::uncertain + 1;
+  const Point<M>& z;
+  const Triangle<M::quantities>& L;
+  const Tuning<M>& tuning;
+  Real gamma = tuning.alpha * sqrt(double(M::quantities) + tuning.kappa);
+
+  INLINE Point<M> operator[](int p) const {
+    Point<M> point = z;
+    if (p == 0) return point;
+    const int j = (p - 1) / 2;
+    const Real step = p % 2 == 1 ? gamma : -gamma;
+    UNROLL for (int i = 0; i < M::quantities; ++i) {
+      if (i >= j) point[i] += step * L(i, j);
+    }
+    UNROLL for (int i = 0; i < M::inputs; ++i) {
+      if (M::quantities + i == j) point[M::quantities + i] += step * tuning.input_std[i];
+    }
+    tuning.bounds.confine(point);
+    return point;
+  }
+};
+
+template <class M, int size>
+using Images = Matrix<SigmaPoints<M>::count, size>;
+
+// The moments of the sigma points' images.
 template <class M, int size>
 struct Unscented {
   Vector<size> mean;
   Matrix<M::uncertain, size> slope;
-  Triangle<size> curvature;  // the covariance, less the slopes' part
+  Triangle<size> curvature = {};  // the covariance, less the slopes' part
 
-  // Passes the sigma points through `function(point, image)`. The function sees them only inside their bounds.
-  template <class Function>
-  INLINE Unscented(const Point<M>& z, const Triangle<M::quantities>& L, const Tuning<M>& tuning,
-                   Function function) {
-    constexpr int n = M::quantities;
-    const Real gamma = tuning.alpha * sqrt(double(n) + tuning.kappa), half_inverse = 0.5 / gamma;
-    Vector<size> centre, shift = {};
-    curvature = {};
-    Point<M> point = z;
-    function(point, centre);
-
-    KEEP_LOOP for (int j = 0; j < M::uncertain; ++j) {
-      const Real length = j < n ? L(j, j) : tuning.input_std[j - n];
-      if (!any(length != 0.0)) {
-        slope[j] = {};
-        continue;
-      }
-      Array<Vector<size>, 2> image;
-      KEEP_LOOP for (int side = 0; side < 2; ++side) {
-        const Real step = side == 0 ? gamma : -gamma;
-        point = z;
-        UNROLL for (int i = 0; i < M::uncertain; ++i) {
-          if (i == j) point[i] += step * length;
-          if (i > j && i < n) point[i] += step * L(i, j);
-        }
-        tuning.bounds.confine(point);
-        function(point, image[side]);
-      }
+  INLINE Unscented(const Images<M, size>& image, Real gamma, const Tuning<M>& tuning) {
+    const Real half_inverse = 0.5 / gamma;
+    const Vector<size>& centre = image[0];
+    Vector<size> shift = {};
+    UNROLL for (int j = 0; j < M::uncertain; ++j) {
+      const Vector<size>&plus = image[2 * j + 1], &minus = image[2 * j + 2];
       Vector<size> bend;
       UNROLL for (int i = 0; i < size; ++i) {
-        slope[j][i] = (image[0][i] - image[1][i]) * half_inverse;
-        bend[i] = ((image[0][i] - centre[i]) + (image[1][i] - centre[i])) * half_inverse;
+        slope[j][i] = (plus[i] - minus[i]) * half_inverse;
+        bend[i] = ((plus[i] - centre[i]) + (minus[i] - centre[i])) * half_inverse;
         shift[i] += bend[i];
         UNROLL for (int k = 0; k <= i; ++k) curvature(i, k) += bend[i] * bend[k];
       }

@@ -1,5 +1,5 @@
-// The Kalman measurement update that all filters share. Channels are taken one after another, which equals the
-// joint update once their noises are independent, and needs no matrix inverse.
+// The Kalman measurement update that all filters share. Channels are taken one after another, which equals
+// the joint update once their noises are independent, and needs no matrix inverse.
 #pragma once
 
 #include "problem.hpp"
@@ -63,8 +63,7 @@ INLINE void update_channel(Belief<M>& belief, int row, const Vector<M::quantitie
 
 // Gaussian elimination on the noise covariance R, applied to H and the innovations too, leaves R diagonal.
 template <class M>
-INLINE void decorrelate(Triangle<M::outputs>& R, Matrix<M::outputs, M::quantities>& H,
-                        Vector<M::outputs>& innovation) {
+INLINE void decorrelate(Triangle<M::outputs>& R, Matrix<M::outputs, M::quantities>& H, Vector<M::outputs>& innovation) {
   UNROLL for (int j = 0; j < M::outputs; ++j) {
     UNROLL for (int i = j + 1; i < M::outputs; ++i) {
       const Real share = select(R(j, j) > 0.0, R(i, j) / R(j, j), 0.0);

@@ -1,4 +1,4 @@
-from mcstudy.cli.main import main
+from mcstudy.cli.main import start
 
 if __name__ == "__main__":
-    main()
+    start()

@@ -1,4 +1,4 @@
-"""The errors that reach users as one message, without a traceback."""
+"""The errors that reach users as one message, without a traceback, and helpers for wording messages."""
 
 import difflib
 from collections.abc import Iterable
@@ -12,6 +12,10 @@ class RunError(RuntimeError):
     """The study is sound, but the machine could not carry it out."""
 
 
+class DeviceError(RunError):
+    """A GPU cannot do its work, though another might."""
+
+
 def suggest(name: str, valid: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest valid one, or else all of them."""
     choices = list(valid)
@@ -21,3 +25,8 @@ def suggest(name: str, valid: Iterable[str]) -> str:
         return f"; did you mean {nearest[0]!r}?"
     shown = ", ".join(choices[:20]) + (", ..." if len(choices) > 20 else "")
     return f"; choose from: {shown}" if choices else "; there are none"
+
+
+def count(number: int, thing: str, things: str | None = None) -> str:
+    """Such as "1 chunk" or "2,000 chunks"."""
+    return f"{number:,} {thing if number == 1 else things or thing + 's'}"

@@ -51,7 +51,9 @@ class Batch:
     def take(self, runs: NDArray[np.intp] | slice) -> Self:
         per_run = ("settings", "data_set", "seed", "realization")
         taken: dict[str, Any] = {name: getattr(self, name)[..., runs] for name in per_run}
-        return replace(self, **taken)
+        used, taken["data_set"] = np.unique(taken["data_set"], return_inverse=True)
+        signals = self.signals if len(used) == len(self.signals) else self.signals[used]
+        return replace(self, signals=signals, **taken)
 
     def kernel_arrays(self, progress: "Progress") -> list[NDArray[Any]]:
         """The array arguments of a kernel, in order, contiguous and of the types that it declares."""

@@ -144,6 +144,5 @@ def _count_operations(expressions: Sequence[Expr]) -> int:
     costs = {nodes.Power: 60, nodes.Exp: 25, nodes.Log: 30, nodes.Sin: 30, nodes.Cos: 30, nodes.Tanh: 30}
     distinct = {node for each in expressions for node in sympy.preorder_traversal(each) if node.args}
     return sum(
-        next((cost for kind, cost in costs.items() if isinstance(node, kind)), len(node.args) - 1)
-        for node in distinct
+        next((cost for kind, cost in costs.items() if isinstance(node, kind)), len(node.args) - 1) for node in distinct
     )

@@ -17,6 +17,7 @@ _CALLS = {
     nodes.Larger: "max",
     nodes.Exp: "exp",
     nodes.Log: "log",
+    nodes.LogOfMagnitude: "log_of_magnitude",
     nodes.Sin: "sin",
     nodes.Cos: "cos",
     nodes.Tanh: "tanh",

@@ -1,7 +1,6 @@
 """The CPU back end: one run per SIMD lane. ctypes releases the GIL, so threads fill the cores."""
 
 import ctypes
-import os
 from collections.abc import Callable
 from functools import lru_cache
 
@@ -12,15 +11,13 @@ from mcstudy.engine.batch import Batch, Progress
 from mcstudy.engine.program import Program
 
 
-def lanes_for(program: Program) -> int:
-    """Several registers a number hide the latency of each operation, while a run's arrays fit the cache."""
-    registers = 2 if len(program.quantities) <= 40 else 1
-    return int(os.environ.get("LANES", registers * processor.vector_unit()[1]))
+def describe() -> str:
+    return f"cpu ({processor.vector_unit()[0]})"
 
 
 def advance(filter_name: str, batch: Batch, progress: Progress, first_sample: int, end_sample: int) -> None:
     """Filters the samples from `first_sample` up to `end_sample`, updating `progress`."""
-    lanes = lanes_for(batch.program)
+    lanes = processor.lanes()
     padded = progress
     if spare := -batch.runs % lanes:
         # Spare lanes repeat the last run.

@@ -25,6 +25,11 @@ def vector_unit() -> tuple[str, int]:
     return ("SSE" if is_x86() else "NEON" if "ASIMD" in features() else "generic vectors"), 2
 
 
+def lanes() -> int:
+    """How many runs a core carries at once. Narrow registers go in pairs, which hides their latency."""
+    return min(2 * vector_unit()[1], 8)
+
+
 @cache
 def identity() -> str:
     """Differs between processors that may not share compiled code, as nodes with one home folder might."""

@@ -37,7 +37,7 @@ def simulate(program: Program, start: Floats, inputs: Floats, dt: float, filter_
         with np.errstate(all="ignore"):
             difference, size = rms(fine[:, states:] - coarse[:, states:]), rms(fine[:, states:])
             change = float(np.max(np.where(difference == 0, 0.0, difference / size)))
-        finite = np.isfinite(fine).all(axis=1)
+        finite = np.asarray(np.isfinite(fine).all(axis=1))
         if (change <= TOLERANCE and finite.all()) or substeps >= _MOST_SUBSTEPS:
             break
         coarse = fine

@@ -54,8 +54,7 @@ class Model:
 
     def _parse(self, table: str, *, condition: bool = False) -> dict[str, Expr]:
         return {
-            name: parse(text, f"model.{table}.{name}", condition=condition)
-            for name, text in self._text[table].items()
+            name: parse(text, f"model.{table}.{name}", condition=condition) for name, text in self._text[table].items()
         }
 
     def _check_names(self) -> None:

@@ -85,6 +85,10 @@ class Log(Operation):
         return 1 / self.args[0]
 
 
+class LogOfMagnitude(Log):
+    """The logarithm that a power computes anyway."""
+
+
 class Sin(Operation):
     def fdiff(self, argindex: int = 1) -> Expr:
         return Cos(self.args[0])
@@ -111,7 +115,7 @@ class Power(Operation):
         size = base if isinstance(base, Magnitude) else Magnitude(base)
         away_from_zero = Less(0, size)
         if argindex == 2:
-            return Where(away_from_zero, self * Log(size), 0)
+            return Where(away_from_zero, self * LogOfMagnitude(size), 0)
         at_zero = 0 if exponent.is_number else Where(Less(0, Magnitude(exponent - 1)), 0, 1)
         return Where(away_from_zero, exponent * self / base, at_zero)
 

@@ -1,0 +1,123 @@
+"""The statistics of each cell, gathered a block of cells at a time so that memory stays bounded."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcstudy.analysis.quantiles import quantiles
+from mcstudy.analysis.scoring import Scoring
+from mcstudy.engine.batch import Floats
+from mcstudy.engine.status import Status
+from mcstudy.store.store import DamagedChunk, Store
+from mcstudy.study.sweep import Cells
+
+# Quantiles need their values side by side. Past this many in a block, they come from its first realizations.
+_MOST_KEPT = 10_000_000
+
+
+@dataclass(frozen=True)
+class Runs:
+    """One chunk. Every array is by filter, cell and realization."""
+
+    status: NDArray[np.int8]
+    failed_step: NDArray[np.int32]
+    estimate: Floats
+    std: Floats
+    log_likelihood: Floats
+    parameter_errors: Floats | None
+    error: Floats | None
+
+
+def blocks(store: Store, scoring: Scoring, damage: list[str]) -> Iterator[tuple[Cells, Iterator[Runs]]]:
+    """Each block of cells, with those of its chunks that are whole. Damaged ones are named in `damage`."""
+    chunking = store.chunking
+    per_block = chunking.counts[-1]
+
+    def chunks_from(first: int, cells: Cells) -> Iterator[Runs]:
+        for index in range(first, first + per_block):
+            try:
+                arrays = store.read(chunking[index], ("status", "failed_step", "estimate", "std", "log_likelihood"))
+            except DamagedChunk as error:
+                damage.append(str(error))
+                continue
+            if arrays is not None:
+                axes = len(chunking.shape)
+                flat = {name: each.reshape(len(each), len(cells), *each.shape[axes:]) for name, each in arrays.items()}
+                yield _scored(flat, scoring, cells)
+
+    for first in range(0, len(chunking), per_block):
+        cells = chunking[first].cells()
+        yield cells, chunks_from(first, cells)
+
+
+def _scored(arrays: dict[str, Any], scoring: Scoring, cells: Cells) -> Runs:
+    # A chunk that was being rewritten can have numbers ahead of its status.
+    for name in ("estimate", "std", "log_likelihood"):
+        arrays[name][arrays["status"] != Status.OK] = np.nan
+    if not scoring.parameters:
+        return Runs(**arrays, parameter_errors=None, error=None)
+    errors = scoring.errors(arrays["estimate"], arrays["status"], cells)
+    with np.errstate(over="ignore"):
+        return Runs(**arrays, parameter_errors=errors, error=errors.mean(axis=-1))
+
+
+class CellStatistics:
+    """Adds up the chunks of one block. Every result is by filter and cell."""
+
+    def __init__(self, store: Store, scoring: Scoring, cells: Cells) -> None:
+        self._scoring, self._quantities = scoring, store.quantities
+        shape = (len(store.definition.spec.filters), len(cells))
+        self._finished, self._ok, self._successes = np.zeros((3, *shape), np.int64)
+        self._mean, self._squares, self._std_sum = np.zeros((3, *shape, len(self._quantities)))
+        width = len(scoring.parameters) + 2
+        room = max(1000, _MOST_KEPT // (shape[0] * shape[1] * width))
+        # The log-likelihood, the error, then each parameter's error.
+        self._kept = np.full((width, *shape, min(room, store.definition.spec.realizations)), np.nan)
+        self._filled = 0
+
+    def add(self, runs: Runs) -> None:
+        ok = runs.status == Status.OK
+        self._finished += np.count_nonzero(runs.status != Status.PENDING, axis=-1)
+        self._add_moments(runs, np.count_nonzero(ok, axis=-1))
+
+        count = min(runs.status.shape[-1], self._kept.shape[-1] - self._filled)
+        kept = self._kept[..., self._filled : self._filled + count]
+        self._filled += count
+        kept[0] = np.where(runs.status > Status.OK, -np.inf, runs.log_likelihood)[..., :count]
+        if runs.error is not None and runs.parameter_errors is not None:
+            self._successes += np.count_nonzero(runs.error < self._scoring.threshold, axis=-1)
+            kept[1] = runs.error[..., :count]
+            kept[2:] = np.moveaxis(runs.parameter_errors[:, :, :count], -1, 0)
+
+    def _add_moments(self, runs: Runs, count: NDArray[np.intp]) -> None:
+        """Merges means and squared deviations pairwise, which loses no digits to a large mean."""
+        before, added = self._ok[..., None], count[..., None]
+        share = added / np.maximum(before + added, 1)
+        with np.errstate(over="ignore", invalid="ignore"):
+            mean = np.nansum(runs.estimate, axis=2) / np.maximum(added, 1)
+            shift = mean - self._mean
+            self._squares += np.nansum((runs.estimate - mean[:, :, None]) ** 2, axis=2) + shift**2 * before * share
+            self._mean += shift * share
+            self._std_sum += np.nansum(runs.std, axis=2)
+        self._ok += count
+
+    def columns(self) -> dict[str, NDArray[Any]]:
+        columns: dict[str, NDArray[Any]] = {"runs": self._finished, "failed": self._finished - self._ok}
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if self._scoring.parameters:
+                columns["success_rate"] = self._successes / self._finished
+                names = ("median_error", "error_p25", "error_p75", "error_p90")
+                columns |= zip(names, quantiles(self._kept[1], (0.5, 0.25, 0.75, 0.9)), strict=True)
+                names_of_errors = (f"median_error.{name}" for name in self._scoring.parameters)
+                columns |= zip(names_of_errors, quantiles(self._kept[2:], [0.5])[0], strict=True)
+            columns["median_log_likelihood"] = quantiles(self._kept[0], [0.5])[0]
+            for index, name in enumerate(self._quantities):
+                columns[f"mean.{name}"] = np.where(self._ok > 0, self._mean[..., index], np.nan)
+                columns[f"spread.{name}"] = np.where(
+                    self._ok > 1, np.sqrt(self._squares[..., index] / (self._ok - 1)), np.nan
+                )
+                columns[f"mean_std.{name}"] = self._std_sum[..., index] / self._ok
+        return columns

@@ -1,0 +1,1 @@
+"""The figures of a summary. Each module draws one kind."""

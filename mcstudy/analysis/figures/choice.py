@@ -1,0 +1,21 @@
+"""Which figures a study gets."""
+
+from collections.abc import Iterator
+
+from mcstudy.analysis.figures import cdf, curves, estimates, maps
+from mcstudy.analysis.figures.style import Plot
+from mcstudy.analysis.summary import Summary
+
+
+def plots(summary: Summary) -> Iterator[Plot]:
+    if summary.finished == 0:
+        return
+    if summary.scoring.parameters:
+        yield cdf.error_cdf(summary)
+    axes = [axis for axis in summary.sweep.axes if len(axis.values) > 1]
+    if len(axes) >= 2:
+        yield from maps.maps(summary, axes)
+    elif axes:
+        yield from curves.curves(summary, axes[0])
+    elif not summary.scoring.parameters:
+        yield estimates.estimates(summary)

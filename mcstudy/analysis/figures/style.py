@@ -1,0 +1,110 @@
+"""The look that all figures share."""
+
+import textwrap
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axis import Axis as PlotAxis
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from mcstudy.engine.program import FILTERS
+
+# Okabe and Ito's palette, which stays distinct under colour blindness. The dashes do so in grey.
+_COLOURS = ("#E69F00", "#0072B2", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000", "#999999")
+_DASHES: tuple[Any, ...] = (":", "--", "-.", "-", (0, (3, 1, 1, 1, 1, 1)), (0, (6, 2)), (0, (1, 3)), (0, (8, 2, 1, 2)))
+
+_RC: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "figure.titlesize": 10.5,
+    "figure.labelsize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "grid.color": "#E3E3E3",
+    "grid.linewidth": 0.6,
+    "lines.linewidth": 1.7,
+    "lines.markersize": 4,
+    "legend.frameon": False,
+    "savefig.dpi": 200,
+    "pdf.fonttype": 42,
+    # A title is the user's text, dollar signs and all.
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
+    "axes.formatter.useoffset": False,
+}
+
+
+@dataclass(frozen=True)
+class Plot:
+    name: str  # of its file, without the ending
+    caption: str
+    figure: Figure
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Figures must be both drawn and saved inside this."""
+    with matplotlib.rc_context(_RC), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        yield
+
+
+def new_figure(title: str, width: float, height: float) -> Figure:
+    figure = Figure(figsize=(width, height), layout="constrained")
+    figure.suptitle("\n".join(textwrap.wrap(title, int(width * 12), max_lines=2)))
+    return figure
+
+
+def panels(title: str, count: int, columns: int = 3, sharex: bool = True) -> tuple[Figure, list[Any]]:
+    """A figure of `count` small plots in rows."""
+    columns = min(columns if count <= 4 * columns else 5, count)
+    rows = -(-count // columns)
+    figure = new_figure(title, max(5.5, 2.7 * columns), 2.1 * rows + 0.9)
+    axes = list(figure.subplots(rows, columns, squeeze=False, sharex=sharex).flat)
+    for index in range(count, len(axes)):
+        axes[index].remove()
+        axes[index - columns].tick_params(labelbottom=True)
+    return figure, axes[:count]
+
+
+def line_style(filter_name: str) -> dict[str, Any]:
+    """A filter looks the same in every study."""
+    index = FILTERS.index(filter_name)
+    return {"color": _COLOURS[index], "linestyle": _DASHES[index], "label": filter_name.upper()}
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def show_percent(axis: PlotAxis) -> None:
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{100 * value:g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def is_geometric(values: NDArray[Any]) -> bool:
+    """Whether an axis is better shown in logs: it spans decades, in steps more even there."""
+    ordered = np.sort(values).astype(float)
+    if len(ordered) < 3 or ordered[0] <= 0 or ordered[-1] < 20 * ordered[0]:
+        return False
+    steps, log_steps = np.diff(ordered), np.diff(np.log(ordered))
+    return bool(log_steps.std() / log_steps.mean() < steps.std() / steps.mean())
+
+
+def set_log(axes: Any, which: str) -> None:
+    """A log scale with plain numbers at 1, 2 and 5, or at the decades alone if there are many."""
+    getattr(axes, f"set_{which}scale")("log")
+    axis = getattr(axes, f"{which}axis")
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())

@@ -1,0 +1,79 @@
+"""Writes summary.csv, the figures and report.html, from a store alone."""
+
+import base64
+import io
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from mcstudy.analysis import wording
+from mcstudy.analysis.figures import choice, style
+from mcstudy.analysis.summary import Summary
+from mcstudy.store.folder import REPORT_NAME, SUMMARY_NAME, Folder
+from mcstudy.store.store import Store
+from mcstudy.study import keys
+
+
+@dataclass(frozen=True)
+class _Picture:
+    data: str
+    width: int
+    caption: str
+
+
+def write_report(store: Store, folder: Folder) -> tuple[Summary, list[str]]:
+    """Returns the summary and the names of the files written."""
+    with folder.writing(SUMMARY_NAME) as path, path.open("w", encoding="utf-8", newline="") as file:
+
+        def write_rows(rows: pd.DataFrame) -> None:
+            rows.to_csv(file, header=file.tell() == 0, index=False, lineterminator="\n")
+
+        summary = Summary(store, write_rows)
+
+    names, pictures = [SUMMARY_NAME], []
+    with style.house_style():
+        for plot in choice.plots(summary):
+            png = io.BytesIO()
+            plot.figure.savefig(png, format="png")
+            names.append(f"{plot.name}.png")
+            with folder.writing(names[-1]) as path:
+                path.write_bytes(png.getvalue())
+            width = round(110 * plot.figure.get_figwidth())
+            pictures.append(_Picture(base64.b64encode(png.getvalue()).decode(), width, plot.caption))
+
+    with folder.writing(REPORT_NAME) as path:
+        path.write_text(_page(summary, pictures), encoding="utf-8")
+    return summary, [*names, REPORT_NAME]
+
+
+def _page(summary: Summary, pictures: list[_Picture]) -> str:
+    attributes = summary.store.attributes
+    template = Path(__file__).with_name("report.html.j2").read_text(encoding="utf-8")
+    return (
+        jinja2.Environment(autoescape=True)
+        .from_string(template)
+        .render(
+            title=summary.title,
+            remarks=wording.remarks(summary),
+            tables=wording.tables(summary),
+            pictures=pictures,
+            study=_listing(attributes["study"]),
+            provenance={
+                "Equations": "; ".join(
+                    f"{state}' = {rate}" for state, rate in attributes["equations"]["0"]["ode"].items()
+                ),
+                "Computed with": "; ".join(attributes["computed_with"]),
+                "Versions": ", ".join(f"{name} {version}" for name, version in attributes["versions"].items()),
+                **{f"SHA-256 of {key}": digest for key, digest in attributes["input_hashes"].items()},
+            },
+        )
+    )
+
+
+def _listing(study: dict[str, Any]) -> str:
+    lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.flatten(study))
+    return "\n".join(line if len(line) <= 300 else f"{line[:200]} ... {line[-60:]}" for line in lines)

@@ -1,0 +1,95 @@
+"""One pass over a store, which gives summary.csv and all that the figures and tables show."""
+
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mcstudy.analysis.cells import CellStatistics, Runs, blocks
+from mcstudy.analysis.quantiles import Distribution
+from mcstudy.analysis.scoring import Scoring
+from mcstudy.engine.status import Status
+from mcstudy.store.store import Store
+from mcstudy.study.sweep import Cells
+
+# Of per-cell values kept for figures. A sweep with more keeps only the columns that its maps need.
+_MOST_GRID_VALUES = 10_000_000
+
+
+class Summary:
+    def __init__(self, store: Store, write_rows: Callable[[pd.DataFrame], None] | None = None) -> None:
+        """`write_rows` receives the table of cells, a block of rows at a time."""
+        self.store, self.scoring = store, Scoring.of(store)
+        self.sweep, self.filters = store.definition.sweep, store.definition.spec.filters
+        self.errors = {name: Distribution() for name in self.filters}
+        self.statuses: dict[str, Counter[Status]] = {name: Counter() for name in self.filters}
+        self.damage: list[str] = []
+        self._successes = np.zeros(len(self.filters), np.int64)
+        self._grids: dict[str, NDArray[Any]] = {}
+
+        for cells, chunks in blocks(store, self.scoring, self.damage):
+            statistics = CellStatistics(store, self.scoring, cells)
+            for runs in chunks:
+                statistics.add(runs)
+                self._pool(runs)
+            columns = statistics.columns()
+            self._keep(cells, columns)
+            if write_rows is not None:
+                write_rows(self._rows(cells, columns))
+
+    @property
+    def title(self) -> str:
+        return str(self.store.definition.spec.title or self.store.attributes["name"])
+
+    @property
+    def finished(self) -> int:
+        return sum(counts.total() for counts in self.statuses.values())
+
+    def has(self, column: str) -> bool:
+        return column in self._grids
+
+    def grid(self, column: str) -> NDArray[Any]:
+        """A column of the table of cells, by filter and then by each sweep axis."""
+        return self._grids[column].reshape(len(self.filters), *self.sweep.shape)
+
+    def by_filter(self) -> pd.DataFrame:
+        """All cells pooled."""
+        runs = np.array([self.statuses[name].total() for name in self.filters])
+        table = pd.DataFrame({"runs": runs}, index=pd.Index(self.filters, name="filter"))
+        table["failed"] = runs - [self.statuses[name][Status.OK] for name in self.filters]
+        if self.scoring.parameters:
+            table["success_rate"] = self._successes / table["runs"]
+            table["median_error"] = [self.errors[name].quantile(0.5) for name in self.filters]
+            table["error_p90"] = [self.errors[name].quantile(0.9) for name in self.filters]
+        return table
+
+    def _pool(self, runs: Runs) -> None:
+        for index, name in enumerate(self.filters):
+            counts = np.bincount(runs.status[index].ravel())
+            self.statuses[name].update(
+                {Status(code): int(count) for code, count in enumerate(counts) if code and count}
+            )
+            if runs.error is not None:
+                self.errors[name].add(runs.error[index])
+                self._successes[index] += np.count_nonzero(runs.error[index] < self.scoring.threshold)
+
+    def _keep(self, cells: Cells, columns: dict[str, NDArray[Any]]) -> None:
+        if not self._grids:
+            shape = (len(self.filters), self.sweep.size)
+            if shape[0] * shape[1] * len(columns) <= _MOST_GRID_VALUES:
+                self._grids = {name: np.full(shape, np.nan) for name in columns}
+            else:
+                needed = ("median_error", "success_rate") if self.scoring.parameters else ("median_log_likelihood",)
+                self._grids = {name: np.full(shape, np.nan, np.float32) for name in needed}
+        with np.errstate(over="ignore"):
+            for name, grid in self._grids.items():
+                grid[:, cells] = columns[name]
+
+    def _rows(self, cells: Cells, columns: dict[str, NDArray[Any]]) -> pd.DataFrame:
+        """The filters of a cell stand together."""
+        labels = {key: np.repeat(self.sweep.values(key, cells), len(self.filters)) for key in self.sweep.keys}
+        values = {name: column.T.ravel() for name, column in columns.items()}
+        return pd.DataFrame({"filter": np.tile(self.filters, len(cells)), **labels, **values})

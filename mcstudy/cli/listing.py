@@ -1,0 +1,20 @@
+"""mcstudy list."""
+
+from mcstudy.cli import console
+from mcstudy.engine.program import FILTERS
+from mcstudy.model.builtin import BUILT_IN
+from mcstudy.signals.records import RECORDS
+from mcstudy.study import files
+
+
+def list_all() -> None:
+    sections = {
+        "Studies": {name: files.read_table(path)["title"] for name, path in files.shipped().items()},
+        "Models": {name: str(make.__doc__).splitlines()[0].rstrip(".") for name, make in BUILT_IN.items()},
+        "Records": RECORDS,
+    }
+    for heading, entries in sections.items():
+        console.say(heading)
+        for name, text in entries.items():
+            console.say(f"  {name:<23} {text}")
+    console.say(f"Filters\n  {', '.join(FILTERS)}")

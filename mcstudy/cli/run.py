@@ -1,0 +1,36 @@
+"""mcstudy run."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from mcstudy.cli import console
+from mcstudy.errors import count
+from mcstudy.scheduling.driver import Options, run_study
+from mcstudy.store.folder import Folder
+from mcstudy.study.loading import load_study
+from mcstudy.study.study import Study
+
+
+def run_and_report(name: str, out: Path | None, assignments: Sequence[str], options: dict[str, Any]) -> None:
+    study = load_study(name, assignments)
+    console.say(describe(study))
+    for caution in study.cautions:
+        console.warn(caution)
+    folder = Folder(out or Path("results", study.name))
+    with folder.exclusive():
+        with console.progress_bar() as observer:
+            store = run_study(study, folder, Options(**options), observer)
+        # Only now, so that the kernels start as early as they can.
+        from mcstudy.cli.report import report_on
+
+        report_on(store)
+
+
+def describe(study: Study) -> str:
+    spec, cells = study.definition.spec, study.definition.sweep.size
+    grid = study.experiment_at().grid
+    counts = [", ".join(spec.filters), *([f"{cells:,} cells"] if cells > 1 else [])]
+    counts.append(count(spec.realizations, "realization"))
+    size = f"{count(len(study.program_at().quantities), 'quantity', 'quantities')}, {count(grid.samples, 'sample')}"
+    return f"{study.name}: {' x '.join(counts)}; {size} at dt {grid.dt:g}"

@@ -1,0 +1,64 @@
+"""What a dask worker does: compute some chunks, and write them or hand them back."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import distributed
+
+import mcstudy
+from mcstudy.engine.backends import BACKENDS
+from mcstudy.errors import RunError, StudyError
+from mcstudy.scheduling.compute import compute_chunks
+from mcstudy.store.chunks import Chunking
+from mcstudy.store.store import Arrays, Store
+from mcstudy.study.study import Study
+
+
+@dataclass(frozen=True)
+class Job:
+    """Sent to each worker once."""
+
+    study: Study
+    backend: str
+    chunking: Chunking
+    store_path: str
+    fingerprint: str
+    version: str = mcstudy.__version__
+
+
+@dataclass(frozen=True)
+class Outcome:
+    worker: str
+    unwritten: dict[int, Arrays] = field(default_factory=dict)  # chunks for the driver to write
+    # An expected error comes back as a value, so that dask does not log it with a traceback.
+    error: Exception | None = None
+
+
+def run_task(job: Job, indices: list[int], may_write: bool) -> Outcome:
+    worker = distributed.get_worker().address
+    try:
+        if job.version != mcstudy.__version__:
+            raise RunError(f"the worker at {worker} has mcstudy {mcstudy.__version__}, not {job.version}")
+        chunks = [job.chunking[index] for index in indices]
+        results = compute_chunks(job.study, BACKENDS[job.backend], chunks)
+        if not may_write or (store := _reach_store(job)) is None:
+            return Outcome(worker, unwritten=dict(zip(indices, results, strict=True)))
+        for chunk, arrays in zip(chunks, results, strict=True):
+            store.write(chunk, arrays)
+    except (StudyError, RunError, OSError) as error:
+        return Outcome(worker, error=error)
+    return Outcome(worker)
+
+
+def _reach_store(job: Job) -> Store | None:
+    """The job's store, unless this machine cannot see it or another study has taken its place."""
+    try:
+        store = Store(Path(job.store_path), writable=True)
+    except StudyError:
+        return None
+    return store if store.fingerprint == job.fingerprint else None
+
+
+def deliver(job: Job) -> Job:
+    """As a task's result, the job reaches late workers too and outlives the loss of any."""
+    return job

@@ -1,0 +1,44 @@
+"""A local worker process: `python -m mcstudy.scheduling.worker ADDRESS`. It lives while its stdin is open."""
+
+import asyncio
+import logging
+import os
+import sys
+import threading
+from typing import Any
+
+import dask.config
+import distributed
+
+LOOPBACK = "127.0.0.1"
+
+# Tasks are few and spend their time outside Python, so dask's sampling profiler has nothing to show.
+DASK_CONFIG: dict[str, Any] = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.large-graph-warning-threshold": "1TB",
+}
+
+# Without these a worker serves HTTP on every interface. Tasks bound their own memory.
+WORKER_OPTIONS: dict[str, Any] = {
+    "host": LOOPBACK,
+    "dashboard": False,
+    "dashboard_address": f"{LOOPBACK}:0",
+    "memory_limit": 0,
+}
+
+
+def _exit_with_driver() -> None:
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(0)
+
+
+async def _serve(address: str) -> None:
+    async with distributed.Worker(address, nthreads=1, **WORKER_OPTIONS) as worker:
+        await worker.finished()
+
+
+if __name__ == "__main__":
+    threading.Thread(target=_exit_with_driver, daemon=True).start()
+    logging.disable(logging.ERROR)
+    with dask.config.set(DASK_CONFIG):
+        asyncio.run(_serve(sys.argv[1]))

@@ -1,0 +1,73 @@
+"""Decides whether a store belongs to a study, and what is left to do in it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcstudy.store import layout
+from mcstudy.store.store import DamagedChunk, Store
+from mcstudy.study import keys
+from mcstudy.study.study import Study
+
+
+def differences(store: Store, study: Study) -> list[str]:
+    """What keeps the study from continuing the store. More realizations do not."""
+    now = layout.description(study)
+    # Through today's schema, so that a key added since the store was written has its default.
+    before, after = store.definition.as_table(), now["study"]
+    if after["realizations"] >= before["realizations"]:
+        before = {**before, "realizations": after["realizations"]}
+    found = list(_changes(before, after))
+    if found:
+        return found
+    if list(before["sweep"]) != list(after["sweep"]):
+        found.append("the sweep axes are in another order")
+    if store.quantities != list(study.program_at().quantities):
+        found.append(f"the quantities were {', '.join(store.quantities)}")
+    for cell, equations in now["equations"].items():
+        stored = store.attributes["equations"][cell]
+        found.extend(_changes({"model": stored}, {"model": equations}))
+        if not found and list(stored["outputs"]) != list(equations["outputs"]):
+            found.append("the outputs are in another order")
+    hashes = store.attributes["input_hashes"]
+    found.extend(
+        f"the data of {key} has changed" for key, digest in now["input_hashes"].items() if hashes[key] != digest
+    )
+    return found
+
+
+def _changes(before: dict[str, Any], after: dict[str, Any]) -> Iterator[str]:
+    old, new = dict(keys.flatten(before)), dict(keys.flatten(after))
+    for key in dict.fromkeys([*old, *new]):
+        if old.get(key) != new.get(key):
+            yield f"{key} was {_shown(old.get(key))} and is now {_shown(new.get(key))}"
+
+
+def _shown(value: Any) -> str:
+    text = "not set" if value is None else repr(value)
+    return text if len(text) <= 80 else f"{text[:40]} ... {text[-35:]}"
+
+
+@dataclass(frozen=True)
+class Remaining:
+    chunks: NDArray[np.bool_]  # true for each chunk that is still to compute
+    runs: int
+    damage: list[str]
+
+
+def survey(store: Store) -> Remaining:
+    """Reads every chunk, and discards those that are not whole."""
+    store.remove_unfinished_files()
+    remaining, damage, size = np.ones(len(store.chunking), bool), [], 0
+    for index in range(len(store.chunking)):
+        chunk = store.chunking[index]
+        try:
+            remaining[index] = not store.is_complete(chunk)
+        except DamagedChunk as error:
+            damage.append(str(error))
+            store.discard(chunk)
+        size += chunk.size * bool(remaining[index])
+    return Remaining(remaining, size * len(store.definition.spec.filters), damage)

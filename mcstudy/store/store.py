@@ -1,0 +1,133 @@
+"""An existing store, read and written a chunk at a time."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+
+from mcstudy.engine.status import Status
+from mcstudy.errors import StudyError
+from mcstudy.signals.signal import Signal
+from mcstudy.store import layout
+from mcstudy.store.chunks import Chunk, Chunking
+from mcstudy.study.definition import Definition
+
+STORE_NAME = "store.zarr"
+
+Arrays = dict[str, NDArray[Any]]
+
+
+class DamagedChunk(Exception):
+    """A chunk that was written is no longer whole. The message names its file."""
+
+
+class Store:
+    def __init__(self, path: Path, *, writable: bool = False) -> None:
+        if not path.exists():
+            raise StudyError(f"there is no {STORE_NAME} in {path.parent}")
+        self.path = path
+        try:
+            self._root: Any = zarr.open_group(path, mode="r+" if writable else "r", zarr_format=3)
+            self.attributes: dict[str, Any] = dict(self._root.attrs)
+            version, _ = self.attributes["format_version"], self.attributes["input_hashes"]
+        except (OSError, ValueError, KeyError, TypeError):
+            raise StudyError(f"{path} is not a store that mcstudy wrote, or its zarr.json is damaged") from None
+        if version > layout.FORMAT_VERSION:
+            raise StudyError(f"{path} has format version {version}, from a newer mcstudy; upgrade to open it")
+
+    @classmethod
+    def in_folder(cls, folder: Path) -> "Store":
+        """`folder` is a study's output folder, or the store itself."""
+        return cls(folder if (folder / "zarr.json").exists() else folder / STORE_NAME)
+
+    @cached_property
+    def definition(self) -> Definition:
+        return Definition.from_table(self.attributes["study"])
+
+    @cached_property
+    def chunking(self) -> Chunking:
+        status = self._root["status"]
+        return Chunking((*status.shape[1:-1], self.attributes["study"]["realizations"]), status.chunks[1:])
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return layout.fingerprint(self.attributes, self.chunking.block)
+
+    @cached_property
+    def quantities(self) -> list[str]:
+        return [str(name) for name in self.coordinate("quantity")]
+
+    @cached_property
+    def _variables(self) -> dict[str, Any]:
+        """The results, status last."""
+        arrays = {name: array for name, array in self._root.arrays() if array.ndim > 1}
+        ordered = sorted(arrays, key=lambda name: (name == "status", name))
+        return {name: arrays[name].with_config({"write_empty_chunks": True}) for name in ordered}
+
+    def coordinate(self, name: str) -> NDArray[Any]:
+        return self._whole(self._root[name])
+
+    def data(self) -> dict[str, Signal]:
+        """The inputs and measurements, as they were read from their files."""
+        found = {}
+        for _, array in self._root["data"].arrays():
+            about = array.attrs
+            found[about["channel"]] = Signal(self._whole(array), about["dt"], about["start"], about["units"])
+        return {key: found[key] for key in self.attributes["input_hashes"]}
+
+    def write(self, chunk: Chunk, arrays: Mapping[str, NDArray[Any]]) -> None:
+        # Each file is renamed into place, and the status goes last, so an interrupted chunk stays pending.
+        for name, variable in self._variables.items():
+            variable[:, *chunk.slices] = arrays[name]
+
+    def read(self, chunk: Chunk, names: Iterable[str] | None = None) -> Arrays | None:
+        """The chunk's variables, or None if it was never finished. Raises DamagedChunk."""
+        if not self._file("status", chunk).exists():
+            return None
+        arrays = {}
+        for name in self._variables if names is None else names:
+            file = self._file(name, chunk)
+            # zarr would read a missing file as fill values.
+            if not file.exists():
+                raise DamagedChunk(f"{name}/{file.name} is missing")
+            try:
+                arrays[name] = self._variables[name][:, *chunk.slices]
+            except (ValueError, RuntimeError):
+                raise DamagedChunk(f"{name}/{file.name} fails its checksum") from None
+        return arrays
+
+    def is_complete(self, chunk: Chunk) -> bool:
+        """Whether every run of the chunk has a result. Raises DamagedChunk."""
+        arrays = self.read(chunk)
+        return arrays is not None and bool(np.all(arrays["status"] != Status.PENDING))
+
+    def discard(self, chunk: Chunk) -> None:
+        """Makes a chunk pending again. zarr would otherwise read a damaged file in order to rewrite it."""
+        for name in reversed(self._variables):
+            self._file(name, chunk).unlink(missing_ok=True)
+
+    def remove_unfinished_files(self) -> None:
+        """Those that a killed writer had not yet renamed into place."""
+        for file in self.path.rglob("*.partial"):
+            file.unlink(missing_ok=True)
+
+    def _file(self, name: str, chunk: Chunk) -> Path:
+        variable = self._variables[name]
+        position = (0, *chunk.position)
+        return (
+            self.path
+            / name
+            / str(variable.metadata.encode_chunk_key(position + (0,) * (variable.ndim - len(position))))
+        )
+
+    def _whole(self, array: Any) -> NDArray[Any]:
+        try:
+            if array.nchunks_initialized == array.nchunks:
+                return np.asarray(array[:])
+        except (ValueError, RuntimeError):
+            pass
+        raise StudyError(f"{self.path / array.path} is damaged; restore it, or run the study anew with --overwrite")

@@ -1,0 +1,107 @@
+"""Checks that the sections of a study agree with its model and with each other, in every cell."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+from mcstudy.errors import StudyError, suggest
+from mcstudy.model.description import Model
+from mcstudy.study.definition import Definition
+from mcstudy.study.schema import Spec
+
+MAX_QUANTITIES = 100
+MAX_CELLS = 10**7
+MAX_REALIZATIONS = 5 * 10**7
+MAX_RUNS = 10**9
+
+
+def check_size(definition: Definition) -> None:
+    for count, limit, what in (
+        (definition.runs, MAX_RUNS, "runs"),
+        (definition.sweep.size, MAX_CELLS, "sweep cells"),
+        (definition.spec.realizations, MAX_REALIZATIONS, "realizations"),
+    ):
+        if count > limit:
+            raise StudyError(f"the study has {count:,} {what}; the limit is {limit:,}")
+
+
+def check(definition: Definition, model: Model) -> None:
+    spec = definition.spec
+    _check_names(spec, model)
+    quantities = len({*model.states, *spec.guess})
+    if quantities > MAX_QUANTITIES:
+        raise StudyError(f"the study estimates {quantities} quantities; the limit is {MAX_QUANTITIES}")
+    if (kappa := definition.extent("filter.kappa", 0)[0]) <= -quantities:
+        raise StudyError(f"filter.kappa: should be above -{quantities}, the number of quantities, not {kappa:g}")
+    for name in spec.guess:
+        _check_bounds(definition, f"guess.{name}")
+    _check_score(spec, model)
+
+
+def _check_known(section: str, names: Iterable[str], known: Sequence[str], kind: str) -> None:
+    for name in names:
+        if name not in known:
+            raise StudyError(f"{section}.{name}: the model has no {kind} {name!r}{suggest(name, known)}")
+
+
+def _check_names(spec: Spec, model: Model) -> None:
+    _check_known("inputs", spec.inputs, model.inputs, "input")
+    _check_known("outputs", spec.outputs, model.outputs, "output")
+    for name in model.inputs:
+        if name not in spec.inputs:
+            raise StudyError(f"inputs.{name}: the model needs this input; give it a record, a file or a signal")
+    for section, names in (("truth", spec.truth), ("guess", spec.guess)):
+        _check_known(section, names, model.states + model.parameters, "state or parameter")
+
+    for name in model.parameters:
+        if name not in spec.truth and name not in spec.guess:
+            hint = suggest(name, [*model.states, *model.inputs, *spec.truth, *spec.guess])
+            raise StudyError(
+                f"the equations use {name!r}, which has no value under truth or guess"
+                + (hint if hint.endswith("?") else "")
+            )
+        if name not in spec.truth and not spec.measured:
+            raise StudyError(f"truth.{name}: needed to simulate the data, since no output comes from a file")
+    if spec.measured:
+        for name in model.outputs:
+            if name not in spec.outputs or spec.outputs[name].file is None:
+                raise StudyError(f"outputs.{name}: needs a file, since other outputs are measured")
+
+
+def _check_bounds(definition: Definition, key: str) -> None:
+    lower, upper = definition.extent(f"{key}.min", -math.inf)[1], definition.extent(f"{key}.max", math.inf)[0]
+    smallest, largest = definition.extent(f"{key}.mean", 0)
+    if lower > upper:
+        raise StudyError(f"{key}: min {lower:g} is above max {upper:g}")
+    if smallest < lower:
+        raise StudyError(f"{key}: mean {smallest:g} is below min {lower:g}")
+    if largest > upper:
+        raise StudyError(f"{key}: mean {largest:g} is above max {upper:g}")
+
+
+def _check_score(spec: Spec, model: Model) -> None:
+    scorable = [name for name in spec.guess if name in model.parameters and name in spec.truth]
+    for name in spec.score.parameters or ():
+        if name not in scorable:
+            raise StudyError(
+                f"score.parameters: {name!r} is not a parameter with both a guess and a truth{suggest(name, scorable)}"
+            )
+
+
+def cautions(definition: Definition, model: Model) -> list[str]:
+    """What is allowed, yet probably not meant."""
+    spec, found = definition.spec, []
+    outputs = [f"outputs.{name}.std" for name in model.outputs]
+    for kind, channels in (("input", [f"inputs.{name}.std" for name in model.inputs]), ("output", outputs)):
+        for key in (f"noise.{kind}", f"noise.assumed_{kind}"):
+            if definition.extent(key, 0)[1] > 0 and all(map(definition.gives, channels)):
+                found.append(f"{key} has no effect: it applies to {kind}s with no std, and there are none")
+
+    ratio = "noise.assumed_output" if definition.gives("noise.assumed_output") else "noise.output"
+    if any(definition.extent(key if definition.gives(key) else ratio, 0)[0] == 0 for key in outputs):
+        found.append(
+            "the filters are told that an output has no noise, which few nonlinear problems survive; "
+            "consider noise.assumed_output or outputs.NAME.std"
+        )
+    if spec.measured and spec.realizations > 1:
+        found.append("measured data gets no added noise, so all realizations are the same")
+    return found

@@ -1,0 +1,76 @@
+"""What a study file says, checked against the schema: one spec for each cell of a sweep."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcstudy.errors import StudyError
+from mcstudy.study import keys
+from mcstudy.study.schema import Spec
+from mcstudy.study.sweep import Cells, Sweep
+from mcstudy.study.validation import validate
+
+
+@dataclass(frozen=True)
+class Definition:
+    spec: Spec  # at the first cell
+    sweep: Sweep
+
+    @classmethod
+    def from_table(cls, table: dict[str, Any]) -> "Definition":
+        sweep = Sweep.from_table(table.get("sweep", {}))
+        rest = {key: value for key, value in table.items() if key != "sweep"}
+        definition = cls(_spec_with(rest, sweep.settings(0)), sweep)
+        # The schema's limits are ranges, so the ends of an axis speak for all its values, save that they be whole.
+        for axis in sweep.axes:
+            fractions = axis.values[axis.values % 1 != 0]
+            for value in (axis.values.min(), axis.values.max(), *fractions[:1]):
+                _spec_with(definition._table, {axis.key: value.item()})
+        return definition
+
+    def as_table(self) -> dict[str, Any]:
+        """Plain data with every default filled in, from which `from_table` gives the same study."""
+        return {**self._table, "sweep": self.sweep.as_table()}
+
+    @cached_property
+    def _table(self) -> dict[str, Any]:
+        return self.spec.model_dump(mode="json", exclude_none=True)
+
+    @property
+    def runs(self) -> int:
+        return len(self.spec.filters) * self.sweep.size * self.spec.realizations
+
+    def spec_at(self, cell: int) -> Spec:
+        return _spec_with(self._table, self.sweep.settings(cell)) if cell else self.spec
+
+    def gives(self, key: str) -> bool:
+        return keys.get(self._table, key) is not None
+
+    def numbers(self, key: str, cells: Cells, default: Any = np.nan) -> NDArray[Any]:
+        """The number under `key` at each cell, or `default` where the study has none."""
+        if key in self.sweep.keys:
+            return self.sweep.values(key, cells)
+        value = keys.get(self._table, key)
+        return np.broadcast_to(default if value is None else value, cells.shape)
+
+    def extent(self, key: str, default: float) -> tuple[float, float]:
+        """The smallest and the largest number under `key` in any cell."""
+        values = self.numbers(key, self.sweep.distinct(lambda axis: axis == key), default)
+        return float(values.min()), float(values.max())
+
+
+def _spec_with(table: dict[str, Any], settings: dict[str, Any]) -> Spec:
+    for key, value in settings.items():
+        table = keys.with_value(table, key, value)
+    try:
+        return validate(Spec, table)
+    except StudyError as error:
+        faulty = f"{str(error).split(':')[0]}."
+        swept = [key for key in settings if f"{key}.".startswith(faulty)]
+        # A fault inside a table is the sweep's only if it lies on the swept key's own path.
+        if swept and (f"{swept[0]}." == faulty or "unknown key" in str(error)):
+            raise StudyError(f'sweep."{swept[0]}": {str(error).removeprefix(f"{swept[0]}: ")}') from None
+        raise

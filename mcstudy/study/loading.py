@@ -1,0 +1,103 @@
+"""From a study file to a Study: read it, build its model, check it, and load its data."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from mcstudy.engine import codegen
+from mcstudy.errors import StudyError
+from mcstudy.model.description import Model
+from mcstudy.signals import delimited, records
+from mcstudy.signals.signal import Signal
+from mcstudy.study import consistency, files, sampling
+from mcstudy.study.definition import Definition
+from mcstudy.study.experiment import shapes_experiment
+from mcstudy.study.models import build_model
+from mcstudy.study.schema import Input, Spec
+from mcstudy.study.study import Study, is_model_key
+
+_MAX_MODELS = 100
+
+
+@contextmanager
+def naming(source: str) -> Iterator[None]:
+    """Says where a StudyError arose."""
+    try:
+        yield
+    except StudyError as error:
+        raise StudyError(f"{source}: {error}") from None
+
+
+def load_study(study: str, assignments: Iterable[str] = ()) -> Study:
+    """`study` is a file or a shipped study's name, and each assignment is KEY=VALUE."""
+    path = files.locate(study)
+    with naming(path.name):
+        table = files.read_table(path)
+        for assignment in assignments:
+            table = files.override(table, assignment)
+        return resolve(table, path.stem, path.parent)
+
+
+def resolve(table: dict[str, Any], name: str, folder: Path) -> Study:
+    """Paths in the table are relative to `folder`."""
+    definition = Definition.from_table(table)
+    consistency.check_size(definition)
+    cells = definition.sweep.distinct(is_model_key).tolist()
+    if len(cells) > _MAX_MODELS:
+        raise StudyError(f"sweep: {len(cells)} different models, each to be compiled; the limit is {_MAX_MODELS}")
+    models = {cell: build_model(definition.spec_at(cell), folder) for cell in cells}
+    for model in models.values():
+        if (model.states, model.parameters, model.outputs) != (
+            models[0].states,
+            models[0].parameters,
+            models[0].outputs,
+        ):
+            raise StudyError("sweep: a model option that changes the states, parameters or outputs cannot be an axis")
+    consistency.check(definition, models[0])
+    study = assemble(name, definition, models, _read_data(definition.spec, folder))
+    _try_extremes(study)
+    return study
+
+
+def assemble(name: str, definition: Definition, models: Mapping[int, Model], data: dict[str, Signal]) -> Study:
+    guess = definition.spec.guess
+    estimated = [each for each in guess if each in models[0].parameters]
+    bounded = [each for each in guess if guess[each].min is not None or guess[each].max is not None]
+    return Study(
+        name,
+        definition,
+        equations={cell: model._text for cell, model in models.items()},
+        programs={cell: codegen.generate(model, estimated, bounded) for cell, model in models.items()},
+        data=data,
+        cautions=tuple(consistency.cautions(definition, models[0])),
+    )
+
+
+def _read_data(spec: Spec, folder: Path) -> dict[str, Signal]:
+    read_table = cache(delimited.read_table)
+    data = {}
+    for key, channel in sampling.channels(spec).items():
+        if channel.file is not None:
+            with naming(key):
+                data[key] = read_table(folder / channel.file).signal(
+                    channel.column,
+                    channel.time,
+                    find_time=channel.dt is None,
+                    allow_missing=not isinstance(channel, Input),
+                )
+        elif isinstance(channel, Input) and channel.record is not None:
+            data[key] = records.read_record(channel.record)
+    return data
+
+
+def _try_extremes(study: Study) -> None:
+    """Prepares the data at the first cell and at the ends of each axis, so that most faults show before any run."""
+    sweep = study.definition.sweep
+    study.experiment_at(0)
+    for axis in sweep.axes:
+        if shapes_experiment(axis.key, study.definition.spec.measured):
+            along = sweep.distinct(axis.key.__eq__)
+            study.experiment_at(int(along[axis.values.argmin()]))
+            study.experiment_at(int(along[axis.values.argmax()]))

@@ -1,0 +1,78 @@
+"""A study with everything read and generated: all that a worker needs, with no file and no SymPy."""
+
+import threading
+from collections import OrderedDict
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mcstudy.engine.program import Program
+from mcstudy.errors import StudyError
+from mcstudy.signals.signal import Signal
+from mcstudy.study import experiment
+from mcstudy.study.definition import Definition
+from mcstudy.study.experiment import Experiment
+from mcstudy.study.sweep import Cells
+
+_CACHE_BYTES = 128 * 2**20
+
+
+def is_model_key(key: str) -> bool:
+    return key.startswith("model.")
+
+
+class _ExperimentCache:
+    """The most recently used experiments. Each process has its own."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.entries: OrderedDict[int, Experiment] = OrderedDict()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _ExperimentCache, ()
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    definition: Definition
+    # One of each, unless a model option is swept. The key is the first cell that has it.
+    equations: dict[int, dict[str, Any]]
+    programs: dict[int, Program]
+    data: dict[str, Signal]  # by channel key, such as inputs.ag
+    cautions: tuple[str, ...] = ()
+    _cache: _ExperimentCache = field(default_factory=_ExperimentCache, repr=False, compare=False)
+
+    def program_at(self, cell: int = 0) -> Program:
+        return self.programs[int(self.definition.sweep.project(np.array([cell]), is_model_key)[0])]
+
+    def experiment_cells(self, cells: Cells) -> Cells:
+        """For each cell, the first one with the same clean data."""
+        measured = self.definition.spec.measured
+        return self.definition.sweep.project(cells, lambda key: experiment.shapes_experiment(key, measured))
+
+    def experiment_at(self, cell: int = 0) -> Experiment:
+        cell = int(self.experiment_cells(np.array([cell]))[0])
+        cache = self._cache
+        with cache.lock:
+            if cell in cache.entries:
+                cache.entries.move_to_end(cell)
+                return cache.entries[cell]
+        try:
+            prepared = experiment.prepare(self.definition.spec_at(cell), self.program_at(cell), self.data)
+        except StudyError as error:
+            raise StudyError(f"{error}{self.describe_cell(cell)}") from None
+        size = prepared.signals.nbytes + (0 if prepared.true_states is None else prepared.true_states.nbytes)
+        with cache.lock:
+            cache.entries[cell] = prepared
+            while len(cache.entries) > max(1, _CACHE_BYTES // (size + 2000)):
+                cache.entries.popitem(last=False)
+        return prepared
+
+    def describe_cell(self, cell: int) -> str:
+        """The end of a message about one cell's data."""
+        settings = self.definition.sweep.settings(cell)
+        measured = self.definition.spec.measured
+        shown = [f"{key} = {value:g}" for key, value in settings.items() if experiment.shapes_experiment(key, measured)]
+        return f" (at {', '.join(shown)})" if shown else ""
