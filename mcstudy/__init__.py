@@ -1,6 +1,6 @@
 """Monte Carlo studies of Kalman filters. The names listed here are the public API; submodules are not."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from mcstudy.model.description import Model
@@ -11,7 +11,7 @@ __version__ = "0.1.0"
 __all__ = ["Model", "StudyError"]
 
 
-def __getattr__(name: str) -> object:
+def __getattr__(name: str) -> Any:
     # SymPy is slow to import, and neither workers nor `--help` need it.
     if name == "Model":
         from mcstudy.model.description import Model

@@ -20,6 +20,10 @@ class Program:
         return self.states + self.estimated
 
     @property
+    def parameters(self) -> tuple[str, ...]:
+        return self.estimated + self.fixed
+
+    @property
     def variables(self) -> tuple[str, ...]:
         """The entries of a point, in the kernels' order."""
         return self.quantities + self.inputs + self.fixed

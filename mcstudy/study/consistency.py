@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterable, Sequence
 
+from mcstudy.engine.program import Program
 from mcstudy.errors import StudyError, suggest
-from mcstudy.model.description import Model
 from mcstudy.study.definition import Definition
 from mcstudy.study.schema import Spec
 
@@ -24,7 +24,7 @@ def check_size(definition: Definition) -> None:
             raise StudyError(f"the study has {count:,} {what}; the limit is {limit:,}")
 
 
-def check(definition: Definition, model: Model) -> None:
+def check(definition: Definition, model: Program) -> None:
     spec = definition.spec
     _check_names(spec, model)
     quantities = len({*model.states, *spec.guess})
@@ -43,7 +43,7 @@ def _check_known(section: str, names: Iterable[str], known: Sequence[str], kind:
             raise StudyError(f"{section}.{name}: the model has no {kind} {name!r}{suggest(name, known)}")
 
 
-def _check_names(spec: Spec, model: Model) -> None:
+def _check_names(spec: Spec, model: Program) -> None:
     _check_known("inputs", spec.inputs, model.inputs, "input")
     _check_known("outputs", spec.outputs, model.outputs, "output")
     for name in model.inputs:
@@ -78,7 +78,7 @@ def _check_bounds(definition: Definition, key: str) -> None:
         raise StudyError(f"{key}: mean {largest:g} is above max {upper:g}")
 
 
-def _check_score(spec: Spec, model: Model) -> None:
+def _check_score(spec: Spec, model: Program) -> None:
     scorable = [name for name in spec.guess if name in model.parameters and name in spec.truth]
     for name in spec.score.parameters or ():
         if name not in scorable:
@@ -87,7 +87,7 @@ def _check_score(spec: Spec, model: Model) -> None:
             )
 
 
-def cautions(definition: Definition, model: Model) -> list[str]:
+def cautions(definition: Definition, model: Program) -> list[str]:
     """What is allowed, yet probably not meant."""
     spec, found = definition.spec, []
     outputs = [f"outputs.{name}.std" for name in model.outputs]

@@ -1,20 +1,17 @@
 """From a study file to a Study: read it, build its model, check it, and load its data."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from mcstudy.engine import codegen
 from mcstudy.errors import StudyError
-from mcstudy.model.description import Model
 from mcstudy.signals import delimited, records
 from mcstudy.signals.signal import Signal
-from mcstudy.study import consistency, files, sampling
+from mcstudy.study import consistency, files, generated, sampling
 from mcstudy.study.definition import Definition
 from mcstudy.study.experiment import shapes_experiment
-from mcstudy.study.models import build_model
 from mcstudy.study.schema import Input, Spec
 from mcstudy.study.study import Study, is_model_key
 
@@ -47,32 +44,21 @@ def resolve(table: dict[str, Any], name: str, folder: Path) -> Study:
     cells = definition.sweep.distinct(is_model_key).tolist()
     if len(cells) > _MAX_MODELS:
         raise StudyError(f"sweep: {len(cells)} different models, each to be compiled; the limit is {_MAX_MODELS}")
-    models = {cell: build_model(definition.spec_at(cell), folder) for cell in cells}
-    for model in models.values():
-        if (model.states, model.parameters, model.outputs) != (
-            models[0].states,
-            models[0].parameters,
-            models[0].outputs,
-        ):
-            raise StudyError("sweep: a model option that changes the states, parameters or outputs cannot be an axis")
-    consistency.check(definition, models[0])
-    study = assemble(name, definition, models, _read_data(definition.spec, folder))
-    _try_extremes(study)
-    return study
-
-
-def assemble(name: str, definition: Definition, models: Mapping[int, Model], data: dict[str, Signal]) -> Study:
-    guess = definition.spec.guess
-    estimated = [each for each in guess if each in models[0].parameters]
-    bounded = [each for each in guess if guess[each].min is not None or guess[each].max is not None]
-    return Study(
+    models = {cell: generated.model_of(definition.spec_at(cell), folder) for cell in cells}
+    programs = {cell: program for cell, (_, program) in models.items()}
+    if len({(program.variables, program.outputs) for program in programs.values()}) > 1:
+        raise StudyError("sweep: a model option that changes the states, parameters or outputs cannot be an axis")
+    consistency.check(definition, programs[0])
+    study = Study(
         name,
         definition,
-        equations={cell: model._text for cell, model in models.items()},
-        programs={cell: codegen.generate(model, estimated, bounded) for cell, model in models.items()},
-        data=data,
-        cautions=tuple(consistency.cautions(definition, models[0])),
+        equations={cell: equations for cell, (equations, _) in models.items()},
+        programs=programs,
+        data=_read_data(definition.spec, folder),
+        cautions=tuple(consistency.cautions(definition, programs[0])),
     )
+    _try_extremes(study)
+    return study
 
 
 def _read_data(spec: Spec, folder: Path) -> dict[str, Signal]:
