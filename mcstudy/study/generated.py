@@ -26,9 +26,8 @@ def model_of(spec: Spec, folder: Path) -> tuple[Equations, Program]:
     file = cache_folder() / f"{hashlib.sha256(json.dumps(described, default=repr).encode()).hexdigest()[:32]}.json"
     with suppress(OSError, ValueError):
         equations, fields = json.loads(file.read_bytes())
-        return equations, Program(
-            **{key: tuple(each) if isinstance(each, list) else each for key, each in fields.items()}
-        )
+        fields.update({key: tuple(each) for key, each in fields.items() if isinstance(each, list)})
+        return equations, Program(**fields)
 
     equations, program = _generate(spec, folder)
     with suppress(OSError):

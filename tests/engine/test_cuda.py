@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+
+from mcstudy.engine import backends, cuda, sources
+from mcstudy.errors import StudyError
+from tests.conftest import HAS_GPU
+from tests.support.studies import assert_identical, build, results, short_bouc_wen
+
+
+def compile_to_cubin(source, architecture):
+    nvrtc = pytest.importorskip("cuda.bindings.nvrtc")
+    _, program = nvrtc.nvrtcCreateProgram(source.encode(), b"kernel.cu", 0, [], [])
+    # CuPy always adds -ftz.
+    options = [each.encode() for each in (*cuda.NVRTC_OPTIONS, "-ftz=true", f"--gpu-architecture={architecture}")]
+    (status,) = nvrtc.nvrtcCompileProgram(program, len(options), options)
+    log = bytearray(nvrtc.nvrtcGetProgramLogSize(program)[1])
+    nvrtc.nvrtcGetProgramLog(program, log)
+    assert status == nvrtc.nvrtcResult.NVRTC_SUCCESS, log.decode()
+    cubin = bytearray(nvrtc.nvrtcGetCUBINSize(program)[1])
+    nvrtc.nvrtcGetCUBIN(program, cubin)
+    return bytes(cubin)
+
+
+EVERY_FUNCTION = {
+    "model": {
+        "ode": {"x": "sign(u) - tanh(a*x) + min(x, 1, u)*cos(x) + where(x > 0 and not u > 1, x**a, exp(x))"},
+        "outputs": {"y": "sqrt(abs(x)) + log(max(a, 1))*u", "z": "sin(x)/a"},
+        "identifiable": {"a": "x > 0 or u == 0"},
+    },
+    "truth": {"a": 2},
+    "guess": {"a": {"mean": 1.8, "std": 0.1, "min": 1}, "x": {"mean": 0.1, "std": 0.1}},
+    "inputs": {"u": {"sines": [{"amplitude": 1, "frequency": 0.7}]}},
+    "noise": {"input": 0.02, "output": 0.05},
+    "time": {"dt": 0.01, "duration": 1},
+    "realizations": 70,
+}
+STUDIES = {"bouc_wen": short_bouc_wen(realizations=70), "every function": EVERY_FUNCTION}
+
+
+@pytest.mark.parametrize(
+    ("study", "architecture"), [("bouc_wen", "sm_80"), ("bouc_wen", "sm_90"), ("every function", "sm_80")]
+)
+def test_nvrtc_compiles_every_filter_to_cubin(study, architecture, filter_name):
+    source = sources.filter_source(build(STUDIES[study]).program_at(), filter_name, "cuda", lanes=1)
+    cubin = compile_to_cubin(source, architecture)
+    assert cubin.startswith(b"\x7fELF")
+    assert b".text.advance" in cubin
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_cuda_results_equal_the_cpus(study, gpu):
+    on_gpu, on_cpu = (results(build(STUDIES[study]), *backend) for backend in ([gpu], []))
+    assert np.all(on_cpu["status"] == 1)
+    if not HAS_GPU:
+        assert_identical(on_gpu, on_cpu)
+    # A device fuses other products than the CPU does.
+    np.testing.assert_allclose(on_gpu["estimate"], on_cpu["estimate"], rtol=1e-6, atol=1e-9)
+
+
+def test_the_stand_in_refuses_what_cupy_would_misread(stand_in):
+    cupy = stand_in({})
+    code = 'extern "C" __global__ void advance(double* table, int runs) {}'
+    kernel, table = cupy.RawModule(code=code, options=()).get_function("advance"), np.zeros((3, 2))
+    for arguments, message in [
+        ((cupy.asarray(table), 2), "int32 scalar"),
+        ((cupy.asarray(table), np.int64(2)), "int32 scalar"),
+        ((table, np.int32(2)), "device array"),
+        ((cupy.asarray(table.astype(np.float32)), np.int32(2)), "device array of float64"),
+        ((cupy.asarray(table.T), np.int32(2)), "contiguous"),
+    ]:
+        with pytest.raises((TypeError, ValueError), match=message):
+            kernel((1,), (32,), arguments)
+
+
+def test_auto_takes_the_gpu_when_there_is_one(stand_in):
+    stand_in({})
+    assert (backends.choose("auto"), backends.choose("cpu"), cuda.describe()) == ("cuda", "cpu", "cuda (stand-in)")
+
+
+def test_without_a_gpu_auto_takes_the_cpu_and_cuda_is_an_error(stand_in):
+    stand_in()
+    assert backends.choose("auto") == "cpu"
+    with pytest.raises(StudyError, match="needs a GPU.*no CUDA-capable device"):
+        backends.choose("cuda")

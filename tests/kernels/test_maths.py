@@ -1,0 +1,98 @@
+import ctypes
+import itertools
+
+import numpy as np
+import pytest
+
+EPS = np.finfo(float).eps
+LARGEST = np.finfo(float).max
+EDGES = np.array(
+    [
+        0,
+        5e-324,
+        1e-310,
+        2.3e-308,
+        1e-200,
+        1e-17,
+        0.5,
+        1,
+        2,
+        3,
+        709.7,
+        710,
+        745,
+        746,
+        1e5,
+        2.0**52 + 1,
+        2.0**53,
+        1e300,
+        LARGEST,
+        np.inf,
+    ]
+)
+EDGES = np.concatenate([EDGES, -EDGES, [np.nan]])
+RANDOM = np.random.default_rng(0)
+WIDE = RANDOM.choice([-1, 1], 20_000) * 10 ** RANDOM.uniform(-320, 308, 20_000)
+MODERATE = np.concatenate(
+    [RANDOM.uniform(-3, 3, 20_000), RANDOM.uniform(-750, 750, 20_000), 1 + RANDOM.normal(size=1000) * 1e-9]
+)
+
+
+def call(probe, name, x, y=0.0):
+    padded = [np.resize(np.asarray(each, float), -(-len(x) // 8) * 8) for each in (x, y)]
+    out = np.empty_like(padded[0])
+    getattr(probe, f"probe_{name}")(*(ctypes.c_void_p(each.ctypes.data) for each in (*padded, out)), len(out))
+    return out[: len(x)]
+
+
+def numpy(name, *arguments):
+    with np.errstate(all="ignore"):
+        return getattr(np, name)(*arguments)
+
+
+@pytest.mark.parametrize("name", ["exp", "log", "sqrt", "tanh", "abs", "sign"])
+def test_function_is_numpys_to_a_few_roundings(probe, name):
+    x = np.concatenate([EDGES, WIDE, MODERATE])
+    np.testing.assert_allclose(call(probe, name, x), numpy(name, x), rtol=4 * EPS, atol=5e-324)
+
+
+@pytest.mark.parametrize("name", ["sin", "cos"])
+def test_sine_and_cosine(probe, name):
+    x = np.concatenate([EDGES, WIDE, MODERATE, RANDOM.uniform(-1e7, 1e7, 10_000), np.arange(100) * np.pi / 2])
+    got, expected = call(probe, name, x), numpy(name, x)
+    near, meaningless = np.abs(x) <= 1e7, ~(np.abs(x) < 2.0**50)
+    np.testing.assert_allclose(got[near], expected[near], rtol=4 * EPS, atol=1e-25)
+    far = ~near & ~meaningless
+    assert np.all(np.abs(got[far] - expected[far]) <= EPS * np.abs(x[far]))
+    assert np.isnan(got[meaningless]).all()
+
+
+@pytest.mark.parametrize("name", ["minimum", "maximum"])
+def test_min_and_max_pass_on_nan(probe, name):
+    x, y = np.array(list(itertools.product(EDGES, EDGES))).T
+    np.testing.assert_array_equal(call(probe, name, x, y), numpy(name, x, y))
+
+
+def test_power_at_the_edges(probe):
+    x, y = np.array(list(itertools.product(EDGES, EDGES))).T
+    # At the very edge of the range, a rounding may overflow.
+    keep = np.abs(numpy("power", x, y)) != LARGEST
+    # C, unlike NumPy's shortcut through sqrt, gives (-inf)^0.5 = inf.
+    keep &= ~((x == -np.inf) & (y == 0.5))
+    np.testing.assert_allclose(call(probe, "power", x, y)[keep], numpy("power", x, y)[keep], rtol=1e-12, atol=5e-324)
+
+
+@pytest.mark.parametrize("name", ["power", "pow_of_magnitude"])
+def test_power_keeps_its_stated_error_bound(probe, name):
+    x, y = 10 ** RANDOM.uniform(-12, 12, 50_000), RANDOM.uniform(-8, 8, 50_000)
+    error = np.abs(call(probe, name, x, y) / x**y - 1)
+    assert np.all(error < 3 * EPS * (1 + np.abs(y) + np.abs(y * np.log(x))))
+
+
+def test_power_of_zero(probe):
+    np.testing.assert_array_equal(call(probe, "pow_of_magnitude", np.zeros(4), [2, 0.5, 0, -1]), [0, 0, 1, np.inf])
+
+
+def test_the_logarithm_inside_a_power(probe):
+    x = np.abs(np.concatenate([EDGES, WIDE, MODERATE]))
+    np.testing.assert_allclose(call(probe, "log_of_magnitude", x), numpy("log", x), rtol=4 * EPS, atol=2 * EPS)

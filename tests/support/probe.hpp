@@ -1,0 +1,33 @@
+// Opens the kernels' maths and random numbers to the tests. Counts are multiples of the lane count.
+#include "random.hpp"
+
+using namespace mcstudy;
+
+#define EXPORT extern "C" __attribute__((visibility("default"))) void
+#define PROBE(name, expression)                                                     \
+  EXPORT probe_##name(const double* xs, const double* ys, double* out, int count) { \
+    for (int i = 0; i < count; i += lanes) {                                        \
+      const Real x = load(xs + i), y = load(ys + i);                                \
+      store(out + i, expression);                                                   \
+    }                                                                               \
+  }
+
+PROBE(exp, mcstudy::exp(x))
+PROBE(log, mcstudy::log(x))
+PROBE(sqrt, mcstudy::sqrt(x))
+PROBE(sin, mcstudy::sin(x))
+PROBE(cos, mcstudy::cos(x))
+PROBE(tanh, mcstudy::tanh(x))
+PROBE(abs, mcstudy::abs(x))
+PROBE(sign, mcstudy::sign(x))
+PROBE(minimum, mcstudy::min(x, y))
+PROBE(maximum, mcstudy::max(x, y))
+PROBE(power, mcstudy::pow(x, y))
+PROBE(pow_of_magnitude, pow_of_magnitude(x, y))
+PROBE(log_of_magnitude, log_of_magnitude(x))
+
+EXPORT probe_philox(const Word* counter, const Word* key, Word* out) {
+  const Block block = {{Bits{} + counter[0], Bits{} + counter[1], Bits{} + counter[2], Bits{} + counter[3]}};
+  const Block result = philox(block, Bits{} + key[0], Bits{} + key[1]);
+  for (int i = 0; i < 4; ++i) __builtin_memcpy(out + i, &result.word[i], sizeof(Word));
+}
