@@ -31,7 +31,7 @@ constexpr double rounder = 0x1.8p52;
 //   excess_over_whole(x)       x less the nearest whole number; 0 for infinity.
 //   times_two_to_the(x, n)     x 2^n for whole or infinite n, and x near 1.
 
-#if defined(__AVX512DQ__) && MCSTUDY_LANES % 8 == 0
+#if defined(__clang__) && defined(__AVX512DQ__) && MCSTUDY_LANES % 8 == 0
 
 typedef double Register __attribute__((vector_size(64)));
 

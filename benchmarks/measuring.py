@@ -1,0 +1,36 @@
+"""Runs an mcstudy command and watches it from outside."""
+
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+
+import psutil
+
+
+@dataclass(frozen=True)
+class Measurement:
+    seconds: float
+    computing: float  # seconds from the first task to the last, as the command reports them
+    megabytes: float  # the peak of the resident memory of the command and its children together
+
+
+def measure(arguments) -> Measurement:
+    with tempfile.TemporaryFile("w+") as log:
+        began, peak = time.perf_counter(), 0
+        process = psutil.Popen([sys.executable, "-m", "mcstudy", *map(str, arguments)], stdout=log, stderr=log)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
+            with suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
+                process.wait(0.1)
+        seconds = time.perf_counter() - began
+        log.seek(0)
+        output = log.read()
+    if process.returncode:
+        sys.exit(output)
+    computing = re.search(r"computed in ([\d.]+) s", output)
+    return Measurement(seconds, float(computing[1]) if computing else 0.0, peak / 1e6)

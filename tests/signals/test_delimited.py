@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+
+from mcstudy import StudyError
+from mcstudy.signals.delimited import read_table
+
+
+def read(folder, content, *arguments, **options):
+    (folder / "data.csv").write_bytes(content.encode() if isinstance(content, str) else content)
+    return read_table(folder / "data.csv").signal(*arguments, **options)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "t,y\n0,1.5\n0.5,2\n1,-3e0\n",
+        "# a note\n\nTime (s);Y\r\n0;1.5\r\n0.5;2\r\n\r\n1;-3\r\n\r\n",
+        "time [ms]\ty\n0\t1.5\n500\t2\n1000\t-3",
+        "t   y\n0  1.5\n.5  2\n1  -3\n",
+        '"t", "y",\n0, "1.5",\n0.5, 2,\n1, -3,\n',
+        "t,y,note\n0,1.5,start\n0.51,2,\n1,-3,end\n",
+        "t,y\n0,1.5\n0.5,2\n1,-3\n".encode("utf-16"),
+        "t,y\n0,1.5\n0.5,2\n1,-3\n".encode("utf-8-sig"),
+    ],
+)
+def test_ordinary_layouts_read_the_same(tmp_path, content):
+    signal = read(tmp_path, content, "y")
+    assert (signal.values.tolist(), signal.dt) == ([1.5, 2, -3], 0.5)
+
+
+@pytest.mark.parametrize("content", ["t,y\n0,\n1,1\n2,NaN\n3,2\n", 'y\n\n1\n""\n2\n'])
+def test_an_empty_cell_is_a_missing_sample(tmp_path, content):
+    np.testing.assert_array_equal(read(tmp_path, content, allow_missing=True).values, [np.nan, 1, np.nan, 2])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "is empty"),
+        ("t,y\n", "no rows of data"),
+        ("t,y\n0,1\n1,abc\n", "line 3: 'abc' in column 'y' is not a number"),
+        ("t,y\n0,1\n1,2,3\n", "line 3: 3 values for 2 columns"),
+        ("t,y\n0,1\n1,inf\n", "line 3: column 'y' is infinite"),
+        ("t,y\n0,1\n2,1\n1,1\n", "line 4: time does not increase"),
+        ("t,y\n0,1\n1,1\n2,1\n4,1\n5,1\n", "line 5: there is a gap"),
+        ("t,y,z\n0,1,1\n", "say which column"),
+        (b"\x00\x01\x02", "not a text file"),
+    ],
+)
+def test_a_fault_is_named_with_its_line(tmp_path, content, message):
+    with pytest.raises(StudyError, match=message):
+        read(tmp_path, content)
