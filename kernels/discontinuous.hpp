@@ -8,7 +8,7 @@ namespace mcstudy {
 
 template <class M, class Plain>
 struct Discontinuous : Plain {
-  static INLINE Masks<M::quantities> frozen(const Belief<M>& belief) { return M::frozen(M::branch(belief.z)); }
+  static INLINE Masks<M::quantities> frozen(const Belief<M>& belief) { return M::frozen(belief.branch); }
 
   // Schmidt's update zeroes the frozen rows of K and sets P -= K Pxy' + Pxy K' - K Pyy K'. That changes every
   // entry of P just as the plain update does, except the frozen block, which it leaves alone. So the plain

@@ -1,7 +1,8 @@
 // The extended Kalman filter: the model is replaced by its tangent at the mean.
 #pragma once
 
-#include "integrator.hpp"
+#include "events.hpp"
+#include "projection.hpp"
 #include "update.hpp"
 
 namespace mcstudy {
@@ -32,38 +33,59 @@ INLINE void propagate_covariance(Triangle<M::quantities>& P, const Sensitivity<M
   }
 }
 
+// H = dh/dx. Where an output feels an input directly, that input's noise is measurement noise: E = D Q D'.
+template <class M>
+INLINE UpdateResult linearised_update(Belief<M>& belief, const Vector<M::outputs>& y, const Tuning<M>& tuning) {
+  LinearOutputs<M> outputs = {};
+  Matrix<M::outputs, M::inputs> D = {};
+  M::observe_and_jacobian(belief.z, outputs.mean, outputs.H, D);
+  if constexpr (M::feed_through) {
+    UNROLL for (int k = 0; k < M::inputs; ++k) {
+      const Real variance = tuning.input_std[k] * tuning.input_std[k];
+      UNROLL for (int i = 0; i < M::outputs; ++i) {
+        UNROLL for (int j = 0; j <= i; ++j) outputs.E(i, j) += D[i][k] * variance * D[j][k];
+      }
+    }
+  }
+  return kalman_update<M, !M::feed_through>(belief, outputs, y, tuning);
+}
+
 template <class M>
 struct Ekf {
   // Returns the lanes whose covariance was found indefinite.
   static INLINE Mask predict(Belief<M>& belief, const Interval<M>& interval, const Tuning<M>& tuning) {
     Sensitivity<M> S;
     set_identity<M>(S);
-    const Real h = real(interval.dt / interval.substeps);
-    KEEP_LOOP for (int substep = 0; substep < interval.substeps; ++substep) {
-      rk4_step<M>(belief.z, S, h, interval, tuning.bounds, FreeBranch<M>{});
+    if constexpr (M::events > 0) {
+      // No step can be taken across a jump, so every filter stops at those.
+      integrate_through_events<M>(belief.z, S, interval, tuning.bounds);
+    } else {
+      const Real h = real(interval.dt / interval.substeps);
+      KEEP_LOOP for (int substep = 0; substep < interval.substeps; ++substep) {
+        rk4_step<M>(belief.z, S, h, interval, tuning.bounds, FreeBranch<M>{});
+      }
     }
     propagate_covariance<M>(belief.P, S, tuning);
     return never();
   }
 
-  // H = dh/dx. Where an output feels an input directly, that input's noise is measurement noise: E = D Q D'.
-  static INLINE UpdateResult update(Belief<M>& belief, const Vector<M::outputs>& y, const Tuning<M>& tuning) {
-    LinearOutputs<M> outputs = {};
-    Matrix<M::outputs, M::inputs> D = {};
-    M::observe_and_jacobian(belief.z, outputs.mean, outputs.H, D);
-    if constexpr (M::feed_through) {
-      UNROLL for (int k = 0; k < M::inputs; ++k) {
-        const Real variance = tuning.input_std[k] * tuning.input_std[k];
-        UNROLL for (int i = 0; i < M::outputs; ++i) {
-          UNROLL for (int j = 0; j <= i; ++j) outputs.E(i, j) += D[i][k] * variance * D[j][k];
-        }
-      }
-    }
-    return kalman_update<M, !M::feed_through>(belief, outputs, y, tuning);
-  }
+  static INLINE Branch<M> branch(const Belief<M>& belief) { return branch_at<M>(belief.z); }
 
   // The plain filters hold nothing back.
   static INLINE Masks<M::quantities> frozen(const Belief<M>&) { return {}; }
+
+  // An estimate that the update has pushed past a limit is projected onto it.
+  static INLINE UpdateResult update(Belief<M>& belief, const Vector<M::outputs>& y, const Tuning<M>& tuning) {
+    const UpdateResult result = linearised_update<M>(belief, y, tuning);
+    KEEP_LOOP for (int limit = 0; limit < 2 * M::constraints; ++limit) {
+      const Mask violated = violated_limits<M>(belief.z)[limit];
+      if (any(violated)) project<M>(belief, limit, violated);
+    }
+    return result;
+  }
+
+  // Called last, once the parameters are final: what rounding, a bound or a curved limit has left outside goes back.
+  static INLINE void settle(Belief<M>& belief) { return_to_limits<M>(belief.z, violated_limits<M>(belief.z)); }
 };
 
 }  // namespace mcstudy

@@ -2,24 +2,14 @@
 #pragma once
 
 #include "integrator.hpp"
+#include "resets.hpp"
 
 namespace mcstudy {
 
-template <int size>
-INLINE Mask differ(const Masks<size>& a, const Masks<size>& b) {
-  Mask different = never();
-  UNROLL for (int i = 0; i < size; ++i) different |= a[i] != b[i];
-  return different;
-}
-
-// Copies `source` to `target` in the lanes of `mask`.
-INLINE void assign_where(Mask mask, Real& target, const Real& source) { target = select(mask, source, target); }
-INLINE void assign_where(Mask mask, Mask& target, const Mask& source) { target = select_mask(mask, source, target); }
-INLINE void assign_where(Mask, NoSensitivity&, const NoSensitivity&) {}
-
-template <class Element, int size>
-INLINE void assign_where(Mask mask, Array<Element, size>& target, const Array<Element, size>& source) {
-  for (int i = 0; i < size; ++i) assign_where(mask, target[i], source[i]);
+template <class M, class S>
+OUT_OF_LINE void held_step(Point<M>& z, S& sensitivity, Real h, const Interval<M>& interval, const Bounds<M>& bounds,
+                           const Branch<M>& branch) {
+  rk4_step<M>(z, sensitivity, h, interval, bounds, HeldBranch<M>{branch});
 }
 
 // The cubic through both ends of a step that has the model's slopes there; as accurate as the step itself.
@@ -27,8 +17,10 @@ template <class M>
 struct StepCurve {
   Point<M> start, linear;
   Vector<M::states> quadratic, cubic;
+  LimitFlags<M> held;
 
-  INLINE StepCurve(const Point<M>& from, const Point<M>& to, Real h, const Branch<M>& branch) : start(from) {
+  INLINE StepCurve(const Point<M>& from, const Point<M>& to, Real h, const Branch<M>& branch)
+      : start(from), held(active_limits<M>(branch)) {
     Vector<M::states> first_rate, last_rate;
     M::rates(from, branch, first_rate);
     M::rates(to, branch, last_rate);
@@ -45,6 +37,7 @@ struct StepCurve {
     Point<M> z = start;
     UNROLL for (int i = 0; i < M::states; ++i) z[i] += ((cubic[i] * t + quadratic[i]) * t + linear[i]) * t;
     UNROLL for (int i = M::quantities; i < M::uncertain; ++i) z[i] += linear[i] * t;
+    return_to_limits<M>(z, held);
     return z;
   }
 };
@@ -60,36 +53,83 @@ INLINE Real bisect(HasLeft has_left) {
   return outside;
 }
 
-// Advances z by h, split at each change of branch. The sensitivity is the product of the pieces' (Chatzis,
-// Chatzi and Triantafyllou 2017, eq. 9). A branch that is entered and left within one piece goes unseen.
+INLINE void blend(Real& from, const Real& to, Real share) { from += share * (to - from); }
+INLINE void blend(NoSensitivity&, const NoSensitivity&, Real) {}
+
+template <class Element, int size>
+INLINE void blend(Array<Element, size>& from, const Array<Element, size>& to, Real share) {
+  for (int i = 0; i < size; ++i) blend(from[i], to[i], share);
+}
+
+// Where each of two branches pushes into the other, as when dry friction sticks, the system moves along their border
+// (Filippov). Its step is the blend of the two branches' steps that ends there.
+template <class M, class S>
+void slide(Point<M>& z, S& sensitivity, Real h, const Branch<M>& one, const Branch<M>& other,
+           const Interval<M>& interval, const Bounds<M>& bounds) {
+  Point<M> pushed_out = z;
+  S pushed_out_sensitivity = sensitivity;
+  held_step<M>(pushed_out, pushed_out_sensitivity, h, interval, bounds, one);
+  held_step<M>(z, sensitivity, h, interval, bounds, other);
+  const Real share = bisect([&](Real t) {
+    Point<M> between = z;
+    blend(between, pushed_out, t);
+    const Branch<M> found = branch_at<M>(between);
+    Mask outside = never();
+    for (int i = 0; i < M::switches; ++i) outside |= (one[i] != other[i]) & (found[i] != one[i]);
+    return outside;
+  });
+  blend(z, pushed_out, share);
+  blend(sensitivity, pushed_out_sensitivity, share);
+}
+
+// Advances z by h, split at each change of branch. The sensitivity is the product of the pieces' (Chatzis, Chatzi and
+// Triantafyllou 2017, eq. 9). A branch that is entered and left within one piece goes unseen.
 template <class M, class S>
 void step_through_events(Point<M>& z, S& sensitivity, Real h, const Interval<M>& interval, const Bounds<M>& bounds) {
   constexpr int most_events = 2 + 2 * M::switches;
-  Branch<M> branch = M::branch(z);
+  NoSensitivity none;
   Real remaining = h;
+  return_to_limits<M>(z, sensitivity, violated_limits<M>(z));
+  Branch<M> branch = branch_at<M>(z);
+  fire_events<M>(z, sensitivity, branch, branch, remaining > 0.0, interval);
+  Branch<M> previous = branch;
+
   KEEP_LOOP for (int events = 0; any(remaining > 0.0); ++events) {
+    const Mask moving = remaining > 0.0;
     Point<M> end = z;
-    NoSensitivity none;
-    rk4_step<M>(end, none, remaining, interval, bounds, HeldBranch<M>{branch});
+    held_step<M>(end, none, remaining, interval, bounds, branch);
+    Branch<M> next = branch_at<M>(end);
 
     Real piece = remaining;
-    Branch<M> next_branch = branch;
-    const Mask crosses = (remaining > 0.0) & differ(M::branch(end), branch);
+    const Mask crosses = moving & differ(next, branch);
     if (events < most_events && any(crosses)) {
       const StepCurve<M> curve(z, end, remaining, branch);
-      const Real fraction = bisect([&](Real t) { return differ(M::branch(curve(t)), branch); });
+      const Real fraction = bisect([&](Real t) { return differ(branch_at<M>(curve(t)), branch); });
       piece = select(crosses, fraction * remaining, remaining);
-      next_branch = M::branch(curve(fraction));
+      assign_where(crosses & (fraction < 1.0), next, branch_at<M>(curve(fraction)));
     }
 
     end = z;
     S end_sensitivity = sensitivity;
-    rk4_step<M>(end, end_sensitivity, piece, interval, bounds, HeldBranch<M>{branch});
-    assign_where(remaining > 0.0, z, end);
-    assign_where(remaining > 0.0, sensitivity, end_sensitivity);
+    held_step<M>(end, end_sensitivity, piece, interval, bounds, branch);
+    const Mask sliding = crosses & (piece < 1e-3 * remaining) & !differ(next, previous);
+    if (any(sliding)) {
+      Point<M> along = z;
+      S along_sensitivity = sensitivity;
+      slide<M>(along, along_sensitivity, remaining, branch, next, interval, bounds);
+      assign_where(sliding, end, along);
+      assign_where(sliding, end_sensitivity, along_sensitivity);
+      piece = select(sliding, remaining, piece);
+    }
+    assign_where(moving, z, end);
+    assign_where(moving, sensitivity, end_sensitivity);
     remaining -= piece;
-    branch = next_branch;
+
+    previous = branch;
+    branch = next;
+    assign_where(fire_events<M>(z, sensitivity, branch, previous, moving, interval), previous, branch);
   }
+  return_to_limits<M>(z, sensitivity, violated_limits<M>(z));
 }
 
 template <class M, class S>

@@ -1,21 +1,9 @@
 // Classical fourth-order Runge-Kutta, optionally with the exact derivative of the step.
 #pragma once
 
-#include "problem.hpp"
+#include "constraints.hpp"
 
 namespace mcstudy {
-
-// The derivative of the states with respect to the uncertain entries of the point where integration began.
-template <class M>
-using Sensitivity = Matrix<M::states, M::uncertain>;
-
-// Stands in for a Sensitivity where none is wanted.
-struct NoSensitivity {};
-
-template <class S>
-constexpr bool wanted = true;
-template <>
-constexpr bool wanted<NoSensitivity> = false;
 
 template <class M>
 INLINE void set_identity(Sensitivity<M>& S) {
@@ -38,10 +26,11 @@ INLINE void sensitivity_rates(const Vector<M::rate_entries>& J, const Sensitivit
   }
 }
 
-// Every stage takes the branch that it finds itself in.
+// Every stage takes the branch that it finds itself in, and is returned to any limit that it has passed.
 template <class M>
 struct FreeBranch {
-  INLINE Branch<M> operator()(const Point<M>& z) const { return M::branch(z); }
+  INLINE Branch<M> operator()(const Point<M>& z) const { return branch_at<M>(z); }
+  INLINE LimitFlags<M> limits(const Point<M>& z) const { return violated_limits<M>(z); }
 };
 
 // Every stage takes one branch, continued smoothly beyond its border.
@@ -49,6 +38,7 @@ template <class M>
 struct HeldBranch {
   const Branch<M>& branch;
   INLINE const Branch<M>& operator()(const Point<M>&) const { return branch; }
+  INLINE LimitFlags<M> limits(const Point<M>&) const { return active_limits<M>(branch); }
 };
 
 // One step of length h, a stage at a time. It moves the states and inputs of z, and with them the
@@ -59,7 +49,9 @@ struct Rk4 {
   Vector<M::inputs> start_input;
   S start_sensitivity, sum_sensitivity;
 
-  INLINE void begin(const Point<M>& z, const S& sensitivity) {
+  template <class ChooseBranch>
+  INLINE void begin(Point<M>& z, S& sensitivity, ChooseBranch choose_branch) {
+    return_to_limits<M>(z, sensitivity, choose_branch.limits(z));
     UNROLL for (int i = 0; i < M::states; ++i) start[i] = sum[i] = z[i];
     UNROLL for (int i = 0; i < M::inputs; ++i) start_input[i] = z[M::quantities + i];
     start_sensitivity = sum_sensitivity = sensitivity;
@@ -95,6 +87,7 @@ struct Rk4 {
       z[M::quantities + i] = start_input[i] + next_time * interval.input_rate[i];
     }
     bounds.template confine<M::states>(z);
+    return_to_limits<M>(z, sensitivity, choose_branch.limits(z));
   }
 };
 
@@ -102,7 +95,7 @@ template <class M, class S, class ChooseBranch>
 INLINE void rk4_step(Point<M>& z, S& sensitivity, Real h, const Interval<M>& interval, const Bounds<M>& bounds,
                      ChooseBranch choose_branch) {
   Rk4<M, S> step;
-  step.begin(z, sensitivity);
+  step.begin(z, sensitivity, choose_branch);
   UNROLL for (int stage = 0; stage < 4; ++stage)
       step.advance(stage, z, sensitivity, h, interval, bounds, choose_branch);
 }
@@ -117,7 +110,7 @@ INLINE void integrate_together(Array<Point<M>, count>& points, const Interval<M>
   KEEP_LOOP for (int substep = 0; substep < interval.substeps; ++substep) {
     UNROLL for (int stage = 0; stage < 4; ++stage) {
       KEEP_LOOP for (int p = 0; p < count; ++p) {
-        if (stage == 0) steps[p].begin(points[p], none);
+        if (stage == 0) steps[p].begin(points[p], none, FreeBranch<M>{});
         steps[p].advance(stage, points[p], none, h, interval, bounds, FreeBranch<M>{});
       }
     }

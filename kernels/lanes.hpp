@@ -5,8 +5,10 @@
 
 #ifdef __CUDACC__
 #define INLINE __forceinline__
+#define OUT_OF_LINE __noinline__
 #else
 #define INLINE inline __attribute__((always_inline))
+#define OUT_OF_LINE __attribute__((noinline))
 #endif
 
 #if defined(__clang__) || defined(__CUDACC__)

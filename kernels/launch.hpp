@@ -29,8 +29,13 @@ struct TableReader {
     field = load(row);
     row += runs;
   }
-  template <int size>
-  INLINE void operator()(Vector<size>& fields) {
+  INLINE void operator()(Mask& field) {
+    Real number;
+    (*this)(number);
+    field = number != 0.0;
+  }
+  template <class Element, int size>
+  INLINE void operator()(Array<Element, size>& fields) {
     UNROLL for (int i = 0; i < size; ++i) (*this)(fields[i]);
   }
 };
@@ -43,8 +48,9 @@ struct TableWriter {
     store(row, field);
     row += runs;
   }
-  template <int size>
-  INLINE void operator()(const Vector<size>& fields) {
+  INLINE void operator()(const Mask& field) { (*this)(select(field, 1.0, 0.0)); }
+  template <class Element, int size>
+  INLINE void operator()(const Array<Element, size>& fields) {
     UNROLL for (int i = 0; i < size; ++i) (*this)(fields[i]);
   }
 };
@@ -81,6 +87,7 @@ struct Progress {
     visit(status);
     visit(failed_step);
     visit(log_likelihood);
+    visit(belief.branch);
     visit(belief.z);
     visit(belief.P.packed);
   }

@@ -21,6 +21,22 @@ using Masks = Array<Mask, size>;
 template <int rows, int columns>
 using Matrix = Array<Vector<columns>, rows>;
 
+template <int size>
+INLINE Mask differ(const Masks<size>& a, const Masks<size>& b) {
+  Mask different = never();
+  UNROLL for (int i = 0; i < size; ++i) different |= a[i] != b[i];
+  return different;
+}
+
+// Copies `source` to `target` in the lanes of `mask`.
+INLINE void assign_where(Mask mask, Real& target, const Real& source) { target = select(mask, source, target); }
+INLINE void assign_where(Mask mask, Mask& target, const Mask& source) { target = select_mask(mask, source, target); }
+
+template <class Element, int size>
+INLINE void assign_where(Mask mask, Array<Element, size>& target, const Array<Element, size>& source) {
+  for (int i = 0; i < size; ++i) assign_where(mask, target[i], source[i]);
+}
+
 // The lower triangle, row after row.
 template <int size>
 struct Triangle {

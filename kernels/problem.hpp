@@ -13,9 +13,23 @@ namespace mcstudy {
 template <class M>
 using Point = Vector<M::variables>;
 
-// The truth value of each comparison in the model's equations: which smooth branch applies.
+// Which smooth branch applies: the truth of each comparison in the equations, then whether each limit is active.
 template <class M>
 using Branch = Masks<M::switches>;
+
+// The derivative of the states with respect to the uncertain entries of the point where integration began.
+template <class M>
+using Sensitivity = Matrix<M::states, M::uncertain>;
+
+// Stands in for a Sensitivity where none is wanted.
+struct NoSensitivity {};
+
+template <class S>
+constexpr bool wanted = true;
+template <>
+constexpr bool wanted<NoSensitivity> = false;
+
+INLINE void assign_where(Mask, NoSensitivity&, const NoSensitivity&) {}
 
 // A place in a sparse Jacobian.
 struct Entry {
@@ -26,6 +40,7 @@ template <class M>
 struct Belief {
   Point<M> z;  // the mean, followed by the current inputs and the fixed parameters
   Triangle<M::quantities> P;
+  Branch<M> branch;  // as judged from the last prediction
 };
 
 template <class M>

@@ -74,6 +74,7 @@ INLINE void run_filter(const Launch& launch, Index run) {
       progress.fail(Filter::predict(belief, interval, tuning), covariance_indefinite, sample);
     }
     UNROLL for (int i = 0; i < M::inputs; ++i) belief.z[M::quantities + i] = u[i];
+    belief.branch = Filter::branch(belief);
     if (sample > 0) add_drift<M>(belief, tuning, launch.dt, Filter::frozen(belief));
     progress.fail(!all_finite<M>(belief), prediction_not_finite, sample);
     tuning.bounds.template confine<M::states>(belief.z);
@@ -83,6 +84,7 @@ INLINE void run_filter(const Launch& launch, Index run) {
     progress.fail(result.indefinite, covariance_indefinite, sample);
     progress.fail(!(all_finite<M>(belief) & is_finite(progress.log_likelihood)), update_not_finite, sample);
     tuning.bounds.confine(belief.z);
+    Filter::settle(belief);
   }
   progress.each_field(TableWriter{launch.progress + run, launch.runs});
 }

@@ -3,6 +3,7 @@
 
 #include "ekf.hpp"
 #include "unscented.hpp"
+#include "vote.hpp"
 
 namespace mcstudy {
 
@@ -16,12 +17,20 @@ struct Ukf {
     // has enough else to do and less room.
     constexpr int together = lanes > 1 && MCSTUDY_UNROLL ? SigmaPoints<M>::count : 1;
     Images<M, M::states> images;
+    VelocityVote<M> vote;
     KEEP_LOOP for (int first = 0; first < SigmaPoints<M>::count; first += together) {
       Array<Point<M>, together> points;
       UNROLL for (int p = 0; p < together; ++p) points[p] = sigma[first + p];
-      integrate_together<M>(points, interval, tuning.bounds);
+      if constexpr (M::events > 0) {
+        NoSensitivity none;
+        KEEP_LOOP for (int p = 0; p < together; ++p)
+            integrate_through_events<M>(points[p], none, interval, tuning.bounds);
+      } else {
+        integrate_together<M>(points, interval, tuning.bounds);
+      }
       UNROLL for (int p = 0; p < together; ++p) {
         UNROLL for (int i = 0; i < M::states; ++i) images[first + p][i] = points[p][i];
+        vote.add(points[p], sigma.mean_weight(first + p));
       }
     }
     const Unscented<M, M::states> next(images, sigma.gamma, tuning);
@@ -36,20 +45,32 @@ struct Ukf {
         belief.P(k, i) = cross;
       }
     }
+    vote.decide(belief.branch);
     return root.indefinite;
+  }
+
+  // Comparisons are judged at the mean, and limits by the vote.
+  static INLINE Branch<M> branch(const Belief<M>& belief) {
+    Branch<M> branch = M::compare(belief.z);
+    UNROLL for (int i = M::comparisons; i < M::switches; ++i) branch[i] = belief.branch[i];
+    return branch;
   }
 
   // Fresh sigma points give H = Pxy' P^-1 and E = Pyy - H P H'. With these the shared update is the UKF's:
   // K = Pxy (Pyy + R)^-1. For linear outputs the transform is exact, and gives the EKF's H and E.
   static INLINE UpdateResult update(Belief<M>& belief, const Vector<M::outputs>& y, const Tuning<M>& tuning) {
     if constexpr (M::linear_outputs) {
-      return Ekf<M>::update(belief, y, tuning);
+      return linearised_update<M>(belief, y, tuning);
     } else {
       constexpr int n = M::quantities;
       const Cholesky<n> root(belief.P);
       const SigmaPoints<M> sigma{belief.z, root.L, tuning};
       Images<M, M::outputs> images;
-      KEEP_LOOP for (int p = 0; p < SigmaPoints<M>::count; ++p) M::observe(sigma[p], images[p]);
+      KEEP_LOOP for (int p = 0; p < SigmaPoints<M>::count; ++p) {
+        Point<M> point = sigma[p];
+        return_to_limits<M>(point, violated_limits<M>(point));
+        M::observe(point, images[p]);
+      }
       const Unscented<M, M::outputs> seen(images, sigma.gamma, tuning);
 
       LinearOutputs<M> outputs;
@@ -70,6 +91,9 @@ struct Ukf {
   }
 
   static INLINE Masks<M::quantities> frozen(const Belief<M>&) { return {}; }
+
+  // Constraints act on the sigma points, each returned to its own limit, and not on the mean.
+  static INLINE void settle(Belief<M>&) {}
 };
 
 }  // namespace mcstudy

@@ -38,6 +38,11 @@ struct SigmaPoints {
     tuning.bounds.confine(point);
     return point;
   }
+
+  INLINE Real mean_weight(int p) const {
+    const Real weight = 0.5 / (gamma * gamma);
+    return p == 0 ? 1.0 - (count - 1.0) * weight : weight;
+  }
 };
 
 template <class M, int size>

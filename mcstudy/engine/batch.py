@@ -77,7 +77,9 @@ class Progress:
     @classmethod
     def from_prior(cls, program: Program, mean: Floats, std: Floats, fixed: Floats) -> Self:
         n = len(program.quantities)
-        progress = cls(program, np.zeros((3 + len(program.variables) + n * (n + 1) // 2, mean.shape[1])))
+        progress = cls(
+            program, np.zeros((3 + len(program.switches) + len(program.variables) + n * (n + 1) // 2, mean.shape[1]))
+        )
         progress.status[:] = Status.OK
         progress.failed_step[:] = -1
         progress.mean[:] = mean
@@ -102,8 +104,13 @@ class Progress:
         return self.table[2, :]
 
     @property
+    def branch(self) -> Floats:
+        """1 for each of the program's switches that the last prediction found true, else 0."""
+        return self.table[3 : 3 + len(self.program.switches)]
+
+    @property
     def point(self) -> Floats:
-        return self.table[3 : 3 + len(self.program.variables)]
+        return self.table[3 + len(self.branch) :][: len(self.program.variables)]
 
     @property
     def mean(self) -> Floats:
@@ -112,7 +119,7 @@ class Progress:
     @property
     def covariance(self) -> Floats:
         """The lower triangle, row after row."""
-        return self.table[3 + len(self.program.variables) :]
+        return self.table[3 + len(self.branch) + len(self.point) :]
 
     @property
     def diagonal(self) -> NDArray[np.intp]:

@@ -9,21 +9,40 @@ from mcstudy.engine.program import Program
 from mcstudy.model import nodes
 from mcstudy.model.description import Model
 from mcstudy.model.nodes import Expr
+from mcstudy.model.system import System
+from mcstudy.model.text import as_text
 
 _POINT = "const Vector<variables>& z"
 _BRANCH = "const Masks<switches>& branch"
 
 Jacobian = list[tuple[int, int, Expr]]  # row, column and value of each nonzero entry
+Targets = list[tuple[str, Expr]]
 
 
 def generate(model: Model, estimated: Sequence[str], bounded: Collection[str] = ()) -> Program:
     """The program that estimates the states and the `estimated` parameters. Other parameters are arguments."""
     fixed = tuple(name for name in model.parameters if name not in estimated)
     variables = (*model.states, *estimated, *model.inputs, *fixed)
-    struct = _Struct(model, variables, len(model.states) + len(estimated))
-    members = [*struct.sizes(), *struct.flags(bounded), *struct.dynamics(), *struct.observation()]
+    struct = _Struct(model._system, variables, len(model.states) + len(estimated))
+    parts = (
+        struct.sizes(bounded),
+        struct.branches(),
+        struct.dynamics(),
+        struct.constraints(),
+        struct.events(),
+        struct.observation(),
+    )
     legend = [f"// z[{index}] is {name!a}" for index, name in enumerate(variables)]
-    source = [*legend, "namespace mcstudy {", "struct Model {", *_indent(members), "};", "}", ""]
+    source = [
+        *legend,
+        "namespace mcstudy {",
+        "struct Model {",
+        *_indent([line for part in parts for line in part]),
+        "};",
+        "}",
+        "",
+    ]
+    limits = [f"{name} at {side}" for name in model._system.constraints for side in ("min", "max")]
     return Program(
         source="\n".join(source),
         states=model.states,
@@ -31,109 +50,156 @@ def generate(model: Model, estimated: Sequence[str], bounded: Collection[str] = 
         inputs=model.inputs,
         fixed=fixed,
         outputs=model.outputs,
-        operations=_count_operations(struct.rates),
+        switches=(*map(as_text, struct.comparisons), *limits),
+        freezes=bool(struct.rules),
+        operations=_count_operations(struct.rates) + 4 * len(limits) + 200 * bool(model._system.events),
     )
 
 
 class _Struct:
     """Writes the members of the struct, each as lines of C++."""
 
-    def __init__(self, model: Model, variables: Sequence[str], quantities: int) -> None:
-        self.model, self.variables, self.quantities = model, variables, quantities
-        self.uncertain = [sympy.Symbol(name) for name in variables[: quantities + len(model.inputs)]]
+    def __init__(self, system: System, variables: Sequence[str], quantities: int) -> None:
+        self.system, self.variables, self.quantities = system, variables, quantities
+        self.uncertain = [sympy.Symbol(name) for name in variables[: quantities + len(system.inputs)]]
         self.names = {sympy.Symbol(name): f"z[{index}]" for index, name in enumerate(variables)}
 
-        # The rates and the rules read their comparisons from a branch, which an integrator may hold.
-        rules = {index: model._rules[name] for index, name in enumerate(variables[:quantities]) if name in model._rules}
-        found = [node for each in (*model._rates.values(), *rules.values()) for node in _outer_comparisons(each)]
-        self.comparisons = list(dict.fromkeys(found))
-        switches = {comparison: sympy.Symbol(f"switch {index}") for index, comparison in enumerate(self.comparisons)}
-        self.names |= {switch: f"branch[{index}]" for index, switch in enumerate(switches.values())}
-        self.rates = [rate.xreplace(switches) for rate in model._rates.values()]
-        self.rules = {index: rule.xreplace(switches) for index, rule in rules.items()}
+        # Rates, rules and events read their conditions from a branch, which an integrator may hold.
+        rules = {index: system.rules[name] for index, name in enumerate(variables[:quantities]) if name in system.rules}
+        conditions = [event.condition for event in system.events.values()]
+        self.comparisons = nodes.outer_comparisons([*system.rates.values(), *conditions, *rules.values()])
+        self.triggers = nodes.outer_comparisons(conditions)
+        switches = [sympy.Symbol(f"switch {i}") for i in range(len(self.comparisons) + 2 * len(system.constraints))]
+        self.names |= {switch: f"branch[{index}]" for index, switch in enumerate(switches)}
+        held = dict(zip(self.comparisons, switches, strict=False))
+        for index, name in enumerate(system.constraints):
+            first = len(self.comparisons) + 2 * index
+            held[nodes.Yielding.named(name)] = nodes.Either(*switches[first : first + 2])
+        self.rates = [rate.xreplace(held) for rate in system.rates.values()]
+        self.rules = {index: rule.xreplace(held) for index, rule in rules.items()}
+        self.conditions = [condition.xreplace(held) for condition in conditions]
 
-    def sizes(self) -> list[str]:
-        sizes = {
-            "states": len(self.model.states),
-            "quantities": self.quantities,
-            "inputs": len(self.model.inputs),
-            "uncertain": len(self.uncertain),
-            "variables": len(self.variables),
-            "outputs": len(self.model.outputs),
-            "switches": len(self.comparisons),
-        }
-        return [f"static constexpr int {name} = {size};" for name, size in sizes.items()]
-
-    def flags(self, bounded: Collection[str]) -> list[str]:
-        quantities = self.variables[: self.quantities]
+    def sizes(self, bounded: Collection[str]) -> list[str]:
         return [
-            _table("bool", "bounded", [int(name in bounded) for name in quantities]),
+            *_constants(
+                states=len(self.system.states),
+                quantities=self.quantities,
+                inputs=len(self.system.inputs),
+                uncertain=len(self.uncertain),
+                variables=len(self.variables),
+                outputs=len(self.system.readings),
+                comparisons=len(self.comparisons),
+                constraints=len(self.system.constraints),
+                switches="comparisons + 2 * constraints",
+                events=len(self.system.events),
+            ),
+            _table("bool", "bounded", [int(name in bounded) for name in self.variables[: self.quantities]]),
+        ]
+
+    def branches(self) -> list[str]:
+        frozen = [(f"result[{index}]", nodes.Not(rule)) for index, rule in self.rules.items()]
+        return [
             _table("bool", "freezable", [int(index in self.rules) for index in range(self.quantities)]),
+            *self._function(f"compare({_POINT})", _into("result", self.comparisons), returns="Masks<switches>"),
+            *self._function(f"frozen({_BRANCH})", frozen, returns="Masks<quantities>"),
         ]
 
     def dynamics(self) -> list[str]:
         jacobian = self._jacobian(self.rates)
-        rates = [(f"rate[{row}]", rate) for row, rate in enumerate(self.rates)]
-        entries = [(f"J[{index}]", value) for index, (_, _, value) in enumerate(jacobian)]
-        comparisons = [(f"result[{index}]", each) for index, each in enumerate(self.comparisons)]
-        frozen = [(f"result[{index}]", nodes.Not(rule)) for index, rule in self.rules.items()]
+        rates, entries = _into("rate", self.rates), _into("J", [value for _, _, value in jacobian])
         arguments = f"{_POINT}, {_BRANCH}, Vector<states>& rate"
         return [
-            f"static constexpr int rate_entries = {len(jacobian)};",
+            *_constants(rate_entries=len(jacobian)),
             _table("Entry", "rate_entry", [f"{{{row}, {column}}}" for row, column, _ in jacobian]),
-            *self._function(f"branch({_POINT})", comparisons, returns="Masks<switches>"),
-            *self._function(f"frozen({_BRANCH})", frozen, returns="Masks<quantities>"),
             *self._function(f"rates({arguments})", rates),
             *self._function(f"rates_and_jacobian({arguments}, Vector<rate_entries>& J)", rates + entries),
         ]
 
+    def constraints(self) -> list[str]:
+        constraints, limits = self.system.constraints.values(), self.system.limits()
+        jacobian = self._jacobian(limits)
+        velocities = _into("result", [each.velocity for each in constraints])
+        gradients = _into("result", [value for _, _, value in jacobian])
+        return [
+            *_constants(limit_entries=len(jacobian)),
+            _table("int", "constrained_state", [self.variables.index(each.state) for each in constraints]),
+            *_pattern("limit", jacobian, len(limits)),
+            *self._function(f"limits({_POINT})", _into("result", limits), returns="Vector<2 * constraints>"),
+            *self._function(f"limit_gradients({_POINT})", gradients, returns="Vector<limit_entries>"),
+            *self._function(f"constraint_velocities({_POINT})", velocities, returns="Vector<constraints>"),
+        ]
+
+    def events(self) -> list[str]:
+        borders = [each.args[1] - each.args[0] if each in self.triggers else sympy.S.Zero for each in self.comparisons]
+        resets = []
+        for index, event in enumerate(self.system.events.values()):
+            after = [event.resets.get(state, sympy.Symbol(state)) for state in self.system.states]
+            body = assignments(_into("next", after) + _dense("jump", self._jacobian(after)), self.names)
+            resets += [f"if (event == {index}) {{", *_indent(body), "}"]
+        outputs = "Vector<variables>& next, Matrix<states, uncertain>& jump"
+        gradients = _dense("gradient", self._jacobian(borders))
+        return [
+            _table("bool", "triggers", [int(each in self.triggers) for each in self.comparisons]),
+            *self._function(f"firing({_BRANCH})", _into("result", self.conditions), returns="Masks<events>"),
+            *self._function(f"border_gradients({_POINT}, Matrix<comparisons, uncertain>& gradient)", gradients),
+            *[f"static INLINE void reset(int event, {_POINT}, {outputs}) {{", *_indent(resets), "}"],
+        ]
+
     def observation(self) -> list[str]:
-        readings = list(self.model._readings.values())
+        readings = list(self.system.readings.values())
         jacobian = self._jacobian(readings)
-        n = self.quantities
-        values = [(f"y[{row}]", reading) for row, reading in enumerate(readings)]
-        entries = [(f"H[{i}][{j}]" if j < n else f"D[{i}][{j - n}]", value) for i, j, value in jacobian]
-        pattern = [(row, column) for row, column, _ in jacobian if column < n]
-        row_starts = [sum(row < end for row, _ in pattern) for end in range(len(readings) + 1)]
+        H = [entry for entry in jacobian if entry[1] < self.quantities]
+        D = [(row, column - self.quantities, value) for row, column, value in jacobian if column >= self.quantities]
         # A jump has no derivative to show it, so comparisons are looked at as well.
-        curved = [value for _, _, value in jacobian] + [node for each in readings for node in each.atoms(nodes.Less)]
+        curved = [value for _, _, value in jacobian] + nodes.outer_comparisons(readings)
         linear = all(each.free_symbols.isdisjoint(self.uncertain) for each in curved)
-        arguments = f"{_POINT}, Vector<outputs>& y"
+        arguments, values = f"{_POINT}, Vector<outputs>& y", _into("y", readings)
         matrices = "Matrix<outputs, quantities>& H, Matrix<outputs, inputs>& D"
         return [
-            f"static constexpr bool linear_outputs = {str(linear).lower()};",
-            f"static constexpr bool feed_through = {str(len(pattern) < len(jacobian)).lower()};",
-            _table("int", "output_row_start", row_starts),
-            _table("int", "output_column", [column for _, column in pattern]),
+            f"static constexpr bool linear_outputs = {str(linear).lower()}, feed_through = {str(bool(D)).lower()};",
+            *_pattern("output", H, len(readings)),
             *self._function(f"observe({arguments})", values),
-            *self._function(f"observe_and_jacobian({arguments}, {matrices})", values + entries),
+            *self._function(f"observe_and_jacobian({arguments}, {matrices})", values + _dense("H", H) + _dense("D", D)),
         ]
 
     def _jacobian(self, expressions: Sequence[Expr]) -> Jacobian:
         return [
             (row, column, value)
             for row, expression in enumerate(expressions)
+            for present in [expression.free_symbols]
             for column, symbol in enumerate(self.uncertain)
-            if (value := nodes.derivative(expression, symbol)) != 0
+            if symbol in present and (value := nodes.derivative(expression, symbol)) != 0
         ]
 
-    def _function(self, signature: str, targets: Sequence[tuple[str, Expr]], returns: str = "void") -> list[str]:
+    def _function(self, signature: str, targets: Targets, returns: str = "void") -> list[str]:
         body = assignments(targets, self.names)
         if returns != "void":
             body = [f"{returns} result = {{}};", *body, "return result;"]
         return [f"static INLINE {returns} {signature} {{", *_indent(body), "}"]
 
 
-def _outer_comparisons(expression: Expr) -> list[Expr]:
-    if isinstance(expression, nodes.Less):
-        return [expression]
-    return [found for argument in expression.args for found in _outer_comparisons(argument)]
+def _into(array: str, expressions: Sequence[Expr]) -> Targets:
+    return [(f"{array}[{index}]", expression) for index, expression in enumerate(expressions)]
+
+
+def _dense(matrix: str, jacobian: Jacobian) -> Targets:
+    return [(f"{matrix}[{row}][{column}]", value) for row, column, value in jacobian]
+
+
+def _constants(**values: object) -> list[str]:
+    return [f"static constexpr int {name} = {value};" for name, value in values.items()]
 
 
 def _table(kind: str, name: str, values: Sequence[object]) -> str:
     """A constant array behind a function, the form that both host and device code accept."""
     listed = ", ".join(map(str, values)) or "{}"
     return f"static constexpr {kind} {name}(int i) {{ constexpr {kind} table[] = {{{listed}}}; return table[i]; }}"
+
+
+def _pattern(name: str, jacobian: Jacobian, rows: int) -> list[str]:
+    """Where the nonzero entries are, as compressed rows."""
+    starts = [sum(row < end for row, _, _ in jacobian) for end in range(rows + 1)]
+    return [_table("int", f"{name}_row_start", starts), _table("int", f"{name}_column", [each[1] for each in jacobian])]
 
 
 def _indent(lines: Sequence[str]) -> list[str]:

@@ -53,6 +53,8 @@ class _Printer:
         return f"real({text})" if expression.is_Number else text
 
     def plain(self, expression: Expr) -> str:
+        if expression in (sympy.oo, -sympy.oo):
+            return "infinity()" if expression > 0 else "-infinity()"
         if expression.is_Number:
             return repr(float(expression))
         if expression.is_Symbol:

@@ -13,6 +13,8 @@ class Program:
     inputs: tuple[str, ...]
     fixed: tuple[str, ...]
     outputs: tuple[str, ...]
+    switches: tuple[str, ...]  # the conditions that make up a branch, in words
+    freezes: bool  # whether a rule governs any estimated parameter
     operations: int  # a rough count for one evaluation of the rates
 
     @property

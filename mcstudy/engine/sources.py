@@ -17,6 +17,9 @@ _INCLUDE = re.compile(r'^#include "([\w.]+)"$', re.MULTILINE)
 
 def filter_source(program: Program, filter_name: str, target: str, lanes: int) -> str:
     """The kernel of one filter. `target` is "cpu" or "cuda"."""
+    if not program.freezes:
+        # With nothing to freeze, a D-filter is the plain one.
+        filter_name = filter_name.removeprefix("d")
     choice = f"namespace mcstudy {{ using Filter = {filter_name.capitalize()}<Model>; }}"
     return _with_model(program, f'#include "{filter_name}.hpp"\n{choice}\n#include "entry_{target}.hpp"', lanes)
 

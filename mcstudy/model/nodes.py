@@ -4,9 +4,11 @@ SymPy's own functions rewrite themselves, assume complex numbers and differentia
 stay as written. A condition is an expression too, so that conditions and numbers share subexpressions.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import sympy
+from sympy.core.symbol import Str
 
 Expr = Any
 
@@ -39,6 +41,18 @@ class Both(Condition):
 
 class Either(Condition):
     pass
+
+
+class Yielding(Condition):
+    """Whether the constraint of this name holds its state on a limit."""
+
+    @classmethod
+    def named(cls, constraint: str) -> "Yielding":
+        return cls(Str(constraint))
+
+    @property
+    def constraint(self) -> str:
+        return str(self.args[0].name)
 
 
 class Where(Operation):
@@ -129,3 +143,19 @@ def derivative(expression: Expr, symbol: Expr) -> Expr:
     if symbol not in expression.free_symbols:
         return sympy.S.Zero
     return expression._eval_derivative(symbol)
+
+
+def as_choice(expression: Expr) -> tuple[Expr, Expr, Expr] | None:
+    """A `where`, `min` or `max` as its condition and the two things that it chooses between."""
+    if isinstance(expression, Where):
+        return expression.args[0], expression.args[1], expression.args[2]
+    if isinstance(expression, Smaller | Larger):
+        a, b = expression.args
+        return Less(b, a) if isinstance(expression, Smaller) else Less(a, b), b, a
+    return None
+
+
+def outer_comparisons(expressions: Iterable[Expr]) -> list[Expr]:
+    """Each comparison that is not inside another, once, in the order met."""
+    found = [[each] if isinstance(each, Less) else outer_comparisons(each.args) for each in expressions]
+    return list(dict.fromkeys(comparison for each in found for comparison in each))

@@ -7,7 +7,8 @@ import operator
 import re
 import unicodedata
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
 from functools import reduce
 
 import sympy
@@ -103,8 +104,11 @@ def check_name(name: str, key: str) -> None:
         raise StudyError(f"{key}: equations read {name!r} as {plain!r}; write it that way")
 
 
-def parse(text: str, key: str, *, condition: bool = False) -> Expr:
-    """The number, or if asked the condition, that `text` spells. `key` says in messages where it stands."""
+def parse(text: str, key: str, *, condition: bool = False, flags: Collection[str] = ()) -> Expr:
+    """The number, or if asked the condition, that `text` spells. `key` says in messages where it stands.
+
+    `flags` are the names that stand for constraints.
+    """
     if len(text) > MAX_LENGTH:
         raise StudyError(f"{key}: the equation has {len(text):,} characters; the limit is {MAX_LENGTH:,}")
     # Comments go line by line, and then an equation may span lines.
@@ -112,7 +116,7 @@ def parse(text: str, key: str, *, condition: bool = False) -> Expr:
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(line, mode="eval").body
-        return _condition(tree, 0) if condition else _checked(_value(tree, 0))
+        return _Reader(flags).condition(tree, 0) if condition else _checked(_Reader(flags).value(tree, 0))
     except SyntaxError as error:
         reserved = {word for word in re.findall(r"\w+", line) if keyword.iskeyword(word)} - {"and", "or", "not"}
         cause = f"{min(reserved)!r} is a reserved word" if reserved else error.msg
@@ -128,77 +132,84 @@ def parse(text: str, key: str, *, condition: bool = False) -> Expr:
     raise StudyError(f"{key}: cannot read {shown!r}: {cause}")
 
 
-def _condition(node: ast.expr, depth: int) -> Expr:
-    if depth > MAX_DEPTH:
-        raise RecursionError
-    match node:
-        case ast.Compare(left, operators, rights) if all(type(each) in _COMPARISONS for each in operators):
-            sides = [_value(side, depth + 1) for side in (left, *rights)]
-            links = zip(operators, sides, sides[1:], strict=False)
-            return reduce(Both, [_COMPARISONS[type(each)](a, b) for each, a, b in links])
-        case ast.BoolOp(kind, operands):
-            join = Both if isinstance(kind, ast.And) else Either
-            return reduce(join, [_condition(operand, depth + 1) for operand in operands])
-        case ast.UnaryOp(ast.Not(), operand):
-            return Not(_condition(operand, depth + 1))
-        case ast.Constant(bool(truth)):
-            return Less(0, int(truth))
-    raise StudyError(f"{ast.unparse(node)!r} is not a condition; write a comparison, such as 'x > 0'")
+@dataclass(frozen=True)
+class _Reader:
+    flags: Collection[str]
 
+    def condition(self, node: ast.expr, depth: int) -> Expr:
+        if depth > MAX_DEPTH:
+            raise RecursionError
+        match node:
+            case ast.Compare(left, operators, rights) if all(type(each) in _COMPARISONS for each in operators):
+                sides = [self.value(side, depth + 1) for side in (left, *rights)]
+                links = zip(operators, sides, sides[1:], strict=False)
+                return reduce(Both, [_COMPARISONS[type(each)](a, b) for each, a, b in links])
+            case ast.BoolOp(kind, operands):
+                join = Both if isinstance(kind, ast.And) else Either
+                return reduce(join, [self.condition(operand, depth + 1) for operand in operands])
+            case ast.UnaryOp(ast.Not(), operand):
+                return Not(self.condition(operand, depth + 1))
+            case ast.Name(name) if name in self.flags:
+                return nodes.Yielding.named(name)
+            case ast.Constant(bool(truth)):
+                return Less(0, int(truth))
+        raise StudyError(f"{ast.unparse(node)!r} is not a condition; write a comparison, such as 'x > 0'")
 
-def _value(node: ast.expr, depth: int) -> Expr:
-    if depth > MAX_DEPTH:
-        raise RecursionError
-    match node:
-        case ast.Constant(int(number) | float(number)) if not isinstance(number, bool):
-            return _number(float(number))
-        case ast.Name(name) if name in FUNCTIONS:
-            raise StudyError(f"{name!r} is a function; write {name}(...)")
-        case ast.Name(name):
-            return sympy.Symbol(name)
-        case ast.UnaryOp(ast.USub(), operand):
-            return -_value(operand, depth + 1)
-        case ast.UnaryOp(ast.UAdd(), operand):
-            return _value(operand, depth + 1)
-        case ast.BinOp(_, ast.BitXor(), _):
-            raise StudyError("write a power as **, not ^")
-        case ast.BinOp(_, kind, _) if type(kind) in _OPERATORS:
-            return _arithmetic(node, depth)
-        case ast.Compare() | ast.BoolOp() | ast.UnaryOp(ast.Not()):
-            return Where(_condition(node, depth + 1), 1, 0)
-        case ast.Call(ast.Name(name), arguments, []):
-            return _call(name, arguments, depth + 1)
-        case ast.IfExp():
-            raise StudyError("write 'a if c else b' as where(c, a, b)")
-    raise StudyError(f"{ast.unparse(node)[:40]!r} is not allowed in an equation")
+    def value(self, node: ast.expr, depth: int) -> Expr:
+        if depth > MAX_DEPTH:
+            raise RecursionError
+        match node:
+            case ast.Constant(int(number) | float(number)) if not isinstance(number, bool):
+                return _number(float(number))
+            case ast.Name(name) if name in FUNCTIONS:
+                raise StudyError(f"{name!r} is a function; write {name}(...)")
+            case ast.Name(name) if name in self.flags:
+                return Where(nodes.Yielding.named(name), 1, 0)
+            case ast.Name(name):
+                return sympy.Symbol(name)
+            case ast.UnaryOp(ast.USub(), operand):
+                return -self.value(operand, depth + 1)
+            case ast.UnaryOp(ast.UAdd(), operand):
+                return self.value(operand, depth + 1)
+            case ast.BinOp(_, ast.BitXor(), _):
+                raise StudyError("write a power as **, not ^")
+            case ast.BinOp(_, kind, _) if type(kind) in _OPERATORS:
+                return self.arithmetic(node, depth)
+            case ast.Compare() | ast.BoolOp() | ast.UnaryOp(ast.Not()):
+                return Where(self.condition(node, depth + 1), 1, 0)
+            case ast.Call(ast.Name(name), arguments, []):
+                return self.call(name, arguments, depth + 1)
+            case ast.IfExp():
+                raise StudyError("write 'a if c else b' as where(c, a, b)")
+        raise StudyError(f"{ast.unparse(node)[:40]!r} is not allowed in an equation")
 
+    def arithmetic(self, node: ast.expr, depth: int) -> Expr:
+        # A long sum is a chain down the left, which is length and not nesting.
+        steps = []
+        while isinstance(node, ast.BinOp) and type(node.op) in _OPERATORS:
+            steps.append((_OPERATORS[type(node.op)], node.right))
+            node = node.left
+            if steps[-1][0] is _power:
+                break
+        result = self.value(node, depth + 1)
+        for apply, right in reversed(steps):
+            result = apply(result, self.value(right, depth + 1))
+        return result
 
-def _arithmetic(node: ast.expr, depth: int) -> Expr:
-    # A long sum is a chain down the left, which is length and not nesting.
-    steps = []
-    while isinstance(node, ast.BinOp) and type(node.op) in _OPERATORS:
-        steps.append((_OPERATORS[type(node.op)], node.right))
-        node = node.left
-        if steps[-1][0] is _power:
-            break
-    result = _value(node, depth + 1)
-    for apply, right in reversed(steps):
-        result = apply(result, _value(right, depth + 1))
-    return result
-
-
-def _call(name: str, arguments: list[ast.expr], depth: int) -> Expr:
-    if name not in FUNCTIONS:
-        raise StudyError(f"there is no function {name!r}{suggest(name, FUNCTIONS)}")
-    if name == "where":
-        if len(arguments) != 3:
-            raise StudyError("where takes a condition and two values")
-        return Where(_condition(arguments[0], depth), _value(arguments[1], depth), _value(arguments[2], depth))
-    values = [_value(argument, depth) for argument in arguments]
-    if name in _MANY_ARGUMENTS:
-        if not 2 <= len(values) <= MAX_DEPTH:
-            raise StudyError(f"{name} takes 2 to {MAX_DEPTH} values")
-        return reduce(_MANY_ARGUMENTS[name], values)
-    if len(values) != 1:
-        raise StudyError(f"{name} takes one value")
-    return _ONE_ARGUMENT[name](values[0])
+    def call(self, name: str, arguments: list[ast.expr], depth: int) -> Expr:
+        if name not in FUNCTIONS:
+            raise StudyError(f"there is no function {name!r}{suggest(name, FUNCTIONS)}")
+        if name == "where":
+            if len(arguments) != 3:
+                raise StudyError("where takes a condition and two values")
+            return Where(
+                self.condition(arguments[0], depth), self.value(arguments[1], depth), self.value(arguments[2], depth)
+            )
+        values = [self.value(argument, depth) for argument in arguments]
+        if name in _MANY_ARGUMENTS:
+            if not 2 <= len(values) <= MAX_DEPTH:
+                raise StudyError(f"{name} takes 2 to {MAX_DEPTH} values")
+            return reduce(_MANY_ARGUMENTS[name], values)
+        if len(values) != 1:
+            raise StudyError(f"{name} takes one value")
+        return _ONE_ARGUMENT[name](values[0])

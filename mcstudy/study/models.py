@@ -45,7 +45,7 @@ def _built_in(make: Callable[..., Model], options: dict[str, Any]) -> Model:
     except pydantic.ValidationError as failure:
         error = failure.errors()[0]
         cause = "this key is required" if error["type"].startswith("missing") else error["msg"].removeprefix("Input ")
-        raise StudyError(f"model.{error['loc'][0]}: {cause}") from None
+        raise StudyError(f"model.{'.'.join(map(str, error['loc']))}: {cause}") from None
 
 
 def _from_file(path: Path, options: dict[str, Any]) -> Model:

@@ -56,6 +56,10 @@ class ModelSection(Section):
     ode: Equations | None = None
     outputs: Equations | None = None
     identifiable: Equations | None = None
+    # Model checks these tables' own keys, since it gets them from Python too.
+    constraints: dict[str, Any] | None = None
+    events: dict[str, Any] | None = None
+    loops: dict[str, Any] | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -29,6 +29,7 @@ _PRELUDE = """
 #define __CUDACC__
 #define __global__
 #define __forceinline__ inline
+#define __noinline__
 static struct { unsigned x; } blockIdx, blockDim, threadIdx;
 inline long long __double_as_longlong(double x) { return __builtin_bit_cast(long long, x); }
 inline double __longlong_as_double(long long x) { return __builtin_bit_cast(double, x); }
