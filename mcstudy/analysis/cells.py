@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mcstudy.analysis.intervals import wilson
+from mcstudy.analysis.pairs import pairs_of
 from mcstudy.analysis.quantiles import quantiles
 from mcstudy.analysis.scoring import Scoring
 from mcstudy.engine.batch import Floats
@@ -17,11 +19,14 @@ from mcstudy.study.sweep import Cells
 # Quantiles need their values side by side. Past this many in a block, they come from its first realizations.
 _MOST_KEPT = 10_000_000
 
+_NEEDED = ("status", "failed_step", "estimate", "std", "log_likelihood", "passes", "pass_estimate")
+
 
 @dataclass(frozen=True)
 class Runs:
-    """One chunk. Every array is by filter, cell and realization."""
+    """One chunk. Every array but the first is by filter, cell and realization."""
 
+    realizations: Cells
     status: NDArray[np.int8]
     failed_step: NDArray[np.int32]
     estimate: Floats
@@ -29,6 +34,7 @@ class Runs:
     log_likelihood: Floats
     parameter_errors: Floats | None
     error: Floats | None
+    pass_errors: Floats | None
 
 
 def blocks(store: Store, scoring: Scoring, damage: list[str]) -> Iterator[tuple[Cells, Iterator[Runs]]]:
@@ -39,14 +45,14 @@ def blocks(store: Store, scoring: Scoring, damage: list[str]) -> Iterator[tuple[
     def chunks_from(first: int, cells: Cells) -> Iterator[Runs]:
         for index in range(first, first + per_block):
             try:
-                arrays = store.read(chunking[index], ("status", "failed_step", "estimate", "std", "log_likelihood"))
+                arrays = store.read(chunking[index], _NEEDED)
             except DamagedChunk as error:
                 damage.append(str(error))
                 continue
             if arrays is not None:
                 axes = len(chunking.shape)
                 flat = {name: each.reshape(len(each), len(cells), *each.shape[axes:]) for name, each in arrays.items()}
-                yield _scored(flat, scoring, cells)
+                yield _scored({**flat, "realizations": chunking[index].realizations()}, scoring, cells)
 
     for first in range(0, len(chunking), per_block):
         cells = chunking[first].cells()
@@ -57,11 +63,21 @@ def _scored(arrays: dict[str, Any], scoring: Scoring, cells: Cells) -> Runs:
     # A chunk that was being rewritten can have numbers ahead of its status.
     for name in ("estimate", "std", "log_likelihood"):
         arrays[name][arrays["status"] != Status.OK] = np.nan
+    passes, pass_estimate = arrays.pop("passes", None), arrays.pop("pass_estimate", None)
     if not scoring.parameters:
-        return Runs(**arrays, parameter_errors=None, error=None)
+        return Runs(**arrays, parameter_errors=None, error=None, pass_errors=None)
     errors = scoring.errors(arrays["estimate"], arrays["status"], cells)
     with np.errstate(over="ignore"):
-        return Runs(**arrays, parameter_errors=errors, error=errors.mean(axis=-1))
+        error, pass_errors = errors.mean(axis=-1), None
+        if passes is not None:
+            # From a run's last pass on, it keeps its final error.
+            each_pass = [
+                scoring.errors(each, np.minimum(arrays["status"], Status.OK), cells)
+                for each in np.moveaxis(pass_estimate, 3, 0)
+            ]
+            earlier = np.arange(1, len(each_pass) + 1) < passes[..., None]
+            pass_errors = np.where(earlier, np.stack(each_pass, axis=3).mean(axis=-1), error[..., None])
+    return Runs(**arrays, parameter_errors=errors, error=error, pass_errors=pass_errors)
 
 
 class CellStatistics:
@@ -77,6 +93,9 @@ class CellStatistics:
         # The log-likelihood, the error, then each parameter's error.
         self._kept = np.full((width, *shape, min(room, store.definition.spec.realizations)), np.nan)
         self._filled = 0
+        self._filters = store.definition.spec.filters
+        # For each challenger: how often its error was below its baseline's, and how often above.
+        self._wins, self._losses = np.zeros((2, *shape), np.int64)
 
     def add(self, runs: Runs) -> None:
         ok = runs.status == Status.OK
@@ -89,6 +108,10 @@ class CellStatistics:
         kept[0] = np.where(runs.status > Status.OK, -np.inf, runs.log_likelihood)[..., :count]
         if runs.error is not None and runs.parameter_errors is not None:
             self._successes += np.count_nonzero(runs.error < self._scoring.threshold, axis=-1)
+            for pair in pairs_of(self._filters):
+                ours, theirs = self._filters.index(pair.challenger), self._filters.index(pair.baseline)
+                self._wins[ours] += np.count_nonzero(runs.error[ours] < runs.error[theirs], axis=-1)
+                self._losses[ours] += np.count_nonzero(runs.error[ours] > runs.error[theirs], axis=-1)
             kept[1] = runs.error[..., :count]
             kept[2:] = np.moveaxis(runs.parameter_errors[:, :, :count], -1, 0)
 
@@ -109,6 +132,9 @@ class CellStatistics:
         with np.errstate(divide="ignore", invalid="ignore"):
             if self._scoring.parameters:
                 columns["success_rate"] = self._successes / self._finished
+                columns["success_low"], columns["success_high"] = wilson(self._successes, self._finished)
+                if len(self._filters) > 1:
+                    columns["wins"], columns["losses"] = self._wins, self._losses
                 names = ("median_error", "error_p25", "error_p75", "error_p90")
                 columns |= zip(names, quantiles(self._kept[1], (0.5, 0.25, 0.75, 0.9)), strict=True)
                 names_of_errors = (f"median_error.{name}" for name in self._scoring.parameters)

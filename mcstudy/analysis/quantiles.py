@@ -27,24 +27,25 @@ def quantiles(values: Floats, shares: Sequence[float]) -> list[Floats]:
 
 
 class Distribution:
-    """Any number of errors in fixed memory: counts in bins that are 0.02 % wide."""
+    """Any number of errors in fixed memory: counts in bins, by default 0.02 % wide."""
 
-    _PER_DECADE, _SMALLEST, _LARGEST = 10_000, -16, 8
+    _SMALLEST, _LARGEST = -16, 8
 
-    def __init__(self) -> None:
+    def __init__(self, bins_per_decade: int = 10_000) -> None:
+        self._per_decade = bins_per_decade
         # The first bin holds what is as good as 0, and the last what is as good as infinite.
-        self._counts = np.zeros((self._LARGEST - self._SMALLEST) * self._PER_DECADE + 1, np.int64)
+        self._counts = np.zeros((self._LARGEST - self._SMALLEST) * self._per_decade + 1, np.int64)
 
     def add(self, errors: Floats) -> None:
         decades = np.log10(np.clip(errors[~np.isnan(errors)], 10.0**self._SMALLEST, 10.0**self._LARGEST))
-        np.add.at(self._counts, np.rint((decades - self._SMALLEST) * self._PER_DECADE).astype(np.intp), 1)
+        np.add.at(self._counts, np.rint((decades - self._SMALLEST) * self._per_decade).astype(np.intp), 1)
 
     @property
     def size(self) -> int:
         return int(self._counts.sum())
 
     def _value(self, bins: NDArray[np.intp]) -> Floats:
-        value = 10.0 ** (bins / self._PER_DECADE + self._SMALLEST)
+        value = 10.0 ** (bins / self._per_decade + self._SMALLEST)
         return np.where(bins == 0, 0.0, np.where(bins == len(self._counts) - 1, np.inf, value))
 
     def quantile(self, share: float) -> float:

@@ -25,6 +25,8 @@ class Summary:
         self.store, self.scoring = store, Scoring.of(store)
         self.sweep, self.filters = store.definition.sweep, store.definition.spec.filters
         self.errors = {name: Distribution() for name in self.filters}
+        passes = store.definition.most_passes if self.scoring.parameters and store.definition.most_passes > 1 else 0
+        self.pass_errors = {name: [Distribution(500) for _ in range(passes)] for name in self.filters if passes}
         self.statuses: dict[str, Counter[Status]] = {name: Counter() for name in self.filters}
         self.damage: list[str] = []
         self._successes = np.zeros(len(self.filters), np.int64)
@@ -75,6 +77,9 @@ class Summary:
             if runs.error is not None:
                 self.errors[name].add(runs.error[index])
                 self._successes[index] += np.count_nonzero(runs.error[index] < self.scoring.threshold)
+            if runs.pass_errors is not None:
+                for number, distribution in enumerate(self.pass_errors[name]):
+                    distribution.add(runs.pass_errors[index, ..., number])
 
     def _keep(self, cells: Cells, columns: dict[str, NDArray[Any]]) -> None:
         if not self._grids:

@@ -89,6 +89,33 @@ def report(folder: Path) -> None:
     report_on(Store.in_folder(folder))
 
 
+@main.command()
+@click.argument("study")
+@_set_option
+def check(study: str, assignments: tuple[str, ...]) -> None:
+    """Say what a study can identify in each branch, without running it."""
+    from mcstudy.cli.check import check_study
+
+    check_study(study, assignments)
+
+
+@main.command()
+@click.argument("folder", metavar="DIR", type=Path)
+@click.option("--filter", "filter_name", metavar="NAME", help="The run's filter.")
+@click.option("--realization", type=click.IntRange(0), metavar="N", help="The run's realization, counted from 0.")
+@click.option(
+    "--at", "places", multiple=True, metavar="KEY=VALUE", help="The run's value on a sweep axis. May be repeated."
+)
+def replay(folder: Path, filter_name: str | None, realization: int | None, places: tuple[str, ...]) -> None:
+    """Recompute one run, with its history and hysteresis loops.
+
+    Of the runs that match the options it takes the worst: the first that failed, or else the least accurate.
+    """
+    from mcstudy.cli.replay import replay_run
+
+    replay_run(folder, filter_name, realization, places)
+
+
 @main.command("list")
 def list_shipped() -> None:
     """List the shipped studies, models, records and filters."""

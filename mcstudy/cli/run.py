@@ -5,16 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from mcstudy.cli import console
-from mcstudy.errors import count
 from mcstudy.scheduling.driver import Options, run_study
 from mcstudy.store.folder import Folder
 from mcstudy.study.loading import load_study
-from mcstudy.study.study import Study
 
 
 def run_and_report(name: str, out: Path | None, assignments: Sequence[str], options: dict[str, Any]) -> None:
     study = load_study(name, assignments)
-    console.say(describe(study))
+    console.say(study.outline())
     for caution in study.cautions:
         console.warn(caution)
     folder = Folder(out or Path("results", study.name))
@@ -25,12 +23,3 @@ def run_and_report(name: str, out: Path | None, assignments: Sequence[str], opti
         from mcstudy.cli.report import report_on
 
         report_on(store)
-
-
-def describe(study: Study) -> str:
-    spec, cells = study.definition.spec, study.definition.sweep.size
-    grid = study.experiment_at().grid
-    counts = [", ".join(spec.filters), *([f"{cells:,} cells"] if cells > 1 else [])]
-    counts.append(count(spec.realizations, "realization"))
-    size = f"{count(len(study.program_at().quantities), 'quantity', 'quantities')}, {count(grid.samples, 'sample')}"
-    return f"{study.name}: {' x '.join(counts)}; {size} at dt {grid.dt:g}"

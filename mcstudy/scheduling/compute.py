@@ -1,42 +1,102 @@
 """Computes chunks: every filter on every run in them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcstudy.engine.backends import Backend
+from mcstudy.engine.batch import Batch, Progress
+from mcstudy.engine.history import Recorder
+from mcstudy.engine.passes import Sweeper, run_passes
 from mcstudy.store.chunks import Chunk
 from mcstudy.store.store import Arrays
-from mcstudy.study.runs import groups
+from mcstudy.study.runs import Group, groups
 from mcstudy.study.study import Study
 from mcstudy.study.sweep import Cells
 
+_KEPT_OF_A_PASS = ("estimate", "std", "log_likelihood")
+
+
+def compute_chunks(study: Study, backend: Backend, chunks: Sequence[Chunk]) -> list[Arrays]:
+    """The chunks go to the back end together, since it takes many to fill a GPU."""
+    results = _in_blocks(partial(compute_runs, study, backend), chunks, [chunk.realizations() for chunk in chunks])
+    if (history := study.definition.spec.history) is not None:
+        # The chosen realizations are cut into ranges like all realizations, and each range goes with that chunk.
+        chosen = [np.array(history.chosen[chunk.slices[-1]], np.int64) for chunk in chunks]
+        for arrays, more in zip(
+            results, _in_blocks(partial(compute_histories, study, backend), chunks, chosen), strict=True
+        ):
+            arrays.update(more)
+    return results
+
 
 def compute_runs(study: Study, backend: Backend, cells: Cells, realizations: Cells) -> Arrays:
-    """Each variable of the store, with the filters on its first axis and the runs on its second."""
+    """The store's variables, with the filters on the first axis and the runs on the second."""
+
+    def compute(filter_name: str, group: Group) -> Arrays:
+        def sweep(batch: Batch, progress: Progress, _: NDArray[np.intp]) -> None:
+            backend.advance(filter_name, batch, progress, 0, batch.samples)
+
+        return filter_group(group, sweep, study.definition.most_passes)
+
+    return _for_each_filter(study, cells, realizations, compute)
+
+
+def compute_histories(study: Study, backend: Backend, cells: Cells, realizations: Cells) -> Arrays:
+    def compute(filter_name: str, group: Group) -> Arrays:
+        recorder = Recorder(backend, filter_name, group.batch, study.history_samples().tolist())
+        filter_group(group, recorder, study.definition.most_passes)
+        return {"history_estimate": recorder.estimate, "history_std": recorder.std, "history_branch": recorder.branch}
+
+    return _for_each_filter(study, cells, realizations, compute)
+
+
+def filter_group(group: Group, sweep: Sweeper, most_passes: int) -> Arrays:
+    """How each run ended and, if the study has several passes, how each of those did."""
+    arrays: Arrays = {}
+    for index, (runs, end) in enumerate(run_passes(group.batch, group.prior, group.passes, sweep)):
+        results = end.results()
+        if index == 0:
+            arrays.update(results)
+            if most_passes == 1:
+                break
+            arrays["passes"] = np.zeros(len(runs), np.int16)
+            for name in _KEPT_OF_A_PASS:
+                arrays[f"pass_{name}"] = np.full((len(runs), most_passes, *results[name].shape[1:]), np.nan)
+        for name, values in results.items():
+            arrays[name][runs] = values
+        for name in _KEPT_OF_A_PASS:
+            arrays[f"pass_{name}"][runs, index] = results[name]
+        arrays["passes"][runs] = index + 1
+    return arrays
+
+
+def _for_each_filter(
+    study: Study, cells: Cells, realizations: Cells, compute: Callable[[str, Group], Arrays]
+) -> Arrays:
     filters = study.definition.spec.filters
     arrays: Arrays = {}
     for group in groups(study, cells, realizations):
         for index, filter_name in enumerate(filters):
-            progress = group.prior.take(slice(None))
-            backend.advance(filter_name, group.batch, progress, 0, group.batch.samples)
-            for name, values in progress.results().items():
+            for name, values in compute(filter_name, group).items():
                 if name not in arrays:
                     arrays[name] = np.empty((len(filters), len(cells), *values.shape[1:]), values.dtype)
                 arrays[name][index, group.runs] = values
     return arrays
 
 
-def compute_chunks(study: Study, backend: Backend, chunks: Sequence[Chunk]) -> list[Arrays]:
-    """The chunks go to the back end together, since it takes many to fill a GPU."""
-    cells = np.concatenate([np.repeat(chunk.cells(), chunk.shape[-1]) for chunk in chunks])
-    realizations = np.concatenate([np.tile(chunk.realizations(), chunk.size // chunk.shape[-1]) for chunk in chunks])
-    arrays = compute_runs(study, backend, cells, realizations)
-    ends = np.cumsum([chunk.size for chunk in chunks])
-    return [
-        {
-            name: values[:, end - chunk.size : end].reshape(len(values), *chunk.shape, *values.shape[2:])
-            for name, values in arrays.items()
-        }
-        for chunk, end in zip(chunks, ends, strict=True)
-    ]
+def _in_blocks(
+    compute: Callable[[Cells, Cells], Arrays], chunks: Sequence[Chunk], realizations: Sequence[Cells]
+) -> list[Arrays]:
+    """Computes each chunk's cells at its realizations, all in one go, and shapes the results as the store has them."""
+    pairs = [np.meshgrid(chunk.cells(), each, indexing="ij") for chunk, each in zip(chunks, realizations, strict=True)]
+    arrays = compute(*(np.concatenate([pair[side].ravel() for pair in pairs]) for side in (0, 1)))
+    blocks, first = [], 0
+    for chunk, (cells, _) in zip(chunks, pairs, strict=True):
+        shape = (*chunk.shape[:-1], cells.shape[1])
+        parts = {name: values[:, first : first + cells.size] for name, values in arrays.items()}
+        blocks.append({name: part.reshape(len(part), *shape, *part.shape[2:]) for name, part in parts.items()})
+        first += cells.size
+    return blocks

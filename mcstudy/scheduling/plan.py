@@ -23,7 +23,7 @@ def runs_per_chunk(study: Study, backend: str) -> int:
     spec = definition.spec
     substeps = int(definition.extent("time.substeps", 1)[1])
     work = sum(program.work_per_step(name, substeps) for name in spec.filters) * study.experiment_at().grid.samples
-    seconds = work * _SECONDS_PER_OPERATION + len(spec.filters) * _SECONDS_PER_RUN
+    seconds = work * definition.most_passes * _SECONDS_PER_OPERATION + len(spec.filters) * _SECONDS_PER_RUN
 
     total = seconds * definition.sweep.size * spec.realizations
     target = min(max(total / _CHUNKS_WANTED, _SHORTEST_CHUNK), _LONGEST_CHUNK)
@@ -34,7 +34,8 @@ def runs_per_chunk(study: Study, backend: str) -> int:
 def working_bytes(study: Study) -> int:
     """What one cell and realization takes while it is computed."""
     n = len(study.program_at().variables)
-    return 8 * (n * n // 2 + 5 * n + 10) + len(study.definition.spec.filters) * layout.bytes_per_run(study)
+    results = layout.bytes_per_run(study) + layout.bytes_per_run(study, "history_realization")
+    return 8 * (n * n // 2 + 5 * n + 10) + len(study.definition.spec.filters) * results
 
 
 def block_shape(cells: tuple[int, ...], realizations: int, runs: int) -> tuple[int, ...]:

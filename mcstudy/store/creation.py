@@ -31,14 +31,18 @@ def create(path: Path, study: Study, block: tuple[int, ...], backend: str) -> No
     filters = len(definition.spec.filters)
     for name, variable in layout.variables(study).items():
         inner = tuple(len(coordinates[dimension]) for dimension in variable.inner)
+        length, chunk_length = definition.spec.realizations, block[-1]
+        if variable.along in coordinates:
+            length = len(coordinates[variable.along])
+            chunk_length = min(chunk_length, length)
         _array(
             root,
             name,
-            (filters, *definition.sweep.shape, definition.spec.realizations, *inner),
-            (filters, *block, *inner),
+            (filters, *definition.sweep.shape, length, *inner),
+            (filters, *block[:-1], chunk_length, *inner),
             variable.dtype,
             variable.fill,
-            ["filter", *definition.sweep.keys, "realization", *variable.inner],
+            ["filter", *definition.sweep.keys, variable.along, *variable.inner],
             {"long_name": variable.long_name, **variable.attributes},
         )
 
@@ -87,15 +91,17 @@ def looks_like_ours(path: Path) -> bool:
 
 
 def check_room(folder: Path, study: Study, runs: int, reclaimed: int = 0) -> None:
-    """Refuses to begin `runs` more runs that the disk cannot hold. Results hardly compress."""
-    needed, free = runs * layout.bytes_per_run(study), shutil.disk_usage(folder).free + reclaimed
+    """Refuses to begin `runs` more runs that the disk cannot hold."""
+    needed, free = layout.store_bytes(study) * runs // study.definition.runs, shutil.disk_usage(folder).free + reclaimed
     if needed > free:
-        raise StudyError(f"{runs:,} runs need {_size(needed)}, but the disk of {folder} has {_size(free)} free")
+        raise StudyError(
+            f"{runs:,} runs need {size_in_words(needed)}, but the disk of {folder} has {size_in_words(free)} free"
+        )
 
 
-def _size(count: int) -> str:
+def size_in_words(count: int) -> str:
     scale, unit = next((each for each in ((1e12, "TB"), (1e9, "GB"), (1e6, "MB")) if count >= each[0]), (1e3, "kB"))
-    return f"{count / scale:.1f} {unit}"
+    return f"{count / scale:,.{int(count < 10 * scale)}f} {unit}"
 
 
 def _array(

@@ -20,13 +20,14 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True)
 class Variable:
-    """Its dimensions are the filter, the sweep axes, the realization, and then `inner`."""
+    """Its dimensions are the filter, the sweep axes, `along`, and then `inner`."""
 
     long_name: str
     inner: tuple[str, ...] = ()
     dtype: str = "float64"
     fill: float = math.nan
     attributes: dict[str, Any] = field(default_factory=dict)
+    along: str = "realization"
 
 
 def variables(study: Study) -> dict[str, Variable]:
@@ -34,30 +35,63 @@ def variables(study: Study) -> dict[str, Variable]:
         "flag_values": [int(status) for status in Status],
         "flag_meanings": " ".join(status.name.lower() for status in Status),
     }
-    return {
+    found = {
         "estimate": Variable("final estimate", ("quantity",)),
         "std": Variable("final standard deviation", ("quantity",)),
         "log_likelihood": Variable("log-likelihood of the innovations"),
         "failed_step": Variable("sample at which the run failed, or -1", dtype="int32", fill=-1),
         "status": Variable("how the run ended", dtype="int8", fill=0, attributes=flags),
     }
+    if study.definition.most_passes > 1:
+        found |= {
+            "passes": Variable("passes that the run took", dtype="int16", fill=0),
+            "pass_estimate": Variable("estimate at the end of a pass", ("pass_number", "quantity")),
+            "pass_std": Variable("standard deviation at the end of a pass", ("pass_number", "quantity")),
+            "pass_log_likelihood": Variable("log-likelihood of a pass", ("pass_number",)),
+        }
+    if study.definition.spec.history is not None:
+        along = "history_realization"
+        found["history_estimate"] = Variable("estimate", ("time", "quantity"), along=along)
+        found["history_std"] = Variable("standard deviation", ("time", "quantity"), along=along)
+        if study.program_at().switches:
+            meaning = "1 where the condition holds, 0 where not, -1 after a failure"
+            found["history_branch"] = Variable(meaning, ("time", "switch"), "int8", -1, along=along)
+    return found
 
 
 def coordinates(study: Study) -> dict[str, NDArray[Any]]:
     """All but the realizations, which are 0, 1, 2 and so on."""
-    return {
-        "filter": np.array(study.definition.spec.filters),
-        **{axis.key: axis.values for axis in study.definition.sweep.axes},
-        "quantity": np.array(study.program_at().quantities),
+    definition, program = study.definition, study.program_at()
+    found = {
+        "filter": np.array(definition.spec.filters),
+        **{axis.key: axis.values for axis in definition.sweep.axes},
+        "quantity": np.array(program.quantities),
     }
+    if definition.most_passes > 1:
+        found["pass_number"] = np.arange(1, definition.most_passes + 1)
+    if definition.spec.history is not None:
+        found["history_realization"] = np.array(definition.spec.history.chosen)
+        found["time"] = study.experiment_at().grid.times[study.history_samples()]
+        if program.switches:
+            found["switch"] = np.array(program.switches)
+    return found
 
 
-def bytes_per_run(study: Study) -> int:
+def bytes_per_run(study: Study, along: str = "realization") -> int:
+    """Of its results, or with `along` set to history_realization, of its history."""
     sizes = {name: len(values) for name, values in coordinates(study).items()}
     return sum(
         np.dtype(variable.dtype).itemsize * math.prod(sizes[name] for name in variable.inner)
         for variable in variables(study).values()
+        if variable.along == along
     )
+
+
+def store_bytes(study: Study) -> int:
+    """Before compression, which gains little."""
+    definition, history = study.definition, study.definition.spec.history
+    histories = definition.runs // definition.spec.realizations * (len(history.chosen) if history else 0)
+    return definition.runs * bytes_per_run(study) + histories * bytes_per_run(study, "history_realization")
 
 
 def description(study: Study) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """An existing store, read and written a chunk at a time."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -81,15 +81,17 @@ class Store:
 
     def write(self, chunk: Chunk, arrays: Mapping[str, NDArray[Any]]) -> None:
         # Each file is renamed into place, and the status goes last, so an interrupted chunk stays pending.
-        for name, variable in self._variables.items():
-            variable[:, *chunk.slices] = arrays[name]
+        for name in self._names_in(chunk):
+            self._variables[name][:, *chunk.slices] = arrays[name]
 
-    def read(self, chunk: Chunk, names: Iterable[str] | None = None) -> Arrays | None:
+    def read(self, chunk: Chunk, names: Collection[str] | None = None) -> Arrays | None:
         """The chunk's variables, or None if it was never finished. Raises DamagedChunk."""
         if not self._file("status", chunk).exists():
             return None
         arrays = {}
-        for name in self._variables if names is None else names:
+        for name in self._names_in(chunk):
+            if names is not None and name not in names:
+                continue
             file = self._file(name, chunk)
             # zarr would read a missing file as fill values.
             if not file.exists():
@@ -114,6 +116,11 @@ class Store:
         """Those that a killed writer had not yet renamed into place."""
         for file in self.path.rglob("*.partial"):
             file.unlink(missing_ok=True)
+
+    def _names_in(self, chunk: Chunk) -> list[str]:
+        """Histories are kept of fewer realizations, so only the first chunks of a cell have any."""
+        axis, first = len(chunk.slices), chunk.slices[-1].start
+        return [name for name, variable in self._variables.items() if first < variable.shape[axis]]
 
     def _file(self, name: str, chunk: Chunk) -> Path:
         variable = self._variables[name]

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from mcstudy.engine.program import Program
 from mcstudy.errors import StudyError, suggest
 from mcstudy.study.definition import Definition
+from mcstudy.study.sampling import shapes_grid
 from mcstudy.study.schema import Spec
 
 MAX_QUANTITIES = 100
@@ -35,6 +36,7 @@ def check(definition: Definition, model: Program) -> None:
     for name in spec.guess:
         _check_bounds(definition, f"guess.{name}")
     _check_score(spec, model)
+    _check_history(definition)
 
 
 def _check_known(section: str, names: Iterable[str], known: Sequence[str], kind: str) -> None:
@@ -84,6 +86,19 @@ def _check_score(spec: Spec, model: Program) -> None:
         if name not in scorable:
             raise StudyError(
                 f"score.parameters: {name!r} is not a parameter with both a guess and a truth{suggest(name, scorable)}"
+            )
+
+
+def _check_history(definition: Definition) -> None:
+    spec = definition.spec
+    if spec.history is None:
+        return
+    if spec.history.chosen[-1] >= spec.realizations:
+        raise StudyError(f"history.realizations: the study has only {spec.realizations:,}, counted from 0")
+    for key in definition.sweep.keys:
+        if shapes_grid(key) and key != "time.substeps":
+            raise StudyError(
+                f"history: all cells must share their times, so {key} cannot be an axis; use mcstudy replay"
             )
 
 

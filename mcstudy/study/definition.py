@@ -43,6 +43,10 @@ class Definition:
     def runs(self) -> int:
         return len(self.spec.filters) * self.sweep.size * self.spec.realizations
 
+    @cached_property
+    def most_passes(self) -> int:
+        return int(self.extent("filter.passes", 1)[1])
+
     def spec_at(self, cell: int) -> Spec:
         return _spec_with(self._table, self.sweep.settings(cell)) if cell else self.spec
 

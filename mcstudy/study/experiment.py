@@ -8,6 +8,7 @@ import numpy as np
 from mcstudy.engine import simulation
 from mcstudy.engine.batch import Floats
 from mcstudy.engine.program import Program
+from mcstudy.errors import StudyError
 from mcstudy.signals.signal import Signal
 from mcstudy.study import sampling
 from mcstudy.study.schema import Spec
@@ -27,7 +28,7 @@ def shapes_experiment(key: str, measured: bool) -> bool:
     section = key.split(".")[0]
     if section in ("inputs", "outputs"):
         return not key.endswith(".std")
-    return section in ("time", "model") or (section == "truth" and not measured)
+    return section in ("time", "model") or key == "noise.highpass" or (section == "truth" and not measured)
 
 
 def prepare(spec: Spec, program: Program, data: Mapping[str, Signal]) -> Experiment:
@@ -38,12 +39,29 @@ def prepare(spec: Spec, program: Program, data: Mapping[str, Signal]) -> Experim
     if spec.measured:
         outputs = [sampling.sample_output(spec, data, name, grid) for name in program.outputs]
         signals = np.column_stack([inputs, *outputs])
-        return Experiment(grid, signals, _rms(signals))
+        return Experiment(grid, signals, _noise_scale(spec, signals, grid))
 
     start = np.array([spec.truth.get(name, 0.0) for name in program.variables])
     response = simulation.simulate(program, start, inputs, grid.dt, spec.time.substeps)
     signals = np.column_stack([inputs, response.outputs])
-    return Experiment(grid, signals, _rms(signals), response.states, response.change)
+    return Experiment(grid, signals, _noise_scale(spec, signals, grid), response.states, response.change)
+
+
+def _noise_scale(spec: Spec, signals: Floats, grid: sampling.Grid) -> Floats:
+    """Each channel's RMS. A high-pass keeps an output's permanent drift from counting as signal."""
+    if spec.noise.highpass is None:
+        return _rms(signals)
+    from scipy import signal
+
+    if spec.noise.highpass >= 0.5 / grid.dt:
+        raise StudyError(f"noise.highpass: should be below half the sampling rate, {0.5 / grid.dt:g}")
+    sections = signal.butter(4, spec.noise.highpass, "highpass", fs=1 / grid.dt, output="sos")
+    filtered = signals.copy()
+    for column in filtered.T[len(spec.inputs) :]:
+        if (present := ~np.isnan(column)).any():
+            filled = np.interp(grid.times, grid.times[present], column[present])
+            column[present] = signal.sosfiltfilt(sections, filled, padlen=grid.samples - 1)[present]
+    return _rms(filtered)
 
 
 def _rms(signals: Floats) -> Floats:

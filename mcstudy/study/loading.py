@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,8 @@ from mcstudy.study.schema import Input, Spec
 from mcstudy.study.study import Study, is_model_key
 
 _MAX_MODELS = 100
+_MAX_HISTORY_VALUES = 500_000
+_SIMULATION_DOUBT = 1e-3
 
 
 @contextmanager
@@ -58,6 +61,16 @@ def resolve(table: dict[str, Any], name: str, folder: Path) -> Study:
         cautions=tuple(consistency.cautions(definition, programs[0])),
     )
     _try_extremes(study)
+    if spec_history := definition.spec.history:
+        values = len(study.history_samples()) * len(programs[0].quantities)
+        if values > _MAX_HISTORY_VALUES:
+            raise StudyError(
+                f"history.every: at {spec_history.every} a run's history has {values:,} values; "
+                f"the limit is {_MAX_HISTORY_VALUES:,}"
+            )
+    if (change := study.experiment_at().simulation_change) > _SIMULATION_DOUBT:
+        caution = f"the simulated truth did not converge: halving its step still changed it by {change:.1%} of its RMS"
+        return replace(study, cautions=(*study.cautions, caution))
     return study
 
 

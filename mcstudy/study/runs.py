@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcstudy.engine.batch import Batch, Floats, Progress, Settings
+from mcstudy.engine.passes import Passes
 from mcstudy.engine.program import Program
 from mcstudy.study.definition import Definition
+from mcstudy.study.sampling import shapes_grid
 from mcstudy.study.study import Study
 from mcstudy.study.sweep import Cells
 
@@ -23,13 +25,14 @@ class Group:
     runs: NDArray[np.intp]  # their places in the request
     batch: Batch
     prior: Progress
+    passes: Passes
 
 
 def groups(study: Study, cells: Cells, realizations: Cells) -> Iterator[Group]:
     """Run i of the request is realization `realizations[i]` of cell `cells[i]`."""
     definition = study.definition
     # A launch has one program and one time grid.
-    launches = definition.sweep.project(cells, lambda key: key.startswith(("model.", "time.")) or key.endswith(".dt"))
+    launches = definition.sweep.project(cells, lambda key: key.startswith("model.") or shapes_grid(key))
     data_cells = study.experiment_cells(cells)
     for launch in np.unique(launches):
         members = np.flatnonzero(launches == launch)
@@ -41,7 +44,11 @@ def groups(study: Study, cells: Cells, realizations: Cells) -> Iterator[Group]:
             batch = _batch(
                 study, cells[runs], realizations[runs], distinct[first : first + most], data_set[inside] - first
             )
-            yield Group(runs, batch, _prior(definition, batch.program, cells[runs]))
+            most_passes, tolerance = (
+                definition.numbers(f"filter.{key}", cells[runs]) for key in ("passes", "tolerance")
+            )
+            passes = Passes(most_passes, tolerance, definition.spec.filter.covariance == "carry")
+            yield Group(runs, batch, _prior(definition, batch.program, cells[runs]), passes)
 
 
 def _batch(study: Study, cells: Cells, realizations: Cells, data_cells: Cells, data_set: Cells) -> Batch:

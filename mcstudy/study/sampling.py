@@ -33,6 +33,11 @@ class Grid:
         return (self.start - signal.start) / step + (self.dt / step) * np.arange(self.samples)
 
 
+def shapes_grid(key: str) -> bool:
+    """Whether this key bears on the samples or the steps between them."""
+    return key.startswith("time.") or (key.startswith(("inputs.", "outputs.")) and key.endswith(".dt"))
+
+
 def channels(spec: Spec) -> dict[str, Channel]:
     return {f"inputs.{name}": each for name, each in spec.inputs.items()} | {
         f"outputs.{name}": each for name, each in spec.outputs.items()

@@ -1,6 +1,7 @@
 """The keys of a study file, with their types, ranges and defaults."""
 
 import math
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
@@ -139,6 +140,7 @@ class Noise(Section):
     output: NotNegative = 0.0
     assumed_input: NotNegative | None = None
     assumed_output: NotNegative | None = None
+    highpass: Positive | None = None
 
 
 class Time(Section):
@@ -152,6 +154,27 @@ class FilterSection(Section):
     beta: float = 2.0
     kappa: float = 0.0
     precision: Literal["float64"] = "float64"
+    passes: Annotated[Count, Field(le=100)] = 1
+    covariance: Literal["reset", "carry"] = "reset"
+    tolerance: NotNegative = 0.0
+
+
+class History(Section):
+    realizations: Any = 1
+    every: Count | None = None
+
+    @field_validator("realizations")
+    @classmethod
+    def _count_or_list(cls, chosen: Any) -> Any:
+        if type(chosen) is int and chosen >= 1:
+            return chosen
+        if isinstance(chosen, list) and chosen and all(type(each) is int and each >= 0 for each in chosen):
+            return sorted(set(chosen))
+        raise ValueError(f"should be a count, or a list of realizations counted from 0, not {chosen!r:.60}")
+
+    @property
+    def chosen(self) -> Sequence[int]:
+        return range(self.realizations) if isinstance(self.realizations, int) else list(self.realizations)
 
 
 class Score(Section):
@@ -174,6 +197,7 @@ class Spec(Section):
     noise: Noise = Field(default_factory=Noise)
     time: Time = Field(default_factory=Time)
     filter: FilterSection = Field(default_factory=FilterSection)
+    history: History | None = None
     score: Score = Field(default_factory=Score)
 
     @field_validator("filters")

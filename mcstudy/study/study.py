@@ -6,9 +6,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from mcstudy.engine.history import thinned
 from mcstudy.engine.program import Program
-from mcstudy.errors import StudyError
+from mcstudy.errors import StudyError, count
 from mcstudy.signals.signal import Signal
 from mcstudy.study import experiment
 from mcstudy.study.definition import Definition
@@ -69,6 +71,21 @@ class Study:
             while len(cache.entries) > max(1, _CACHE_BYTES // (size + 2000)):
                 cache.entries.popitem(last=False)
         return prepared
+
+    def history_samples(self) -> NDArray[np.intp]:
+        """Those at which histories are kept: by default about 200."""
+        history, samples = self.definition.spec.history, self.experiment_at().grid.samples
+        return thinned(samples, (history and history.every) or max(1, samples // 200))
+
+    def outline(self) -> str:
+        spec, cells, grid = self.definition.spec, self.definition.sweep.size, self.experiment_at().grid
+        factors = [
+            ", ".join(spec.filters),
+            *([f"{cells:,} cells"] if cells > 1 else []),
+            count(spec.realizations, "realization"),
+        ]
+        quantities = count(len(self.program_at().quantities), "quantity", "quantities")
+        return f"{self.name}: {' x '.join(factors)}; {quantities}, {count(grid.samples, 'sample')} at dt {grid.dt:g}"
 
     def describe_cell(self, cell: int) -> str:
         """The end of a message about one cell's data."""

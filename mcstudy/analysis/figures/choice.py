@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from mcstudy.analysis.figures import cdf, curves, estimates, maps
+from mcstudy.analysis.figures import cdf, curves, estimates, histories, maps, passes
 from mcstudy.analysis.figures.style import Plot
 from mcstudy.analysis.summary import Summary
 
@@ -19,3 +19,7 @@ def plots(summary: Summary) -> Iterator[Plot]:
         yield from curves.curves(summary, axes[0])
     elif not summary.scoring.parameters:
         yield estimates.estimates(summary)
+    if summary.pass_errors:
+        yield passes.pass_errors(summary)
+    if summary.store.definition.spec.history is not None:
+        yield from histories.histories(summary)

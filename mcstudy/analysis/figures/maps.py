@@ -1,60 +1,21 @@
-"""Colour maps over two axes of a sweep. All panels of a figure share one scale."""
+"""The colour maps of a sweep with two or more axes."""
 
-import math
-import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from matplotlib import ticker
-from matplotlib.colors import ListedColormap, LogNorm, Normalize
-from matplotlib.figure import Figure
-from matplotlib.patches import Patch
+from matplotlib.colors import LogNorm, Normalize
 from numpy.typing import NDArray
 
 from mcstudy.analysis.figures import style
-from mcstudy.analysis.quantiles import quantiles
+from mcstudy.analysis.figures.map_panels import View, draw
+from mcstudy.analysis.intervals import wilson
+from mcstudy.analysis.pairs import pairs_of
 from mcstudy.analysis.summary import Summary
 from mcstudy.analysis.wording import percent
 from mcstudy.study.sweep import Axis
 
-_MOST_FACETS = 8
-_FAILED_COLOUR = "#B8B8B8"
-
-
-@dataclass(frozen=True)
-class View:
-    """Which axes a map shows. The others are pooled."""
-
-    x: Axis
-    y: Axis
-    facet: Axis | None
-    pooled: list[str]
-
-    @classmethod
-    def of(cls, axes: Sequence[Axis]) -> "View":
-        x, y, *rest = axes
-        facet = rest.pop(0) if rest and len(rest[0].values) <= _MOST_FACETS and len(rest) == 1 else None
-        return cls(x, y, facet, [axis.key for axis in rest])
-
-    def arrange(self, summary: Summary, column: str) -> NDArray[Any]:
-        """By filter, facet, y and x, each ascending. A rate is pooled by its mean, anything else by its median."""
-        shown = [axis for axis in (self.facet, self.y, self.x) if axis is not None]
-        places = [1 + summary.sweep.keys.index(axis.key) for axis in shown]
-        grid = np.moveaxis(summary.grid(column), places, range(1, len(shown) + 1))
-        grid = grid.reshape(len(grid), len(self.facet_titles), len(self.y.values), len(self.x.values), -1)
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            pooled = np.nanmean(grid, axis=-1) if column.endswith("_rate") else quantiles(grid, [0.5])[0]
-        return np.asarray(pooled[:, :, np.argsort(self.y.values)][..., np.argsort(self.x.values)])
-
-    @property
-    def facet_titles(self) -> list[str]:
-        return [""] if self.facet is None else [f"{self.facet.key} = {value:g}" for value in self.facet.values]
-
-    def caption(self, what: str) -> str:
-        pooled = f", pooled over {', '.join(self.pooled)}" if self.pooled else ""
-        return f"{style.capitalised(what)} over {self.x.key} and {self.y.key}{pooled}."
+_MOST_PARAMETERS = 8
 
 
 def maps(summary: Summary, axes: Sequence[Axis]) -> Iterator[style.Plot]:
@@ -80,6 +41,48 @@ def maps(summary: Summary, axes: Sequence[Axis]) -> Iterator[style.Plot]:
             summary, view, values, view.facet_titles, Normalize(0, 1), "viridis", f"{style.capitalised(what)} (%)"
         )
         yield style.Plot("success_map", view.caption(f"share of {what}"), figure)
+    if (
+        view.facet is None
+        and 2 <= len(scoring.parameters) <= _MOST_PARAMETERS
+        and summary.has(f"median_error.{scoring.parameters[0]}")
+    ):
+        yield _parameter_maps(summary, view)
+    # Cells share their noise, so only one cell's realizations are independent trials.
+    if summary.has("wins") and summary.store.definition.spec.realizations > 1 and not view.pooled:
+        yield _win_map(summary, view)
+
+
+def _parameter_maps(summary: Summary, view: View) -> style.Plot:
+    names = summary.scoring.parameters
+    values = np.concatenate([view.arrange(summary, f"median_error.{name}") for name in names], axis=1)
+    figure = draw(summary, view, values, names, _error_scale(values), "viridis_r", "Median relative error (%)")
+    return style.Plot("parameter_maps", view.caption("each parameter's error"), figure)
+
+
+def _win_map(summary: Summary, view: View) -> style.Plot:
+    pairs = pairs_of(summary.filters)
+    rows = [summary.filters.index(pair.challenger) for pair in pairs]
+    wins, losses = (view.arrange(summary, column)[rows] for column in ("wins", "losses"))
+    low, high = wilson(wins, wins + losses)
+    share = np.where(wins + losses > 0, wins / np.maximum(wins + losses, 1), 0.5)
+    share[np.isnan(view.arrange(summary, "median_error")[rows])] = np.nan
+    names, label = [pair.name for pair in pairs], "Runs in which the first has the smaller error (%)"
+    figure = draw(
+        summary,
+        view,
+        share,
+        view.facet_titles,
+        Normalize(0, 1),
+        "RdBu",
+        label,
+        row_names=names,
+        doubtful=(low <= 0.5) & (high >= 0.5),
+    )
+    caption = (
+        view.caption("win rate on the same noise, ties left out,")
+        + " A dot marks a cell whose 95 % interval includes 50 %."
+    )
+    return style.Plot("win_map", caption, figure)
 
 
 def _error_scale(errors: NDArray[Any]) -> Normalize:
@@ -91,68 +94,3 @@ def _error_scale(errors: NDArray[Any]) -> Normalize:
     if middle > 1 or middle < min(high, 1) / 15:
         return LogNorm(min(low, high / 10), min(high, max(1, 10 * middle)))
     return Normalize(0, min(high, 1))
-
-
-def draw(
-    summary: Summary,
-    view: View,
-    values: NDArray[Any],
-    titles: Sequence[str],
-    scale: Normalize,
-    colours: str,
-    label: str,
-    in_percent: bool = True,
-    row_names: Sequence[str] | None = None,
-) -> Figure:
-    """`values` is by row (a filter, unless named otherwise), by title, y and x."""
-    names = row_names or [name.upper() for name in summary.filters]
-    side_by_side = len(titles) == 1
-    rows, columns = (1, len(names)) if side_by_side else (len(names), len(titles))
-    size = 2.9 if side_by_side and columns <= 2 else 2.0
-    figure = style.new_figure(summary.title, max(size * columns + 1.7, 4.8), size * rows + 1.0)
-    grid = figure.subplots(rows, columns, squeeze=False, sharex=True, sharey=True)
-    for (row, column), axes in zip(np.ndindex(*values.shape[:2]), grid.flat, strict=True):
-        panel = values[row, column]
-        common: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
-        if np.isinf(panel).any():
-            axes.imshow(
-                np.ma.masked_where(~np.isinf(panel), np.zeros(panel.shape)),
-                cmap=ListedColormap([_FAILED_COLOUR]),
-                **common,
-            )
-        shown = np.maximum(panel, np.finfo(np.float32).tiny) if isinstance(scale, LogNorm) else panel
-        image = axes.imshow(np.ma.masked_invalid(shown), cmap=colours, norm=scale, **common)
-        axes.set_title("\n".join(filter(None, [names[row], titles[column]])), fontsize=None if side_by_side else 8)
-        _label_cells(axes.xaxis, view.x, size)
-        _label_cells(axes.yaxis, view.y, size)
-    figure.supxlabel(view.x.key)
-    figure.supylabel(view.y.key)
-
-    finite = values[np.isfinite(values)]
-    below, above = bool((finite < scale.vmin).any()), bool((finite > scale.vmax).any())
-    extend = ("neither", "min", "max", "both")[below + 2 * above]
-    bar = figure.colorbar(image, ax=grid, label=label, extend=extend, aspect=20 * rows**0.5, pad=0.02)
-    if isinstance(scale, LogNorm):
-        bar.locator = ticker.LogLocator(subs=(1, 2, 5) if scale.vmax < 300 * scale.vmin else (1,))  # type: ignore[operator]
-    if in_percent:
-        style.show_percent(bar.ax.yaxis)
-    keys = [Patch(color=_FAILED_COLOUR, label="failed")] if np.isinf(values).any() else []
-    keys += [Patch(facecolor="white", edgecolor="black", label="not run")] if np.isnan(values).any() else []
-    if keys:
-        figure.legend(handles=keys, loc="lower right", ncols=2, borderaxespad=0.1)
-    return figure
-
-
-def _label_cells(plot_axis: Any, axis: Axis, inches: float) -> None:
-    """Cells are all one size, so the labels carry the spacing, even or not. As many are shown as fit."""
-    values = np.sort(axis.values)
-
-    def label(place: int) -> str:
-        return (
-            f"{values[place]:.6g}" if abs(values[place]) >= 100 or values.dtype.kind == "i" else f"{values[place]:.3g}"
-        )
-
-    longest = max(len(label(place)) for place in range(0, len(values), 1 + len(values) // 50))
-    needed = 0.085 * longest + 0.1 if plot_axis.axis_name == "x" else 0.24
-    places = range(0, len(values), math.ceil(needed * len(values) / inches))
-    plot_axis.set_ticks(places, [label(place) for place in places])

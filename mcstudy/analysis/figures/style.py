@@ -64,11 +64,13 @@ def new_figure(title: str, width: float, height: float) -> Figure:
     return figure
 
 
-def panels(title: str, count: int, columns: int = 3, sharex: bool = True) -> tuple[Figure, list[Any]]:
+def panels(
+    title: str, count: int, columns: int = 3, sharex: bool = True, size: tuple[float, float] = (2.7, 2.1)
+) -> tuple[Figure, list[Any]]:
     """A figure of `count` small plots in rows."""
     columns = min(columns if count <= 4 * columns else 5, count)
     rows = -(-count // columns)
-    figure = new_figure(title, max(5.5, 2.7 * columns), 2.1 * rows + 0.9)
+    figure = new_figure(title, max(5.5, size[0] * columns + 0.8), size[1] * rows + 0.9)
     axes = list(figure.subplots(rows, columns, squeeze=False, sharex=sharex).flat)
     for index in range(count, len(axes)):
         axes[index].remove()

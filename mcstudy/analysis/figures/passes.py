@@ -1,0 +1,29 @@
+"""How the error develops from one pass over the data to the next."""
+
+import numpy as np
+from matplotlib import ticker
+
+from mcstudy.analysis.figures import style
+from mcstudy.analysis.summary import Summary
+
+
+def pass_errors(summary: Summary) -> style.Plot:
+    figure = style.new_figure(summary.title, 5.5, 3.7)
+    axes = figure.subplots()
+    for name, distributions in summary.pass_errors.items():
+        low, median, high = np.ma.masked_invalid(
+            [[each.quantile(share) for each in distributions] for share in (0.25, 0.5, 0.75)]
+        )
+        numbers, look = np.arange(1, len(distributions) + 1), style.line_style(name)
+        axes.plot(numbers, median, marker="o", **look)
+        axes.fill_between(numbers, low, high, color=look["color"], alpha=0.15, linewidth=0)
+    if axes.dataLim.y0 > 0 and axes.dataLim.y1 > 5 * axes.dataLim.y0:
+        style.set_log(axes, "y")
+    style.show_percent(axes.yaxis)
+    axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    axes.set(xlabel="Pass", ylabel="Median error (%)", title=style.capitalised(summary.scoring.label))
+    axes.grid()
+    axes.legend()
+    pooled = ", all cells pooled" if summary.sweep.size > 1 else ""
+    caption = f"Error after each pass{pooled}. Bands span the quartiles; a run that has stopped keeps its last error."
+    return style.Plot("passes", caption, figure)

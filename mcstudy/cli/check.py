@@ -1,0 +1,52 @@
+"""mcstudy check."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from mcstudy.cli import console
+from mcstudy.diagnosis.findings import examine
+from mcstudy.errors import count
+from mcstudy.store import layout
+from mcstudy.store.creation import size_in_words
+from mcstudy.study.loading import load_study
+
+
+def check_study(name: str, assignments: Sequence[str]) -> None:
+    study = load_study(name, assignments)
+    console.say(study.outline())
+    console.say(
+        f"{count(study.definition.runs, 'run')}, for a store of about {size_in_words(layout.store_bytes(study))}"
+    )
+    findings, states = examine(study), study.program_at().states
+
+    rows = [
+        {
+            "branch": branch.label,
+            "time in it": f"{100 * branch.share:.2g} %".replace("1e+02", "100") if branch.share else "never",
+            "rank": f"{result.rank} of {result.unknowns}",
+            "unidentifiable": ", ".join(each for each in result.hidden if each not in states) or "-",
+            "unobservable": ", ".join(each for each in result.hidden if each in states) or "-",
+        }
+        for branch, result in findings.branches
+    ]
+    cell = " at the first cell" if study.definition.sweep.size > 1 else ""
+    console.show_table(
+        f"Smooth branches, along {findings.along}{cell}, with the initial states taken as unknown", pd.DataFrame(rows)
+    )
+    if (left_out := findings.branches_reached - sum(branch.share > 0 for branch, _ in findings.branches)) > 0:
+        console.say(f"The response also passes through {count(left_out, 'rarer combination')} of the same conditions.")
+
+    if findings.rules:
+        origin = (
+            "as declared" if findings.rules_are_declared else "derived from the parameters that each branch leaves out"
+        )
+        console.say(f"\nRules for the D-filters, {origin}:")
+        for parameter, rule in findings.rules.items():
+            console.say(f"  {parameter} is updated while {rule}")
+    else:
+        console.say("\nNo rule freezes an estimated parameter, so the D-filters equal the plain ones.")
+    for warning in findings.warnings:
+        console.say(f"warning: {warning}")
+    if not findings.warnings:
+        console.say("No warnings.")

@@ -1,0 +1,85 @@
+"""mcstudy replay."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from mcstudy.analysis.figures import style
+from mcstudy.analysis.wording import number, percent
+from mcstudy.cli import console
+from mcstudy.engine.status import ADVICE, Status
+from mcstudy.errors import StudyError
+from mcstudy.replay import figures
+from mcstudy.replay.recomputing import Replay, recompute, study_in
+from mcstudy.replay.selection import StoredRun, worst_run
+from mcstudy.store.folder import Folder
+from mcstudy.store.store import Store
+
+
+def replay_run(path: Path, filter_name: str | None, realization: int | None, places: Sequence[str]) -> None:
+    store = Store.in_folder(path)
+    run = worst_run(store, filter_name, realization, dict(map(_place, places)))
+    settings = [f"{key} = {value:g}" for key, value in store.definition.sweep.settings(run.cell).items()]
+    title = ", ".join([run.filter_name.upper(), f"realization {run.realization}", *settings])
+    console.say(title)
+    replay = recompute(study_in(store), run)
+    _explain(run, replay)
+
+    folder, stem = Folder(store.path.parent), f"replay-{run.filter_name}-{run.cell}-{run.realization}"
+    names = [f"{stem}.csv"]
+    with folder.writing(names[0]) as file:
+        replay.table().to_csv(file, index=False)
+    with style.house_style():
+        for plot in figures.plots(replay, run.filter_name, title):
+            names.append(f"{stem}-{plot.name}.png")
+            with folder.writing(names[-1]) as file:
+                plot.figure.savefig(file, format="png")
+    console.say(f"\nIn {folder.path}: {', '.join(names)}")
+
+
+def _place(text: str) -> tuple[str, float]:
+    key, _, value = text.partition("=")
+    try:
+        return key.strip().strip('"'), int(value) if value.strip().isdecimal() else float(value)
+    except ValueError:
+        raise StudyError(f"--at {text}: write KEY=NUMBER, such as noise.output=0.02") from None
+
+
+def _explain(run: StoredRun, replay: Replay) -> None:
+    final = np.array([values[-1] for values in replay.estimate.values()])
+    if (replay.status, replay.failed_step) == (run.status, run.failed_step) and np.array_equal(
+        final, run.estimate, equal_nan=True
+    ):
+        console.say("The replay matches the stored run to the last bit.")
+    else:
+        console.warn("the replay differs from the stored run, as it can on another processor, back end or version")
+
+    finite = np.flatnonzero(~np.isnan(next(iter(replay.estimate.values()))))
+    in_pass = f" of pass {replay.passes}" if replay.passes > 1 else ""
+    if replay.status == Status.OK:
+        error = "" if run.error is None else f", with an error of {percent(run.error)}"
+        console.say(f"It ran to the end{in_pass}{error}.")
+    else:
+        console.say(
+            f"It failed at sample {replay.failed_step}{in_pass} with {replay.status.name.lower()}: "
+            f"{ADVICE[replay.status]}."
+        )
+    if len(finite):
+        console.show_table(f"Where it last stood, at t = {replay.times[finite[-1]]:g}", _standing(replay, finite))
+
+
+def _standing(replay: Replay, finite: np.ndarray) -> pd.DataFrame:
+    """With the truth at hand, also since when each estimate has been more than 5 of its own std away from it."""
+    rows = []
+    for name, estimate in replay.estimate.items():
+        last, std = finite[-1], replay.std[name]
+        row = {"quantity": name, "estimate": number(estimate[last]), "std": number(std[last], 2)}
+        if name in replay.truth:
+            near = np.flatnonzero(np.abs(estimate - replay.truth[name])[finite] <= 5 * std[finite])
+            since = near[-1] + 1 if len(near) else 0
+            lost = f"t = {replay.times[finite[since]]:g}" if since < len(finite) else "-"
+            row |= {"truth": number(replay.truth[name][last]), "over 5 std off since": lost}
+        rows.append(row)
+    return pd.DataFrame(rows).fillna("-")

@@ -1,0 +1,1 @@
+"""What `mcstudy check` finds out about a study before it is run."""

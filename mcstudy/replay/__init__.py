@@ -1,0 +1,1 @@
+"""One run of a stored study, computed again in full detail."""
