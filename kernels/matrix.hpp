@@ -1,4 +1,4 @@
-// Small fixed-size arrays of lanes, and the Cholesky factorisation.
+// Small fixed-size arrays of lanes.
 #pragma once
 
 #include "maths.hpp"
@@ -49,33 +49,6 @@ struct Triangle {
 
   // Any entry of the symmetric matrix with this lower triangle.
   INLINE const Real& symmetric(int i, int j) const { return i >= j ? (*this)(i, j) : (*this)(j, i); }
-};
-
-// P = L L' for a covariance that may be singular, as it is when a quantity is known exactly.
-template <int size>
-struct Cholesky {
-  Triangle<size> L;
-  Vector<size> inverse_diagonal;  // 0 for a column of zeros
-  Mask indefinite;                // P is further from a covariance than rounding explains
-
-  // A pivot lost in the rounding of its own diagonal entry gives a column of zeros. What that column would
-  // have held is taken out of P too: left in, the mismatch is amplified from one step to the next.
-  INLINE explicit Cholesky(Triangle<size>& P) : indefinite(never()) {
-    UNROLL for (int j = 0; j < size; ++j) {
-      UNROLL for (int i = j; i < size; ++i) {
-        Real remainder = P(i, j);
-        UNROLL for (int k = 0; k < j; ++k) remainder -= L(i, k) * L(j, k);
-        L(i, j) = remainder;
-      }
-      const Mask lost = L(j, j) <= 1e-13 * P(j, j);
-      if (any(lost)) {
-        indefinite |= L(j, j) < -0.1 * P(j, j);
-        for (int i = j; i < size; ++i) P(i, j) = select(lost, P(i, j) - L(i, j), P(i, j));
-      }
-      inverse_diagonal[j] = select(lost, 0.0, 1.0 / sqrt(L(j, j)));
-      UNROLL for (int i = j; i < size; ++i) L(i, j) *= inverse_diagonal[j];
-    }
-  }
 };
 
 }  // namespace mcstudy

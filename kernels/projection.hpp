@@ -35,11 +35,14 @@ INLINE void project(Belief<M>& belief, int limit, Mask flagged) {
     }
   }
   flagged &= variance > 1e-10 * belief.P(state, state);
+  // Limits that have crossed, as -Fy and Fy do at a negative Fy, would be read as proof that Fy is 0.
+  const Vector<2 * M::constraints> limits = M::limits(belief.z);
+  flagged &= limits[limit / 2 * 2] < limits[limit / 2 * 2 + 1];
   if (!any(flagged)) return;
 
   Belief<M> projected = belief;
   UpdateResult unused = {};
-  update_channel<M, Rows>(projected, limit, D, Real{}, M::limits(belief.z)[limit] - belief.z[state], unused);
+  update_channel<M, Rows>(projected, limit, D, Real{}, limits[limit] - belief.z[state], unused);
   assign_where(flagged, belief.z, projected.z);
   assign_where(flagged, belief.P.packed, projected.P.packed);
 }

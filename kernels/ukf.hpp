@@ -1,6 +1,7 @@
 // The unscented Kalman filter: the model is sampled at sigma points around the mean.
 #pragma once
 
+#include "cholesky.hpp"
 #include "ekf.hpp"
 #include "unscented.hpp"
 #include "vote.hpp"
@@ -11,7 +12,7 @@ template <class M>
 struct Ukf {
   // Returns the lanes whose covariance was found indefinite.
   static INLINE Mask predict(Belief<M>& belief, const Interval<M>& interval, const Tuning<M>& tuning) {
-    const Cholesky<M::quantities> root(belief.P);
+    const Cholesky<M> root(belief.P);
     const SigmaPoints<M> sigma{belief.z, root.L, tuning};
     // A small model waits on its own results, so a CPU takes all its points at once. A large one, or a GPU,
     // has enough else to do and less room.
@@ -63,7 +64,7 @@ struct Ukf {
       return linearised_update<M>(belief, y, tuning);
     } else {
       constexpr int n = M::quantities;
-      const Cholesky<n> root(belief.P);
+      const Cholesky<M> root(belief.P);
       const SigmaPoints<M> sigma{belief.z, root.L, tuning};
       Images<M, M::outputs> images;
       KEEP_LOOP for (int p = 0; p < SigmaPoints<M>::count; ++p) {

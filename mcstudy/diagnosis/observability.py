@@ -68,8 +68,10 @@ def observability(
     J, H = jacobian(list(rates.values())), jacobian(readings)
     known = np.zeros((0, n), np.int64)
     for k in range(n):
+        rank_before = len(known)
         known = _row_echelon(np.vstack([known, times_sensitivity(H, len(readings), k)]))
-        if len(known) == n:
+        # At a generic point, once an order adds nothing no higher one does.
+        if len(known) in (n, rank_before):
             break
         S[: len(rates), k + 1] = times_sensitivity(J, len(rates), k) * inverse(k + 1) % PRIME
 

@@ -1,6 +1,7 @@
 """The CPU back end: one run per SIMD lane. ctypes releases the GIL, so threads fill the cores."""
 
 import ctypes
+import threading
 from collections.abc import Callable
 from functools import lru_cache
 
@@ -9,6 +10,11 @@ import numpy as np
 from mcstudy.engine import compiler, processor, sources
 from mcstudy.engine.batch import Batch, Progress
 from mcstudy.engine.program import Program
+
+# A kernel keeps its matrices on the stack: some megabytes for the largest models, more than a thread may have.
+_FITS_ANY_STACK = 16
+_LARGE_STACK = 128 * 2**20
+_setting_stack_size = threading.Lock()
 
 
 def describe() -> str:
@@ -25,8 +31,28 @@ def advance(filter_name: str, batch: Batch, progress: Progress, first_sample: in
         batch, padded = batch.take(runs), progress.take(runs)
     arrays = batch.kernel_arrays(padded)
     kernel = _kernel(batch.program, filter_name, lanes)
-    kernel(*(array.ctypes.data for array in arrays), batch.runs, first_sample, end_sample, batch.substeps, batch.dt)
+    scalars = (batch.runs, first_sample, end_sample, batch.substeps, batch.dt)
+
+    def call() -> None:
+        # As a closure it keeps the arrays alive, should the caller be interrupted while it runs.
+        kernel(*(array.ctypes.data for array in arrays), *scalars)
+
+    if len(batch.program.variables) + len(batch.program.outputs) > _FITS_ANY_STACK:
+        _on_large_stack(call)
+    else:
+        call()
     progress.table[:] = arrays[1][:, : batch.runs - spare]
+
+
+def _on_large_stack(call: Callable[[], None]) -> None:
+    thread = threading.Thread(target=call, daemon=True)
+    with _setting_stack_size:
+        usual = threading.stack_size(_LARGE_STACK)
+        try:
+            thread.start()
+        finally:
+            threading.stack_size(usual)
+    thread.join()
 
 
 @lru_cache(maxsize=64)

@@ -9,7 +9,7 @@ from mcstudy.analysis.figures import style
 from mcstudy.engine.batch import Floats
 from mcstudy.replay.recomputing import Replay
 
-_TRUTH: dict[str, Any] = {"color": "#333333", "linewidth": 0.8, "label": "truth"}
+_TRUTH: dict[str, Any] = {"color": "#333333", "linewidth": 0.8, "label": "truth", "zorder": 1.5}
 
 
 def plots(replay: Replay, filter_name: str, title: str) -> Iterator[style.Plot]:

@@ -67,10 +67,14 @@ def recompute(study: Study, run: StoredRun) -> Replay:
     program, experiment, spec = group.batch.program, study.experiment_at(run.cell), study.definition.spec_at(run.cell)
     samples = thinned(group.batch.samples, 1 + group.batch.samples // _MOST_STOPS)
     samples = np.union1d(samples, np.arange(max(0, run.failed_step - _STOPS_BEFORE_FAILURE), run.failed_step + 1))
-    recorder = Recorder(cpu, run.filter_name, group.batch, samples.tolist())
+    if run.failed_step >= 0:
+        # Little is to be seen after a failure.
+        samples = samples[samples <= max(1.1 * run.failed_step, run.failed_step + 5)]
+    stops = np.union1d(samples, group.batch.samples - 1)
+    recorder = Recorder(cpu, run.filter_name, group.batch, stops.tolist())
     end = filter_group(group, recorder, study.definition.most_passes)
 
-    estimate = dict(zip(program.quantities, recorder.estimate[0].T, strict=True))
+    estimate = dict(zip(program.quantities, recorder.estimate[0, : len(samples)].T, strict=True))
     truth = {name: np.full(len(samples), spec.truth[name]) for name in program.estimated if name in spec.truth}
     if experiment.true_states is not None:
         truth = dict(zip(program.states, experiment.true_states[samples].T, strict=True)) | truth
@@ -93,8 +97,8 @@ def recompute(study: Study, run: StoredRun) -> Replay:
         samples,
         experiment.grid.times[samples],
         estimate,
-        dict(zip(program.quantities, recorder.std[0].T, strict=True)),
+        dict(zip(program.quantities, recorder.std[0, : len(samples)].T, strict=True)),
         truth,
-        dict(zip(program.switches, recorder.branch[0].T, strict=True)),
+        dict(zip(program.switches, recorder.branch[0, : len(samples)].T, strict=True)),
         loops,
     )

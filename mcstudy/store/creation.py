@@ -25,6 +25,10 @@ def create(path: Path, study: Study, block: tuple[int, ...], backend: str) -> No
     coordinates = layout.coordinates(study)
     for name, values in coordinates.items():
         _write(root, name, values, dimension=name)
+    # A key that moves with another is a further coordinate along that one's axis.
+    followers = [key for key in definition.sweep.swept if key not in coordinates]
+    for key in followers:
+        _write(root, key, definition.sweep.column(key), definition.sweep.keys[definition.sweep.swept[key]])
     _array(root, "realization", (definition.spec.realizations,), (_COORDINATE_CHUNK,), "int64", 0, ["realization"])
     _number_realizations(root, definition.spec.realizations)
 
@@ -43,7 +47,8 @@ def create(path: Path, study: Study, block: tuple[int, ...], backend: str) -> No
             variable.dtype,
             variable.fill,
             ["filter", *definition.sweep.keys, variable.along, *variable.inner],
-            {"long_name": variable.long_name, **variable.attributes},
+            {"long_name": variable.long_name, **variable.attributes}
+            | ({"coordinates": " ".join(followers)} if followers else {}),
         )
 
     # With its data inside, the store is all that a replay needs.

@@ -70,14 +70,13 @@ def _check_names(spec: Spec, model: Program) -> None:
 
 
 def _check_bounds(definition: Definition, key: str) -> None:
-    lower, upper = definition.extent(f"{key}.min", -math.inf)[1], definition.extent(f"{key}.max", math.inf)[0]
-    smallest, largest = definition.extent(f"{key}.mean", 0)
-    if lower > upper:
-        raise StudyError(f"{key}: min {lower:g} is above max {upper:g}")
-    if smallest < lower:
-        raise StudyError(f"{key}: mean {smallest:g} is below min {lower:g}")
-    if largest > upper:
-        raise StudyError(f"{key}: mean {largest:g} is above max {upper:g}")
+    cells = definition.sweep.distinct(lambda swept: swept in (f"{key}.min", f"{key}.mean", f"{key}.max"))
+    defaults = {"min": -math.inf, "mean": 0, "max": math.inf}
+    values = {part: definition.numbers(f"{key}.{part}", cells, default) for part, default in defaults.items()}
+    for part, side, bound in (("min", "above", "max"), ("mean", "below", "min"), ("mean", "above", "max")):
+        wrong = values[part] > values[bound] if side == "above" else values[part] < values[bound]
+        if wrong.any():
+            raise StudyError(f"{key}: {part} {values[part][wrong][0]:g} is {side} {bound} {values[bound][wrong][0]:g}")
 
 
 def _check_score(spec: Spec, model: Program) -> None:
@@ -95,7 +94,7 @@ def _check_history(definition: Definition) -> None:
         return
     if spec.history.chosen[-1] >= spec.realizations:
         raise StudyError(f"history.realizations: the study has only {spec.realizations:,}, counted from 0")
-    for key in definition.sweep.keys:
+    for key in definition.sweep.swept:
         if shapes_grid(key) and key != "time.substeps":
             raise StudyError(
                 f"history: all cells must share their times, so {key} cannot be an axis; use mcstudy replay"

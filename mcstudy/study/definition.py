@@ -25,10 +25,10 @@ class Definition:
         rest = {key: value for key, value in table.items() if key != "sweep"}
         definition = cls(_spec_with(rest, sweep.settings(0)), sweep)
         # The schema's limits are ranges, so the ends of an axis speak for all its values, save that they be whole.
-        for axis in sweep.axes:
-            fractions = axis.values[axis.values % 1 != 0]
-            for value in (axis.values.min(), axis.values.max(), *fractions[:1]):
-                _spec_with(definition._table, {axis.key: value.item()})
+        for key in sweep.swept:
+            values = sweep.column(key)
+            for value in (values.min(), values.max(), *values[values % 1 != 0][:1]):
+                _spec_with(definition._table, {key: value.item()})
         return definition
 
     def as_table(self) -> dict[str, Any]:
@@ -55,7 +55,7 @@ class Definition:
 
     def numbers(self, key: str, cells: Cells, default: Any = np.nan) -> NDArray[Any]:
         """The number under `key` at each cell, or `default` where the study has none."""
-        if key in self.sweep.keys:
+        if key in self.sweep.swept:
             return self.sweep.values(key, cells)
         value = keys.get(self._table, key)
         return np.broadcast_to(default if value is None else value, cells.shape)

@@ -46,6 +46,11 @@ def override(table: dict[str, Any], assignment: str) -> dict[str, Any]:
     value = _parse_value(text)
     axes = sweep.entries(table.get("sweep", {}))
     if not key.startswith("sweep."):
+        for joined in axes:
+            if key in sweep.split(joined) and key != joined:
+                raise StudyError(
+                    f'--set {assignment}: this key moves with others on the axis "{joined}"; set that instead'
+                )
         axes.pop(key, None)
         return dict(keys.with_value({**table, "sweep": axes}, key, value))
 

@@ -95,8 +95,8 @@ def _try_extremes(study: Study) -> None:
     """Prepares the data at the first cell and at the ends of each axis, so that most faults show before any run."""
     sweep = study.definition.sweep
     study.experiment_at(0)
-    for axis in sweep.axes:
-        if shapes_experiment(axis.key, study.definition.spec.measured):
-            along = sweep.distinct(axis.key.__eq__)
-            study.experiment_at(int(along[axis.values.argmin()]))
-            study.experiment_at(int(along[axis.values.argmax()]))
+    for key in sweep.swept:
+        if shapes_experiment(key, study.definition.spec.measured):
+            along = sweep.distinct(key.__eq__)
+            study.experiment_at(int(along[sweep.column(key).argmin()]))
+            study.experiment_at(int(along[sweep.column(key).argmax()]))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,8 +22,24 @@ _NOT_AXES = ("realizations", "score", "history")
 
 @dataclass(frozen=True)
 class Axis:
-    key: str
-    values: NDArray[Any]
+    """One or more keys that move together. The first names the axis and gives its coordinate."""
+
+    columns: dict[str, NDArray[Any]]
+
+    @property
+    def key(self) -> str:
+        return next(iter(self.columns))
+
+    @property
+    def label(self) -> str:
+        others = list(self.columns)[1:]
+        return (
+            self.key if not others else f"{self.key} (with {others[0] if len(others) == 1 else f'{len(others)} more'})"
+        )
+
+    @property
+    def values(self) -> NDArray[Any]:
+        return self.columns[self.key]
 
 
 @dataclass(frozen=True)
@@ -31,19 +48,34 @@ class Sweep:
 
     @classmethod
     def from_table(cls, table: Any) -> "Sweep":
-        axes = tuple(Axis(key, _values(key, entry)) for key, entry in entries(table).items())
+        axes = tuple(_axis(keys, entry) for keys, entry in entries(table).items())
         if len(axes) > MAX_AXES:
             raise StudyError(f"sweep: {len(axes)} axes; the limit is {MAX_AXES}")
+        swept = [key for axis in axes for key in axis.columns]
+        for key in {key for key in swept if swept.count(key) > 1}:
+            raise StudyError(f"sweep: {key!r} is given twice")
         return cls(axes)
 
     def as_table(self) -> dict[str, list[Any]]:
-        return {axis.key: axis.values.tolist() for axis in self.axes}
+        table = {}
+        for axis in self.axes:
+            columns = [values.tolist() for values in axis.columns.values()]
+            table[", ".join(axis.columns)] = (
+                columns[0] if len(columns) == 1 else list(map(list, zip(*columns, strict=True)))
+            )
+        return table
 
     @property
     def keys(self) -> tuple[str, ...]:
+        """The names of the axes."""
         return tuple(axis.key for axis in self.axes)
 
-    @property
+    @cached_property
+    def swept(self) -> dict[str, int]:
+        """Every key that varies, with the index of its axis."""
+        return {key: index for index, axis in enumerate(self.axes) for key in axis.columns}
+
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(axis.values) for axis in self.axes)
 
@@ -51,31 +83,35 @@ class Sweep:
     def size(self) -> int:
         return math.prod(self.shape)
 
+    def column(self, key: str) -> NDArray[Any]:
+        """The values of a key along its axis."""
+        return self.axes[self.swept[key]].columns[key]
+
     def positions(self, key: str, cells: Cells) -> Cells:
-        """Where along one axis each cell lies."""
-        index = self.keys.index(key)
+        """Where along a key's axis each cell lies."""
+        index = self.swept[key]
         return cells // self._stride(index) % self.shape[index]
 
     def values(self, key: str, cells: Cells) -> NDArray[Any]:
-        return self.axes[self.keys.index(key)].values[self.positions(key, cells)]
+        return self.column(key)[self.positions(key, cells)]
 
     def settings(self, cell: int) -> dict[str, Any]:
-        """The value of each axis at one cell."""
-        return {key: self.values(key, np.array([cell]))[0].item() for key in self.keys}
+        """The value of each swept key at one cell."""
+        return {key: self.values(key, np.array([cell])).tolist()[0] for key in self.swept}
 
     def project(self, cells: Cells, matters: Callable[[str], bool]) -> Cells:
-        """For each cell, the first one that agrees with it on all the axes that matter."""
+        """For each cell, the first one at the same place on all the axes with a key that matters."""
         first = np.zeros_like(cells)
-        for index, key in enumerate(self.keys):
-            if matters(key):
-                first += self.positions(key, cells) * self._stride(index)
+        for index, axis in enumerate(self.axes):
+            if any(map(matters, axis.columns)):
+                first += self.positions(axis.key, cells) * self._stride(index)
         return first
 
     def distinct(self, matters: Callable[[str], bool]) -> Cells:
-        """One cell for each combination of the axes that matter."""
+        """One cell for each combination of the axes with a key that matters."""
         cells = np.zeros(1, np.int64)
-        for index, key in enumerate(self.keys):
-            if matters(key):
+        for index, axis in enumerate(self.axes):
+            if any(map(matters, axis.columns)):
                 cells = np.add.outer(cells, np.arange(self.shape[index]) * self._stride(index)).ravel()
         return cells
 
@@ -104,8 +140,26 @@ def _walk(table: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
             yield prefix + name, entry
 
 
-def _values(key: str, entry: Any) -> NDArray[Any]:
-    where = f'sweep."{key}"'
+def split(keys: str) -> list[str]:
+    return [key.strip() for key in keys.split(",")]
+
+
+def _axis(joined: str, entry: Any) -> Axis:
+    """Keys joined by commas all take each value, or take one each of a row of values."""
+    keys, where = split(joined), f'sweep."{joined}"'
+    if len(keys) > 1 and isinstance(entry, list) and any(isinstance(row, list) for row in entry):
+        if not all(isinstance(row, list) and len(row) == len(keys) for row in entry):
+            raise StudyError(f"{where}: each row should have {len(keys)} values, one for each key")
+        axis = Axis({key: _values(where, key, [row[index] for row in entry]) for index, key in enumerate(keys)})
+    else:
+        axis = Axis({key: _values(where, key, entry) for key in keys})
+    unique, counts = np.unique(axis.values, return_counts=True)
+    if counts.max() > 1:
+        raise StudyError(f"{where}: {unique[counts.argmax()]:g} is listed twice for {axis.key}, which labels the axis")
+    return axis
+
+
+def _values(where: str, key: str, entry: Any) -> NDArray[Any]:
     if key.split(".")[0] in _NOT_AXES:
         raise StudyError(f"{where}: this cannot be an axis, since it changes no run")
     if isinstance(entry, dict):
@@ -119,8 +173,4 @@ def _values(key: str, entry: Any) -> NDArray[Any]:
         if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) <= np.finfo(float).max:
             raise StudyError(f"{where}: {value!r:.60} is not a finite number")
     whole = all(isinstance(value, int) and abs(value) < 2**63 for value in entry)
-    values = np.array(entry, np.int64 if whole else np.float64)
-    unique, counts = np.unique(values, return_counts=True)
-    if counts.max() > 1:
-        raise StudyError(f"{where}: {unique[counts.argmax()]:g} is listed twice")
-    return values
+    return np.array(entry, np.int64 if whole else np.float64)

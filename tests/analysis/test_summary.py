@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import binomtest
 
 from mcstudy.analysis.figures import choice, style
 from mcstudy.analysis.summary import Summary
@@ -98,3 +99,12 @@ def test_a_title_stays_text(tmp_path):
     page = (tmp_path / "out/report.html").read_text()
     assert "<script>" not in page
     assert "&lt;script&gt;alert(1)" in page
+
+
+def test_wins_are_counted_run_by_run_and_intervals_are_wilsons(out):
+    error, table = errors(out), pd.read_csv(out / "summary.csv", index_col=[0, 1, 2]).sort_index().loc["ukf"]
+    wins = (error.sel(filter="ukf") < error.sel(filter="ekf")).sum("realization").to_series().sort_index()
+    assert table["wins"].tolist() == wins.tolist()
+    for row in table.itertuples():
+        interval = binomtest(round(row.success_rate * row.runs), row.runs).proportion_ci(method="wilson")
+        assert (row.success_low, row.success_high) == pytest.approx(tuple(interval))

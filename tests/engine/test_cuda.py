@@ -4,7 +4,7 @@ import pytest
 from mcstudy.engine import backends, cuda, sources
 from mcstudy.errors import StudyError
 from tests.conftest import HAS_GPU
-from tests.support.studies import assert_identical, build, results, short_bouc_wen
+from tests.support.studies import assert_identical, build, chain, changed, results, short_bouc_wen
 
 
 def compile_to_cubin(source, architecture):
@@ -34,11 +34,36 @@ EVERY_FUNCTION = {
     "time": {"dt": 0.01, "duration": 1},
     "realizations": 70,
 }
-STUDIES = {"bouc_wen": short_bouc_wen(realizations=70), "every function": EVERY_FUNCTION}
+CONSTRAINTS = changed(chain(["elastoplastic"], sensors=["x_1", "a_1"]), realizations=3)
+RESETS = {
+    "model": {
+        "ode": {"x": "v", "v": "-9.81"},
+        "outputs": {"y": "x"},
+        "events": {"bounce": {"when": "x < 0 and v < 0", "set": {"v": "-e*v"}}},
+    },
+    "truth": {"x": 1, "e": 0.8},
+    "guess": {"e": {"mean": 0.7, "std": 0.1}},
+    "noise": {"output": 0.05},
+    "time": {"dt": 0.02, "duration": 2},
+    "realizations": 3,
+}
+STUDIES = {
+    "bouc_wen": short_bouc_wen(realizations=70),
+    "every function": EVERY_FUNCTION,
+    "constraints": CONSTRAINTS,
+    "resets": RESETS,
+}
 
 
 @pytest.mark.parametrize(
-    ("study", "architecture"), [("bouc_wen", "sm_80"), ("bouc_wen", "sm_90"), ("every function", "sm_80")]
+    ("study", "architecture"),
+    [
+        ("bouc_wen", "sm_80"),
+        ("bouc_wen", "sm_90"),
+        ("every function", "sm_80"),
+        ("constraints", "sm_80"),
+        ("resets", "sm_90"),
+    ],
 )
 def test_nvrtc_compiles_every_filter_to_cubin(study, architecture, filter_name):
     source = sources.filter_source(build(STUDIES[study]).program_at(), filter_name, "cuda", lanes=1)

@@ -111,3 +111,10 @@ def test_a_model_can_come_from_a_python_file_with_options(tmp_path):
     (tmp_path / "mine.py").write_text("x = 1\nmodel = undefined\n")
     with pytest.raises(StudyError, match="model.file: mine.py, line 2: NameError"):
         loading.resolve(decay(model={"file": "mine.py"}), "test", tmp_path)
+
+
+def test_a_high_pass_leaves_an_outputs_drift_out_of_its_rms():
+    sines = [{"amplitude": 1, "frequency": 5}, {"amplitude": 10, "frequency": 0.02}]
+    table = decay(model__outputs={"y": "u"}, inputs__u__sines=sines, time={"dt": 0.01, "duration": 50})
+    rms = build(changed(table, noise__highpass=0.5)).experiment_at().rms
+    np.testing.assert_allclose(rms, np.sqrt([101 / 2, 1 / 2]), rtol=0.01)

@@ -4,6 +4,7 @@ import pytest
 from mcstudy.engine import simulation
 from mcstudy.study import files, keys, runs
 from mcstudy.study.sweep import Sweep
+from tests.support.commands import dataset, run
 from tests.support.studies import assert_identical, build, decay, results, short_bouc_wen
 
 AXES = {
@@ -76,3 +77,13 @@ def test_many_truths_are_split_into_batches_with_the_same_results(monkeypatch):
 def test_set_changes_a_key_and_pins_an_axis(assignment, key, value, axes):
     table = files.override({"seed": 1, "sweep": {"a": {"b": [1, 2]}}}, assignment)
     assert (keys.get(table, key), table["sweep"]) == (value, axes)
+
+
+def test_keys_can_move_together(tmp_path):
+    sweep = {"guess.a.mean, guess.a.min": [[1, 0.5], [4, 3]], "noise.output,noise.assumed_output": [0.1, 0.2]}
+    run(tmp_path, decay(sweep=sweep))
+    data = dataset(tmp_path / "out")
+    assert data.status.dims == ("filter", "guess.a.mean", "noise.output", "realization")
+    assert data.coords["guess.a.min"].values.tolist() == [0.5, 3]
+    alone = results(build(decay(guess__a={"mean": 4, "min": 3, "std": 1}, noise={"output": 0.2})))
+    np.testing.assert_array_equal(data.estimate[:, 1, 1], alone["estimate"])

@@ -19,6 +19,7 @@ class System:
     observe: Callable  # (x, u) -> outputs
     borders: Callable = lambda x: []
     frozen: Callable = lambda side: []  # -> indices
+    flow: Callable | None = None  # (x, h) -> x in closed form, in place of the integrator
 
     def side(self, x):
         return np.real(self.borders(x)) >= 0
@@ -82,7 +83,7 @@ def pieces_between_events(system, x, u, slope, h):
 
 def follow(system, x, u, slope, pieces):
     for h, side in pieces:
-        x, u = rk4(system, x, u, slope, h, side), u + slope * h
+        x, u = system.flow(x, h) if system.flow else rk4(system, x, u, slope, h, side), u + slope * h
     return x
 
 

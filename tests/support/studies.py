@@ -29,6 +29,19 @@ def short_bouc_wen(**settings):
     return changed(shipped("bouc-wen-noise", time__duration=3, realizations=8, filters=ALL_FILTERS), **settings)
 
 
+def chain(kinds, **model):
+    """A shear chain whose parameters are all estimated, from 5 % above their truth."""
+    springs = {"linear": {}, "bouc_wen": {"nu": 2, "delta1": 6000, "delta2": 2000}, "elastoplastic": {"Fy": 6}}
+    truth = {
+        f"{name}_{storey}": value
+        for storey, kind in enumerate(kinds, 1)
+        for name, value in {"k": 3000 - 100 * storey, "c": 4, **springs[kind]}.items()
+    }
+    guess = {name: {"mean": 1.05 * value, "std": 0.05 * value} for name, value in truth.items()}
+    model = {"name": "shear_chain", "storeys": kinds, **model}
+    return short_bouc_wen(model=model, truth=truth, guess=guess, score={}, noise={"input": 0.01, "output": 0.01})
+
+
 def decay(**settings):
     """The cheapest study that has something to estimate."""
     table = {

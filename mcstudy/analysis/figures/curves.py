@@ -18,7 +18,7 @@ def curves(summary: Summary, axis: Axis) -> Iterator[style.Plot]:
         figure = style.new_figure(summary.title, 5.5, 3.7)
         axes = figure.subplots()
         _draw(axes, summary, axis, "median_log_likelihood")
-        axes.set(xlabel=axis.key, ylabel="Median log-likelihood")
+        axes.set(xlabel=axis.label, ylabel="Median log-likelihood")
         axes.legend()
         yield style.Plot("likelihood_curves", f"Log-likelihood against {axis.key}; higher fits better.", figure)
 
@@ -33,9 +33,9 @@ def _error_curves(summary: Summary, axis: Axis) -> style.Plot:
         style.set_log(error, "y")
     else:
         error.set_ylim(bottom=0)
-    error.set(xlabel=axis.key, ylabel="Median error (%)", title=style.capitalised(summary.scoring.label))
+    error.set(xlabel=axis.label, ylabel="Median error (%)", title=style.capitalised(summary.scoring.label))
     _draw(success, summary, axis, "success_rate")
-    success.set(xlabel=axis.key, ylabel="Share of runs (%)", ylim=(-0.02, 1.02))
+    success.set(xlabel=axis.label, ylabel="Share of runs (%)", ylim=(-0.02, 1.02))
     success.set_title(f"Runs under {percent(summary.scoring.threshold)} error")
     style.show_percent(error.yaxis)
     style.show_percent(success.yaxis)

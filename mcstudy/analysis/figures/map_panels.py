@@ -53,6 +53,7 @@ class View:
 
     def caption(self, what: str) -> str:
         pooled = f", pooled over {', '.join(self.pooled)}" if self.pooled else ""
+        pooled += f", for each {self.facet.label}" if self.facet else ""
         return f"{style.capitalised(what)} over {self.x.key} and {self.y.key}{pooled}."
 
 
@@ -92,8 +93,8 @@ def draw(
         axes.set_title("\n".join(filter(None, [names[row], titles[column]])), fontsize=None if side_by_side else 8)
         _label_cells(axes.xaxis, view.x, size)
         _label_cells(axes.yaxis, view.y, size)
-    figure.supxlabel(view.x.key)
-    figure.supylabel(view.y.key)
+    figure.supxlabel(view.x.label)
+    figure.supylabel(view.y.label)
 
     finite = values[np.isfinite(values)]
     below, above = bool((finite < scale.vmin).any()), bool((finite > scale.vmax).any())
@@ -120,6 +121,6 @@ def _label_cells(plot_axis: Any, axis: Axis, inches: float) -> None:
         )
 
     longest = max(len(label(place)) for place in range(0, len(values), 1 + len(values) // 50))
-    needed = 0.085 * longest + 0.1 if plot_axis.axis_name == "x" else 0.24
+    needed = 0.08 * longest + 0.07 if plot_axis.axis_name == "x" else 0.24
     places = range(0, len(values), math.ceil(needed * len(values) / inches))
     plot_axis.set_ticks(places, [label(place) for place in places])

@@ -66,7 +66,7 @@ def _win_map(summary: Summary, view: View) -> style.Plot:
     low, high = wilson(wins, wins + losses)
     share = np.where(wins + losses > 0, wins / np.maximum(wins + losses, 1), 0.5)
     share[np.isnan(view.arrange(summary, "median_error")[rows])] = np.nan
-    names, label = [pair.name for pair in pairs], "Runs in which the first has the smaller error (%)"
+    names, label = [pair.name for pair in pairs], "Win rate of the first (%)"
     figure = draw(
         summary,
         view,
@@ -79,7 +79,7 @@ def _win_map(summary: Summary, view: View) -> style.Plot:
         doubtful=(low <= 0.5) & (high >= 0.5),
     )
     caption = (
-        view.caption("win rate on the same noise, ties left out,")
+        view.caption("share of runs in which the first filter has the smaller error, ties left out,")
         + " A dot marks a cell whose 95 % interval includes 50 %."
     )
     return style.Plot("win_map", caption, figure)

@@ -1,0 +1,166 @@
+"""Runs the shipped studies into results/, and prints every number of docs/reproduction.md with its 95 % interval.
+
+    python benchmarks/reproduction.py [SECTION ...]
+
+Variations of a study go to a temporary folder. All sections take about ten minutes on two cores.
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from measuring import measure
+from scipy import stats
+
+RESULTS = Path(__file__).parents[1] / "results"
+
+
+def run(study, *changes):
+    with tempfile.TemporaryDirectory() as scratch:
+        out = Path(scratch) if changes else RESULTS / study
+        took = measure(
+            ["run", study, "--backend=cpu", "--out", out, "--overwrite", *(f"--set={each}" for each in changes)]
+        )
+        data = xr.open_zarr(out / "store.zarr", chunks=None).load()
+    print(
+        f"\n{study} {' '.join(changes)}: {took.seconds:.0f} s, {int((data.status > 1).sum())} of {data.status.size} failed"
+    )
+    return data
+
+
+def error(data, names=None, estimate="estimate"):
+    study = data.attrs["study"]
+    names = names or study["score"].get("parameters") or [name for name in study["guess"] if name not in data.states]
+    truth = xr.DataArray([study["truth"][name] for name in names], coords={"quantity": names})
+    return abs(data[estimate] / truth - 1).mean("quantity", skipna=False).fillna(np.inf)
+
+
+def share(holds):
+    """Wilson's interval for one cell. Cells share their noise, so for several, Student's over the realizations."""
+    if holds.ndim == 1:
+        low, high = stats.binomtest(int(holds.sum()), holds.size).proportion_ci(method="wilson")
+    else:
+        means = holds.mean([name for name in holds.dims if name != "realization"]).values
+        half = stats.t.ppf(0.975, len(means) - 1) * stats.sem(means)
+        low, high = max(means.mean() - half, 0), min(means.mean() + half, 1)
+    return f"{100 * float(holds.mean()):.1f} % ({100 * low:.1f} to {100 * high:.1f})"
+
+
+def median(errors):
+    """A bootstrap interval, drawing whole realizations."""
+    rows = errors.transpose("realization", ...).values.reshape(errors.sizes["realization"], -1)
+    draws = np.random.default_rng(0).integers(len(rows), size=(1000, len(rows)))
+    low, high = np.quantile([np.median(rows[draw]) for draw in draws], [0.025, 0.975], method="nearest")
+    return f"{100 * np.median(rows):.3g} % ({100 * low:.3g} to {100 * high:.3g})"
+
+
+def compare(errors, label=""):
+    if label:
+        print(f" {label}")
+    for name in errors["filter"].values:
+        own = errors.sel(filter=name)
+        wins = f"; beats its plain twin in {share(own < errors.sel(filter=name[1:]))}" if name.startswith("d") else ""
+        print(f"  {name:5} under 20 % in {share(own < 0.2)}; median {median(own)}{wins}")
+
+
+def bouc_wen():
+    compare(error(run("bouc-wen-noise")))
+
+    errors = error(run("bouc-wen-noise-levels"))
+    compare(errors)
+    for label, sign in (("assumed output noise below the true", -1), ("equal", 0), ("above", 1)):
+        cells = errors.stack(pair=["noise.output", "noise.assumed_output"])
+        compare(cells.isel(pair=np.sign(cells["noise.assumed_output"] - cells["noise.output"]).values == sign), label)
+
+    errors = error(run("bouc-wen-guesses"))
+    compare(errors)
+    for nu in errors["guess.nu.mean"].values:
+        compare(errors.sel({"guess.nu.mean": nu}), f"initial nu {nu}")
+
+
+def priors():
+    errors = error(run("bouc-wen-priors"))
+    wins = (errors.sel(filter="dukf") < errors.sel(filter="ukf")).sum("realization")
+    chance = xr.apply_ufunc(lambda k: stats.binomtest(k, errors.sizes["realization"]).pvalue, wins, vectorize=True)
+    for width in errors["guess.delta1.std"].values:
+        compare(errors.sel({"guess.delta1.std": width}), f"std of the deltas {width}")
+        clear, ahead = (
+            each.sel({"guess.delta1.std": width}) for each in (chance < 0.05, wins > errors.sizes["realization"] / 2)
+        )
+        print(
+            f"  cells: DUKF ahead in {int((clear & ahead).sum())}, UKF in {int((clear & ~ahead).sum())}, of {clear.size}"
+        )
+
+
+def bouc_wen_chain():
+    data = run("bouc-wen-chain")
+    compare(error(data))
+    for name in ("k", "c"):
+        compare(error(data, [f"{name}_{storey}" for storey in range(1, 5)]), name)
+    for width in (400, 4000):
+        widths = [f"guess.delta{kind}_{storey}.std={width}" for kind in (1, 2) for storey in range(1, 5)]
+        compare(error(run("bouc-wen-chain", "history.realizations=1", *widths)))
+
+
+def elastoplastic_chain():
+    def report(data):
+        compare(error(data))
+        low = data.sel({"guess.Fy_1.mean": slice(0, 65), "guess.Fy_2.mean": slice(0, 45)})
+        compare(error(low, ["k_1", "k_2"]), "stiffness, from yield forces up to 65 and 45")
+        compare(error(low, ["Fy_1", "Fy_2"]), "yield forces, from the same")
+
+    report(data := run("elastoplastic-chain"))
+    high = data.sel({"guess.Fy_1.mean": 80, "guess.Fy_2.mean": 60})
+    for name in ("Fy_1", "Fy_2"):
+        print(f" {name} from 80 and 60:")
+        for each in ("ukf", "dukf"):
+            estimate, std = (high[variable].sel(filter=each, quantity=name) for variable in ("estimate", "std"))
+            print(
+                f"  {each:5} median {float(estimate.median()):.1f} ± {float(std.median()):.2g}; std above 9 in {share(std > 9)}"
+            )
+    for name in ("k", "c"):
+        compare(error(high, [f"{name}_1", f"{name}_2"]), f"{name}, from 80 and 60")
+    report(run("elastoplastic-chain", "realizations=8", "guess.Fy_1.std=3", "guess.Fy_2.std=3"))
+    report(run("elastoplastic-chain", "realizations=8", "guess.Fy_1.std=30", "guess.Fy_2.std=30"))
+
+
+def impact():
+    errors = error(run("impact"))
+    for index, label in enumerate(("the paper's prior", "a prior that covers the truth")):
+        compare(errors.isel({"guess.k.std": index}), label)
+
+
+def soft_bouc_wen():
+    compare(error(run("bouc-wen-dekf")))
+    compare(
+        error(run("bouc-wen-dekf", "guess.delta2.mean=3", "guess.nu.mean=4", "guess.delta2.std=1.5", "guess.nu.std=2"))
+    )
+    means = {"k": 18, "c": 0.5, "nu": 2.8, "delta1": 5, "delta2": 2}
+    compare(error(run("bouc-wen-dekf", *(f"guess.{name}.std={mean / 4}" for name, mean in means.items()))))
+
+
+def elastoplastic():
+    data = run("elastoplastic")
+    compare(error(data))
+    for name in ("k", "c", "Fy"):
+        compare(error(data, [name]), name)
+    data = run("elastoplastic", "guess.Fy.std=5")
+    compare(error(data))
+    compare(error(data, ["Fy"]), "Fy")
+
+    errors = error(run("elastoplastic-passes"), estimate="pass_estimate")
+    for label, starts in (("up to 45", slice(0, 45)), ("60 and 75", slice(60, 75)), ("90", 90), ("120", 120)):
+        for number in (1, 5):
+            compare(errors.sel({"guess.Fy.mean": starts, "pass_number": number}), f"Fy from {label}, pass {number}")
+
+
+SECTIONS = {
+    each.__name__: each
+    for each in (bouc_wen, priors, bouc_wen_chain, elastoplastic_chain, impact, soft_bouc_wen, elastoplastic)
+}
+
+if __name__ == "__main__":
+    for section in sys.argv[1:] or SECTIONS:
+        SECTIONS[section]()
