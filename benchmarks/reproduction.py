@@ -24,9 +24,8 @@ def run(study, *changes):
             ["run", study, "--backend=cpu", "--out", out, "--overwrite", *(f"--set={each}" for each in changes)]
         )
         data = xr.open_zarr(out / "store.zarr", chunks=None).load()
-    print(
-        f"\n{study} {' '.join(changes)}: {took.seconds:.0f} s, {int((data.status > 1).sum())} of {data.status.size} failed"
-    )
+    failed = f"{int((data.status > 1).sum())} of {data.status.size} failed"
+    print(f"\n{study} {' '.join(changes)}: {took.seconds:.0f} s, {failed}")
     return data
 
 
@@ -89,9 +88,7 @@ def priors():
         clear, ahead = (
             each.sel({"guess.delta1.std": width}) for each in (chance < 0.05, wins > errors.sizes["realization"] / 2)
         )
-        print(
-            f"  cells: DUKF ahead in {int((clear & ahead).sum())}, UKF in {int((clear & ~ahead).sum())}, of {clear.size}"
-        )
+        print(f"  DUKF ahead in {int((clear & ahead).sum())}, UKF in {int((clear & ~ahead).sum())}, of {clear.size}")
 
 
 def bouc_wen_chain():
@@ -118,7 +115,8 @@ def elastoplastic_chain():
         for each in ("ukf", "dukf"):
             estimate, std = (high[variable].sel(filter=each, quantity=name) for variable in ("estimate", "std"))
             print(
-                f"  {each:5} median {float(estimate.median()):.1f} ± {float(std.median()):.2g}; std above 9 in {share(std > 9)}"
+                f"  {each:5} median {float(estimate.median()):.1f} ± {float(std.median()):.2g}; "
+                f"std above 9 in {share(std > 9)}"
             )
     for name in ("k", "c"):
         compare(error(high, [f"{name}_1", f"{name}_2"]), f"{name}, from 80 and 60")

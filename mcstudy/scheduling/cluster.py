@@ -17,6 +17,8 @@ from mcstudy.errors import RunError, StudyError, count
 from mcstudy.scheduling.processes import WorkerProcesses
 from mcstudy.scheduling.worker import DASK_CONFIG, LOOPBACK, WORKER_OPTIONS
 
+_CONNECT_SECONDS = 10
+
 
 @dataclass(frozen=True)
 class Cluster:
@@ -64,6 +66,11 @@ def local_cluster(backend: str, workers: int | None) -> Iterator[Cluster]:
             stack.callback(processes.close)
             tend = processes.tend
         client = stack.enter_context(distributed.Client(cluster.scheduler_address, set_as_default=False))
+        if backend == "cuda":
+            # A GPU's tasks are few and large, so the first worker up must not take them all.
+            while len(client.nthreads()) < len(environments) and not processes.gave_up_on_any():
+                tend()
+                time.sleep(0.05)
         yield Cluster(client, backend, backends.BACKENDS[backend].describe(), size, len(environments) or 1, True, tend)
 
 
@@ -91,7 +98,7 @@ def _connect(scheduler: str) -> Iterator[Any]:
     with _quiet_dask(), dask.config.set(DASK_CONFIG):
         try:
             where: dict[str, Any] = {"scheduler_file" if is_file else "address": scheduler}
-            client = distributed.Client(**where, timeout=10, set_as_default=False)
+            client = distributed.Client(**where, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
             raise StudyError(f"--scheduler: cannot reach a dask scheduler at {scheduler}: {error}") from None
         with client:

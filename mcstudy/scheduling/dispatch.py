@@ -3,6 +3,7 @@
 import itertools
 import queue
 import uuid
+from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
@@ -24,7 +25,7 @@ class Dispatcher:
         self._token = uuid.uuid4().hex
         self._serial = itertools.count()
         self._job = cluster.client.submit(task.deliver, job, key=f"mcstudy-job-{self._token}")
-        self._running: dict[Any, list[int]] = {}
+        self._running: dict[Any, tuple[list[int], str | None]] = {}
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._workers_write = True
         self._dead_devices: set[str] = set()
@@ -35,15 +36,15 @@ class Dispatcher:
             while True:
                 threads = self._cluster.threads()
                 for indices in itertools.islice(tasks, max(0, 2 * sum(threads.values()) + 2 - len(self._running))):
-                    self._submit(indices)
+                    self._submit(indices, threads)
                 if not self._running:
                     return
                 for future in self._wait():
-                    indices = self._running.pop(future)
+                    indices, _ = self._running.pop(future)
                     if self._accept(self._outcome(future), indices):
                         yield indices
                     else:
-                        self._submit(indices)
+                        self._submit(indices, threads)
                     future.release()
         except CommClosedError:
             raise RunError("the connection to the dask scheduler was lost") from None
@@ -51,15 +52,18 @@ class Dispatcher:
             for future in (*self._running, self._job):
                 future.release()
 
-    def _submit(self, indices: list[int]) -> None:
-        placement: dict[str, Any] = {}
-        if self._dead_devices:
-            placement = {"workers": self._healthy_workers(), "allow_other_workers": True}
+    def _submit(self, indices: list[int], threads: dict[str, int]) -> None:
+        # Left to itself, dask piles a few long tasks on the worker that already has the job. It may still move them.
+        load = Counter(worker for _, worker in self._running.values())
+        worker = min(
+            threads.keys() - self._dead_devices, key=lambda each: (load[each] + 1) / threads[each], default=None
+        )
+        placement = {} if worker is None else {"workers": [worker], "allow_other_workers": True}
         key = f"mcstudy-{self._token}-{next(self._serial)}"
         future = self._cluster.client.submit(
             task.run_task, self._job, indices, self._workers_write, key=key, **placement
         )
-        self._running[future] = indices
+        self._running[future] = indices, worker
         future.add_done_callback(self._finished.put)
 
     def _wait(self) -> list[Any]:
@@ -113,8 +117,8 @@ class Dispatcher:
         if worker not in self._dead_devices:
             self._dead_devices.add(worker)
             self._note(f"a GPU is out of use, and its work goes to the others: {error}")
-        if not self._healthy_workers() and len(self._dead_devices) >= self._cluster.expected_workers:
+        if (
+            self._dead_devices.issuperset(self._cluster.threads())
+            and len(self._dead_devices) >= self._cluster.expected_workers
+        ):
             raise RunError(f"no GPU is left to run on: {error}")
-
-    def _healthy_workers(self) -> list[str]:
-        return sorted(set(self._cluster.threads()) - self._dead_devices)

@@ -65,7 +65,7 @@ def run_study(study: Study, folder: Folder, options: Options, observer: Observer
     with connection as cluster:
         if remaining is None:
             remaining = _begin(study, folder, cluster, options)
-        creation.update(folder.store, study.definition.spec.realizations, cluster.hardware)
+        creation.record_backend(Store(folder.store), cluster.hardware)
         store = Store(folder.store, writable=True)
         observer.note(f"{count(remaining.runs, 'run')} on {cluster.hardware}, {cluster.size}")
         if len(store.attributes["computed_with"]) > 1:
@@ -109,7 +109,7 @@ def _reopen(study: Study, folder: Folder, observer: Observer) -> resuming.Remain
             f"{folder.path} holds a different study: {shown}. Choose another --out, or replace it with --overwrite"
         )
     creation.check_room(folder.path, study, study.definition.runs - store.definition.runs)
-    creation.update(folder.store, study.definition.spec.realizations, None)
+    creation.refresh(store, study)
     remaining = resuming.survey(Store(folder.store, writable=True))
     if remaining.damage:
         observer.note(

@@ -29,6 +29,9 @@ class WorkerProcesses:
         if all(process.poll() is not None for process in self._processes) and min(self._restarts) == _RESTARTS:
             raise RunError(f"the workers keep dying, the last with exit status {self._processes[-1].returncode}")
 
+    def gave_up_on_any(self) -> bool:
+        return max(self._restarts) == _RESTARTS
+
     def close(self) -> None:
         for process in self._processes:
             self._stop(process)

@@ -46,7 +46,9 @@ def run_task(job: Job, indices: list[int], may_write: bool) -> Outcome:
         for chunk, arrays in zip(chunks, results, strict=True):
             store.write(chunk, arrays)
     except (StudyError, RunError, OSError) as error:
-        return Outcome(worker, error=error)
+        # What caused it may be of a class that the driver lacks, such as CuPy's.
+        error.__context__ = None
+        return Outcome(worker, error=error.with_traceback(None))
     return Outcome(worker)
 
 

@@ -1,7 +1,8 @@
-"""Makes a new, empty store, or lengthens one."""
+"""Writes everything in a store that is not a result: metadata, coordinates and input data."""
 
 import shutil
 import warnings
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from zarr.codecs import Crc32cCodec, ZstdCodec
 
 from mcstudy.errors import StudyError
 from mcstudy.store import layout
+from mcstudy.store.store import Store
 from mcstudy.study.study import Study
 
 _COORDINATE_CHUNK = 2**20
@@ -19,9 +21,49 @@ _COORDINATE_CHUNK = 2**20
 
 def create(path: Path, study: Study, block: tuple[int, ...], backend: str) -> None:
     """The store appears whole or not at all."""
+    draft = _draft_of(path)
+    _write_frame(draft, study, block, layout.attributes(study, backend))
+    draft.replace(path)
+
+
+def refresh(store: Store, study: Study) -> None:
+    """Brings all that is not a result in line with the study: more realizations, or a damaged coordinate.
+
+    The root's file goes last, and until then readers see the store as it was. If interrupted, it can be run again.
+    """
+    draft = _draft_of(store.path)
+    attributes = store.attributes | {
+        "study": store.attributes["study"] | {"realizations": study.definition.spec.realizations}
+    }
+    _write_frame(draft, study, store.chunking.block, attributes, store.variable_names)
+    files = [file for file in draft.rglob("*") if file.is_file()]
+    for file in sorted(files, key=lambda file: file.parent == draft):
+        target = store.path / file.relative_to(draft)
+        if not target.is_file() or target.read_bytes() != file.read_bytes():
+            target.parent.mkdir(parents=True, exist_ok=True)
+            file.replace(target)
+    shutil.rmtree(draft)
+
+
+def record_backend(store: Store, backend: str) -> None:
+    used = store.attributes["computed_with"]
+    if layout.computed_with(backend) not in used:
+        with warnings.catch_warnings(action="ignore"):
+            zarr.open_group(store.path, mode="r+").update_attributes(
+                {"computed_with": [*used, layout.computed_with(backend)]}
+            )
+
+
+def _draft_of(path: Path) -> Path:
+    return path.with_name(f".{path.name}.draft")
+
+
+def _write_frame(
+    draft: Path, study: Study, block: tuple[int, ...], attributes: dict[str, Any], only: Collection[str] | None = None
+) -> None:
+    """A store with no results yet. `only` keeps to the variables that an existing store has."""
     definition = study.definition
-    draft = path.with_name(f".{path.name}.draft")
-    root = zarr.create_group(draft, overwrite=True, attributes=layout.attributes(study, backend), zarr_format=3)
+    root = zarr.create_group(draft, overwrite=True, attributes=attributes, zarr_format=3)
     coordinates = layout.coordinates(study)
     for name, values in coordinates.items():
         _write(root, name, values, dimension=name)
@@ -29,11 +71,15 @@ def create(path: Path, study: Study, block: tuple[int, ...], backend: str) -> No
     followers = [key for key in definition.sweep.swept if key not in coordinates]
     for key in followers:
         _write(root, key, definition.sweep.column(key), definition.sweep.keys[definition.sweep.swept[key]])
-    _array(root, "realization", (definition.spec.realizations,), (_COORDINATE_CHUNK,), "int64", 0, ["realization"])
-    _number_realizations(root, definition.spec.realizations)
+    realizations = definition.spec.realizations
+    numbers = _array(root, "realization", (realizations,), (_COORDINATE_CHUNK,), "int64", 0, ["realization"])
+    for first in range(0, realizations, _COORDINATE_CHUNK):
+        numbers[first : first + _COORDINATE_CHUNK] = np.arange(first, min(first + _COORDINATE_CHUNK, realizations))
 
     filters = len(definition.spec.filters)
     for name, variable in layout.variables(study).items():
+        if only is not None and name not in only:
+            continue
         inner = tuple(len(coordinates[dimension]) for dimension in variable.inner)
         length, chunk_length = definition.spec.realizations, block[-1]
         if variable.along in coordinates:
@@ -56,35 +102,9 @@ def create(path: Path, study: Study, block: tuple[int, ...], backend: str) -> No
     for index, (key, signal) in enumerate(study.data.items()):
         described = {"channel": key, "dt": signal.dt, "start": signal.start, "units": signal.units}
         _write(data, f"channel_{index}", signal.values, f"sample_{index}", described)
-    _consolidate(draft)
-    draft.replace(path)
-
-
-def update(path: Path, realizations: int, backend: str | None) -> None:
-    """Sets the number of realizations, and records one more back end. If interrupted, it can be run again."""
-    root = zarr.open_group(path, mode="r+", use_consolidated=False)
-    attributes: dict[str, Any] = dict(root.attrs)
-    resized = attributes["study"]["realizations"] != realizations
-    for _, array in root.arrays():
-        dimensions = array.metadata.dimension_names or ()  # type: ignore[union-attr]
-        shape = tuple(
-            realizations if name == "realization" else n for name, n in zip(dimensions, array.shape, strict=True)
-        )
-        if shape != array.shape:
-            array.resize(shape)
-            resized = True
-    if resized:
-        _number_realizations(root, realizations)
-        _consolidate(path)
-
-    used = attributes["computed_with"] + ([] if backend is None else [layout.computed_with(backend)])
-    changes = {
-        "study": {**attributes["study"], "realizations": realizations},
-        "computed_with": list(dict.fromkeys(used)),
-    }
-    if any(attributes[key] != value for key, value in changes.items()):
-        with warnings.catch_warnings(action="ignore"):
-            zarr.open_group(path, mode="r+").update_attributes(changes)
+    # zarr warns that version 3 does not specify consolidated metadata; xarray warns if there is none.
+    with warnings.catch_warnings(action="ignore"):
+        zarr.consolidate_metadata(draft)
 
 
 def looks_like_ours(path: Path) -> bool:
@@ -140,16 +160,3 @@ def _write(
     dtype, fill = {"U": (str, ""), "f": (values.dtype, np.nan)}.get(values.dtype.kind, (values.dtype, 0))
     chunks = (min(len(values), _COORDINATE_CHUNK),)
     _array(group, name, values.shape, chunks, dtype, fill, [dimension], attributes)[:] = values
-
-
-def _number_realizations(root: zarr.Group, realizations: int) -> None:
-    array: Any = root["realization"]
-    for first in range(0, realizations, _COORDINATE_CHUNK):
-        end = min(first + _COORDINATE_CHUNK, realizations)
-        array.with_config({"write_empty_chunks": True})[first:end] = np.arange(first, end)
-
-
-def _consolidate(path: Path) -> None:
-    # zarr warns that version 3 does not specify consolidated metadata; xarray warns if there is none.
-    with warnings.catch_warnings(action="ignore"):
-        zarr.consolidate_metadata(path)

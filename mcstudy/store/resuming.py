@@ -25,13 +25,17 @@ def differences(store: Store, study: Study) -> list[str]:
         return found
     if list(before["sweep"]) != list(after["sweep"]):
         found.append("the sweep axes are in another order")
-    if store.quantities != list(study.program_at().quantities):
-        found.append(f"the quantities were {', '.join(store.quantities)}")
+    states = store.attributes["states"]
+    quantities = [*states, *(name for name in before["guess"] if name not in states)]
+    if quantities != list(study.program_at().quantities):
+        found.append(f"the quantities were {', '.join(quantities)}")
     for cell, equations in now["equations"].items():
         stored = store.attributes["equations"][cell]
         found.extend(_changes({"model": stored}, {"model": equations}))
-        if not found and list(stored["outputs"]) != list(equations["outputs"]):
-            found.append("the outputs are in another order")
+        ordered = ("outputs", "constraints", "events")
+        found = found or [
+            f"the {part} are in another order" for part in ordered if list(stored[part]) != list(equations[part])
+        ]
     hashes = store.attributes["input_hashes"]
     found.extend(
         f"the data of {key} has changed" for key, digest in now["input_hashes"].items() if hashes[key] != digest

@@ -68,6 +68,10 @@ class Store:
         ordered = sorted(arrays, key=lambda name: (name == "status", name))
         return {name: arrays[name].with_config({"write_empty_chunks": True}) for name in ordered}
 
+    @property
+    def variable_names(self) -> list[str]:
+        return list(self._variables)
+
     def coordinate(self, name: str) -> NDArray[Any]:
         return self._whole(self._root[name])
 
@@ -137,4 +141,4 @@ class Store:
                 return np.asarray(array[:])
         except (ValueError, RuntimeError):
             pass
-        raise StudyError(f"{self.path / array.path} is damaged; restore it, or run the study anew with --overwrite")
+        raise StudyError(f"{self.path / array.path} is damaged; run the study again to mend it")

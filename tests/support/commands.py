@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import time
 
 import tomli_w
 import xarray as xr
@@ -49,3 +50,21 @@ def finish(process, status=0, timeout=120):
 
 def dataset(out):
     return xr.open_zarr(out / "store.zarr", chunks=None).load()
+
+
+def files_in(out):
+    """Every byte of a store, by file."""
+    store = out / "store.zarr"
+    return {str(file.relative_to(store)): file.read_bytes() for file in store.rglob("*") if file.is_file()}
+
+
+def finished_chunks(out):
+    return len(list((out / "store.zarr/status").glob("c.*[0-9]")))
+
+
+def wait_until(condition, process, timeout=120):
+    deadline = time.monotonic() + timeout
+    while not condition():
+        assert process.poll() is None, process.communicate()[0]
+        assert time.monotonic() < deadline
+        time.sleep(0.002)

@@ -1,0 +1,113 @@
+"""How the command scales: with workers, against its own kernels, and with the number of runs.
+
+python benchmarks/scaling.py [workers] [overhead] [size] [interrupt]
+"""
+
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from pathlib import Path
+from types import SimpleNamespace
+
+from measuring import measure
+
+from mcstudy.scheduling import task
+from mcstudy.scheduling.driver import Options, run_study
+from mcstudy.store.folder import Folder
+from mcstudy.study.loading import load_study
+
+SHORT = """
+filters = ["ukf"]
+model = { ode = { x = "-a*x" }, outputs = { y = "x" } }
+truth = { x = 1, a = 2 }
+guess.a = { mean = 3, std = 1 }
+noise.output = 0.05
+time = { dt = 0.05, duration = 1 }
+"""
+
+
+def run(study, *options):
+    with tempfile.TemporaryDirectory() as out:
+        return measure(["run", study, "--backend=cpu", "--out", out, *options])
+
+
+def workers():
+    run("bouc-wen-noise")
+    # In turns, since a shared machine's speed drifts.
+    rounds = [[run("bouc-wen-noise", "--set=realizations=12000", "--workers", n) for n in (1, 2)] for _ in range(3)]
+    for one, two in rounds:
+        print(
+            f"two workers against one: {one.computing / two.computing:.2f}x ({one.computing:.0f} s and "
+            f"{two.computing:.0f} s, with their start); whole command {one.seconds / two.seconds:.2f}x"
+        )
+
+
+def overhead():
+    """Of the time that the worker threads have, the share not spent computing chunks: dask, zarr and waiting."""
+    study, compute, busy = load_study("bouc-wen-noise", ["realizations=26000"]), task.compute_chunks, {}
+
+    def timed(*arguments):
+        began = time.perf_counter()
+        results = compute(*arguments)
+        busy[threading.get_ident()] = busy.get(threading.get_ident(), 0) + time.perf_counter() - began
+        return results
+
+    task.compute_chunks = timed
+    with tempfile.TemporaryDirectory() as out:
+        began = time.perf_counter()
+        run_study(study, Folder(Path(out)), Options(backend="cpu"), SimpleNamespace(note=str, progress=max))
+        seconds = time.perf_counter() - began
+    task.compute_chunks = compute
+    print(f"dask and zarr: {1 - sum(busy.values()) / (len(busy) * seconds):.1%} of a {seconds:.0f} s study")
+
+
+def size():
+    with tempfile.TemporaryDirectory() as folder:
+        study = Path(folder, "short.toml")
+        study.write_text(SHORT)
+        base = min(run(study).seconds for _ in range(3))
+        print(f"one run: {base:.1f} s")
+        for runs in (10**5, 10**6, 10**7):
+            sweep = f"--set=sweep.guess.a.mean={{from=1, to=4, count={runs // 10**4}}}"
+            grid = [sweep, "--set=sweep.guess.a.std={from=0.5, to=2, count=100}", "--set=realizations=100"]
+            for shape, options in (("one cell", [f"--set=realizations={runs}"]), ("cells of 100", grid)):
+                took = run(study, *options)
+                each = (took.seconds - base) / runs * 1e6
+                print(
+                    f"{runs:>10,} runs, {shape:12}: {took.seconds:5.1f} s, {each:4.1f} us a run more, {took.megabytes:.0f} MB"
+                )
+
+
+def interrupt():
+    for options in ([], ["--workers=2"]):
+        with tempfile.TemporaryDirectory() as out:
+            command = [
+                sys.executable,
+                "-m",
+                "mcstudy",
+                "run",
+                "bouc-wen-chain",
+                "--set=realizations=9999",
+                "--out",
+                out,
+            ]
+            quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+            process = subprocess.Popen(
+                command + options, **quiet, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+            )
+            while not list(Path(out).glob("store.zarr/status/c.*")):
+                time.sleep(0.05)
+            began = time.perf_counter()
+            process.send_signal(signal.SIGINT)
+            process.wait()
+            print(f"Ctrl-C {' '.join(options) or 'with threads'}: stopped in {time.perf_counter() - began:.2f} s")
+
+
+PARTS = {part.__name__: part for part in (workers, overhead, size, interrupt)}
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or PARTS:
+        PARTS[name]()
