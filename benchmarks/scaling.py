@@ -77,7 +77,8 @@ def size():
                 took = run(study, *options)
                 each = (took.seconds - base) / runs * 1e6
                 print(
-                    f"{runs:>10,} runs, {shape:12}: {took.seconds:5.1f} s, {each:4.1f} us a run more, {took.megabytes:.0f} MB"
+                    f"{runs:>10,} runs, {shape:12}: {took.seconds:5.1f} s, {each:4.1f} us a run more, "
+                    f"{took.megabytes:.0f} MB"
                 )
 
 
