@@ -27,16 +27,17 @@ struct Dekf : Discontinuous<M, ForceAsState<M>> {
   // with is taken again, this time stopping at each border. Any other step is the EKF's.
   static INLINE Mask predict(Belief<M>& belief, const Interval<M>& interval, const Tuning<M>& tuning) {
     if constexpr (M::events > 0) return Ekf<M>::predict(belief, interval, tuning);
-    const Real h = real(interval.dt / interval.substeps);
+    const Real h = interval.step();
     Sensitivity<M> S;
     set_identity<M>(S);
     KEEP_LOOP for (int substep = 0; substep < interval.substeps; ++substep) {
+      const Interval<M> now = interval.at_substep(substep);
       Point<M> z_located = belief.z;
       Sensitivity<M> S_located = S;
-      rk4_step<M>(belief.z, S, h, interval, tuning.bounds, FreeBranch<M>{});
+      rk4_step<M>(belief.z, S, h, now, tuning.bounds, FreeBranch<M>{});
       const Mask event = differ(M::frozen(branch_at<M>(z_located)), M::frozen(branch_at<M>(belief.z)));
       if (any(event)) {
-        step_through_events<M>(z_located, S_located, select(event, h, 0.0), interval, tuning.bounds);
+        step_through_events<M>(z_located, S_located, select(event, h, 0.0), now, tuning.bounds);
         assign_where(event, belief.z, z_located);
         assign_where(event, S, S_located);
       }

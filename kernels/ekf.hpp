@@ -60,9 +60,8 @@ struct Ekf {
       // No step can be taken across a jump, so every filter stops at those.
       integrate_through_events<M>(belief.z, S, interval, tuning.bounds);
     } else {
-      const Real h = real(interval.dt / interval.substeps);
       KEEP_LOOP for (int substep = 0; substep < interval.substeps; ++substep) {
-        rk4_step<M>(belief.z, S, h, interval, tuning.bounds, FreeBranch<M>{});
+        rk4_step<M>(belief.z, S, interval.step(), interval.at_substep(substep), tuning.bounds, FreeBranch<M>{});
       }
     }
     propagate_covariance<M>(belief.P, S, tuning);

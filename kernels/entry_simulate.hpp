@@ -4,8 +4,8 @@
 
 #include "events.hpp"
 
-// `start` is the first point, `inputs` has a row per sample, and `response` receives a row per sample of the
-// states and then the outputs.
+// `start` is the first point, `inputs` has a row per sample of the inputs and then any bends, and `response` receives a
+// row per sample of the states and then the outputs.
 extern "C" __attribute__((visibility("default"))) void simulate(const double* start, const double* inputs,
                                                                 double* response, int samples, int substeps,
                                                                 double dt) {
@@ -20,14 +20,16 @@ extern "C" __attribute__((visibility("default"))) void simulate(const double* st
     unbounded.upper[i] = infinity();
   }
 
-  for (int sample = 0; sample < samples; ++sample, inputs += M::inputs) {
-    if (sample > 0) {
-      Interval<M> interval = {{}, dt, substeps};
-      for (int i = 0; i < M::inputs; ++i) interval.input_rate[i] = (inputs[i] - z[M::quantities + i]) / dt;
-      NoSensitivity none;
-      integrate_through_events<M>(z, none, interval, unbounded);
+  for (int sample = 0; sample < samples; ++sample) {
+    Vector<M::inputs> u;
+    Bends<M> bends;
+    for (int i = 0; i < M::inputs; ++i) u[i] = *inputs++;
+    for (int i = 0; i < M::inputs; ++i) {
+      for (int k = 0; k < M::bend_terms; ++k) bends[i][k] = *inputs++;
     }
-    for (int i = 0; i < M::inputs; ++i) z[M::quantities + i] = inputs[i];
+    NoSensitivity none;
+    if (sample > 0) integrate_through_events<M>(z, none, Interval<M>(z, u, bends, dt, substeps), unbounded);
+    for (int i = 0; i < M::inputs; ++i) z[M::quantities + i] = u[i];
     Vector<M::outputs> y;
     M::observe(z, y);
     for (int i = 0; i < M::states; ++i) *response++ = z[i];

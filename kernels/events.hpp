@@ -96,8 +96,9 @@ void step_through_events(Point<M>& z, S& sensitivity, Real h, const Interval<M>&
 
   KEEP_LOOP for (int events = 0; any(remaining > 0.0); ++events) {
     const Mask moving = remaining > 0.0;
+    const Interval<M> now = interval.after(h - remaining);
     Point<M> end = z;
-    held_step<M>(end, none, remaining, interval, bounds, branch);
+    held_step<M>(end, none, remaining, now, bounds, branch);
     Branch<M> next = branch_at<M>(end);
 
     Real piece = remaining;
@@ -111,12 +112,12 @@ void step_through_events(Point<M>& z, S& sensitivity, Real h, const Interval<M>&
 
     end = z;
     S end_sensitivity = sensitivity;
-    held_step<M>(end, end_sensitivity, piece, interval, bounds, branch);
+    held_step<M>(end, end_sensitivity, piece, now, bounds, branch);
     const Mask sliding = crosses & (piece < 1e-3 * remaining) & !differ(next, previous);
     if (any(sliding)) {
       Point<M> along = z;
       S along_sensitivity = sensitivity;
-      slide<M>(along, along_sensitivity, remaining, branch, next, interval, bounds);
+      slide<M>(along, along_sensitivity, remaining, branch, next, now, bounds);
       assign_where(sliding, end, along);
       assign_where(sliding, end_sensitivity, along_sensitivity);
       piece = select(sliding, remaining, piece);
@@ -135,9 +136,8 @@ void step_through_events(Point<M>& z, S& sensitivity, Real h, const Interval<M>&
 template <class M, class S>
 INLINE void integrate_through_events(Point<M>& z, S& sensitivity, const Interval<M>& interval,
                                      const Bounds<M>& bounds) {
-  const Real h = real(interval.dt / interval.substeps);
   KEEP_LOOP for (int substep = 0; substep < interval.substeps; ++substep) {
-    step_through_events<M>(z, sensitivity, h, interval, bounds);
+    step_through_events<M>(z, sensitivity, interval.step(), interval.at_substep(substep), bounds);
   }
 }
 

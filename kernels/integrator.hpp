@@ -84,7 +84,7 @@ struct Rk4 {
     }
     UNROLL for (int i = 0; i < M::states; ++i) combine(z[i], start[i], sum[i], rate[i]);
     UNROLL for (int i = 0; i < M::inputs; ++i) {
-      z[M::quantities + i] = start_input[i] + next_time * interval.input_rate[i];
+      z[M::quantities + i] = interval.input_after(i, start_input[i], next_time);
     }
     bounds.template confine<M::states>(z);
     return_to_limits<M>(z, sensitivity, choose_branch.limits(z));
@@ -104,14 +104,14 @@ INLINE void rk4_step(Point<M>& z, S& sensitivity, Real h, const Interval<M>& int
 // that the processor always has independent work at hand.
 template <class M, int count>
 INLINE void integrate_together(Array<Point<M>, count>& points, const Interval<M>& interval, const Bounds<M>& bounds) {
-  const Real h = real(interval.dt / interval.substeps);
   NoSensitivity none;
   Array<Rk4<M, NoSensitivity>, count> steps;
   KEEP_LOOP for (int substep = 0; substep < interval.substeps; ++substep) {
+    const Interval<M> now = interval.at_substep(substep);
     UNROLL for (int stage = 0; stage < 4; ++stage) {
       KEEP_LOOP for (int p = 0; p < count; ++p) {
         if (stage == 0) steps[p].begin(points[p], none, FreeBranch<M>{});
-        steps[p].advance(stage, points[p], none, h, interval, bounds, FreeBranch<M>{});
+        steps[p].advance(stage, points[p], none, now.step(), now, bounds, FreeBranch<M>{});
       }
     }
   }

@@ -10,7 +10,7 @@ namespace mcstudy {
 struct Launch {
   const double* settings;     // table: what the runs are told, and the noise to add
   double* progress;           // table: where the runs stand; read at the start and written at the end
-  const double* signals;      // for each data set and sample: the inputs, then the outputs
+  const double* signals;      // for each data set and sample: the inputs, the outputs, then any bends
   const Index* signal_start;  // for each run: where in `signals` its data set begins
   const Word* seed;           // for each run
   const Word* realization;    // for each run

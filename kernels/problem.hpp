@@ -66,12 +66,49 @@ struct Tuning {
   Real alpha, beta, kappa;
 };
 
-// The way from one sample to the next.
+// For each input, how it bulges away from the line between two samples: s (1 - s) times a polynomial in the fraction s.
+template <class M>
+using Bends = Matrix<M::inputs, M::bend_terms>;
+
+// The way from one sample to the next, seen from a moment on it.
 template <class M>
 struct Interval {
   Vector<M::inputs> input_rate;
+  const Bends<M>& bends;
   double dt;
   int substeps;
+  Real elapsed = {};
+
+  INLINE Interval(const Point<M>& z, const Vector<M::inputs>& next_input, const Bends<M>& bends, double dt,
+                  int substeps)
+      : bends(bends), dt(dt), substeps(substeps) {
+    UNROLL for (int i = 0; i < M::inputs; ++i) {
+      input_rate[i] = M::held_input(i) ? Real{} : (next_input[i] - z[M::quantities + i]) * (1.0 / dt);
+    }
+  }
+
+  INLINE Real step() const { return real(dt / substeps); }
+
+  INLINE Interval after(Real time) const {
+    Interval later = *this;
+    later.elapsed += time;
+    return later;
+  }
+
+  INLINE Interval at_substep(int substep) const { return after(double(substep) * step()); }
+
+  // Where an input that is at `now` will be after the time h.
+  INLINE Real input_after(int i, Real now, Real h) const {
+    const Real on_line = now + h * input_rate[i];
+    return M::bend_terms > 0 ? on_line + (bulge(i, elapsed + h) - bulge(i, elapsed)) : on_line;
+  }
+
+  INLINE Real bulge(int i, Real time) const {
+    const Real s = time * (1.0 / dt);
+    Real sum = {};
+    UNROLL for (int k = M::bend_terms - 1; k >= 0; --k) sum = sum * s + bends[i][k];
+    return s * (1.0 - s) * sum;
+  }
 };
 
 // The outputs as a linear function of the quantities: y = mean + H (x - x_mean) + e, where e has covariance E

@@ -16,7 +16,12 @@ struct Sensors {
   const Vector<channels>& noise_std;
   Vector<channels> next_noise = {};
 
-  INLINE void read(int sample, Vector<M::inputs>& u, Vector<M::outputs>& y) {
+  INLINE void read(int sample, Vector<M::inputs>& u, Vector<M::outputs>& y, Bends<M>& bends) {
+    const double* row = launch.signals + Index(sample) * (channels + M::inputs * M::bend_terms);
+    UNROLL for (int i = 0; i < M::inputs; ++i) {
+      UNROLL for (int k = 0; k < M::bend_terms; ++k) bends[i][k] =
+          gather(row + channels + i * M::bend_terms + k, launch.signal_start + run);
+    }
     UNROLL for (int c = 0; c < channels; ++c) {
       const bool is_input = c < M::inputs;
       Real noise = next_noise[c];
@@ -28,7 +33,7 @@ struct Sensors {
         noise = sample % 2 == 0 ? pair.even : pair.odd;
         next_noise[c] = pair.odd;
       }
-      const Real clean = gather(launch.signals + Index(sample) * channels + c, launch.signal_start + run);
+      const Real clean = gather(row + c, launch.signal_start + run);
       (is_input ? u[c] : y[c - M::inputs]) = clean + noise_std[c] * noise;
     }
   }
@@ -63,14 +68,12 @@ INLINE void run_filter(const Launch& launch, Index run) {
     if (!any(progress.status == double(ok))) break;
     Vector<M::inputs> u;
     Vector<M::outputs> y;
-    sensors.read(sample, u, y);
+    Bends<M> bends;
+    sensors.read(sample, u, y, bends);
 
     // The guess is the prior at the first sample, so that one has no prediction.
     if (sample > 0) {
-      Interval<M> interval = {{}, launch.dt, launch.substeps};
-      UNROLL for (int i = 0; i < M::inputs; ++i) {
-        interval.input_rate[i] = (u[i] - belief.z[M::quantities + i]) * (1.0 / launch.dt);
-      }
+      const Interval<M> interval(belief.z, u, bends, launch.dt, launch.substeps);
       progress.fail(Filter::predict(belief, interval, tuning), covariance_indefinite, sample);
     }
     UNROLL for (int i = 0; i < M::inputs; ++i) belief.z[M::quantities + i] = u[i];

@@ -1,20 +1,36 @@
 """Monte Carlo studies of Kalman filters. The names listed here are the public API; submodules are not."""
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
+from mcstudy.errors import RunError, StudyError
+
 if TYPE_CHECKING:
+    from mcstudy.api.arrays import Filtered, run_filter
+    from mcstudy.api.results import Results
+    from mcstudy.api.study import Study
+    from mcstudy.identification.identifying import Identification
     from mcstudy.model.description import Model
 
-from mcstudy.errors import StudyError
-
 __version__ = "0.1.0"
-__all__ = ["Model", "StudyError"]
+__all__ = ["Filtered", "Identification", "Model", "Results", "RunError", "Study", "StudyError", "run_filter"]
+
+# Each is imported when it is first used, since neither workers nor `--help` should wait for all their libraries.
+_HOMES = {
+    "Filtered": "api.arrays",
+    "Identification": "identification.identifying",
+    "Model": "model.description",
+    "Results": "api.results",
+    "Study": "api.study",
+    "run_filter": "api.arrays",
+}
 
 
 def __getattr__(name: str) -> Any:
-    # SymPy is slow to import, and neither workers nor `--help` need it.
-    if name == "Model":
-        from mcstudy.model.description import Model
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mcstudy' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"mcstudy.{_HOMES[name]}"), name)
 
-        return Model
-    raise AttributeError(f"module 'mcstudy' has no attribute {name!r}")
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

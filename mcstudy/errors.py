@@ -1,7 +1,8 @@
 """The errors that reach users as one message, without a traceback, and helpers for wording messages."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class StudyError(ValueError):
@@ -14,6 +15,15 @@ class RunError(RuntimeError):
 
 class DeviceError(RunError):
     """A GPU cannot do its work, though another might."""
+
+
+@contextmanager
+def naming(source: str) -> Iterator[None]:
+    """Says where a StudyError arose."""
+    try:
+        yield
+    except StudyError as error:
+        raise StudyError(f"{source}: {error}") from None
 
 
 def suggest(name: str, valid: Iterable[str]) -> str:

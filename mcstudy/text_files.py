@@ -21,16 +21,23 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path) -> str:
+    return decode(read_bytes(path), path.name)
+
+
+def decode(content: bytes, source: str) -> str:
     """Follows a byte-order mark, and otherwise takes UTF-8 or, failing that, the Windows code page.
 
     Numbers and keys are ASCII, so a wrong code page can only garble a name, which then fails to match.
     """
-    content = read_bytes(path)
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
+    # Without a mark, UTF-16 shows in the zero that each ASCII character has beside it.
+    for name, zeros in (("utf-16-le", content[1:200:2]), ("utf-16-be", content[0:200:2])):
+        if encoding == "utf-8-sig" and len(zeros) > 3 and zeros.count(0) > 0.9 * len(zeros):
+            encoding = name
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError:
         text = content.decode("cp1252", errors="replace")
     if "\0" in text:
-        raise StudyError(f"{path.name} is not a text file; save it as UTF-8")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        raise StudyError(f"{source} is neither text nor a kind of file that mcstudy reads")
+    return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -11,6 +11,7 @@ import jinja2
 import pandas as pd
 
 from mcstudy.analysis import wording
+from mcstudy.analysis.csv_text import as_safe_csv
 from mcstudy.analysis.figures import choice, style
 from mcstudy.analysis.summary import Summary
 from mcstudy.store.folder import REPORT_NAME, SUMMARY_NAME, Folder
@@ -30,7 +31,7 @@ def write_report(store: Store, folder: Folder) -> tuple[Summary, list[str]]:
     with folder.writing(SUMMARY_NAME) as path, path.open("w", encoding="utf-8", newline="") as file:
 
         def write_rows(rows: pd.DataFrame) -> None:
-            rows.to_csv(file, header=file.tell() == 0, index=False, lineterminator="\n")
+            as_safe_csv(rows).to_csv(file, header=file.tell() == 0, index=False, lineterminator="\n")
 
         summary = Summary(store, write_rows)
 

@@ -95,6 +95,9 @@ class Summary:
 
     def _rows(self, cells: Cells, columns: dict[str, NDArray[Any]]) -> pd.DataFrame:
         """The filters of a cell stand together."""
-        labels = {key: np.repeat(self.sweep.values(key, cells), len(self.filters)) for key in self.sweep.swept}
+        labels = {
+            key: np.repeat(self.sweep.labels(key)[self.sweep.positions(key, cells)], len(self.filters))
+            for key in self.sweep.swept
+        }
         values = {name: column.T.ravel() for name, column in columns.items()}
         return pd.DataFrame({"filter": np.tile(self.filters, len(cells)), **labels, **values})

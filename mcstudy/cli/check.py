@@ -1,7 +1,5 @@
 """mcstudy check."""
 
-from collections.abc import Sequence
-
 import pandas as pd
 
 from mcstudy.cli import console
@@ -9,11 +7,11 @@ from mcstudy.diagnosis.findings import examine
 from mcstudy.errors import count
 from mcstudy.store import layout
 from mcstudy.store.creation import size_in_words
-from mcstudy.study.loading import load_study
+from mcstudy.study.loading import StudyFile
 
 
-def check_study(name: str, assignments: Sequence[str]) -> None:
-    study = load_study(name, assignments)
+def check_study(file: StudyFile) -> None:
+    study = file.resolve()
     console.say(study.outline())
     console.say(
         f"{count(study.definition.runs, 'run')}, for a store of about {size_in_words(layout.store_bytes(study))}"

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from rich import box, progress
 from rich.console import Console
+from rich.status import Status
 from rich.table import Table
 
 if TYPE_CHECKING:
@@ -38,12 +39,13 @@ def show_table(caption: str, frame: "pd.DataFrame") -> None:
 
 
 class TerminalObserver:
-    def __init__(self, bar: progress.Progress) -> None:
-        self._bar = bar
+    def __init__(self, bar: progress.Progress, notes: bool) -> None:
+        self._bar, self._notes = bar, notes
         self._task: progress.TaskID | None = None
 
     def note(self, message: str) -> None:
-        say(message)
+        if self._notes:
+            say(message)
 
     def progress(self, done: int, total: int) -> None:
         if self._task is None:
@@ -52,7 +54,7 @@ class TerminalObserver:
 
 
 @contextmanager
-def progress_bar() -> Iterator[TerminalObserver]:
+def progress_bar(notes: bool = True) -> Iterator[TerminalObserver]:
     """Shown on a terminal only."""
     console = _console(stderr=True)
     columns = (progress.BarColumn(), progress.MofNCompleteColumn(), "runs", progress.TimeRemainingColumn())
@@ -60,4 +62,9 @@ def progress_bar() -> Iterator[TerminalObserver]:
     with progress.Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=on_screen
     ) as bar:
-        yield TerminalObserver(bar)
+        yield TerminalObserver(bar, notes)
+
+
+def working(what: str) -> Status:
+    """A spinner, on a terminal only."""
+    return _console(stderr=True).status(what)

@@ -1,16 +1,21 @@
 """The commands and their options. Each imports what it needs when it runs, which keeps `--help` quick."""
 
 import errno
+import functools
 import gc
 import os
 import sys
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 import mcstudy
 from mcstudy.errors import RunError, StudyError
+
+if TYPE_CHECKING:
+    from mcstudy.study.loading import StudyFile
 
 BAD_INPUT, COULD_NOT_RUN, INTERRUPTED = 2, 1, 130
 
@@ -43,21 +48,38 @@ def main() -> None:
     """Monte Carlo studies of Kalman filters on structures that yield, slip and hit."""
 
 
-_set_option = click.option(
-    "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Change a key of the study. May be repeated."
-)
-
-
-@main.command()
-@click.argument("study")
-@click.option("--out", type=Path, metavar="DIR", help="The output folder.  [default: results/STUDY]")
-@_set_option
-@click.option(
+_out_option = click.option("--out", type=Path, metavar="DIR", help="The output folder.  [default: results/STUDY]")
+_backend_option = click.option(
     "--backend",
     type=click.Choice(["auto", "cpu", "cuda"]),
     default="auto",
     help="auto takes the GPUs if there are any.",
 )
+
+
+def _takes_a_study(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command the argument STUDY and the options that change it, and hands it the file as read."""
+
+    @click.argument("study")
+    @click.option(
+        "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Change a key of the study. May be repeated."
+    )
+    @click.option(
+        "--data", type=Path, metavar="DIR", help="Where the study's paths start.  [default: the study file's folder]"
+    )
+    @functools.wraps(command)
+    def with_file(study: str, assignments: tuple[str, ...], data: Path | None, **options: Any) -> None:
+        from mcstudy.study.loading import read_study
+
+        command(read_study(study, assignments, data), **options)
+
+    return with_file
+
+
+@main.command()
+@_takes_a_study
+@_out_option
+@_backend_option
 @click.option(
     "--workers",
     type=click.IntRange(1, 1024),
@@ -69,14 +91,14 @@ _set_option = click.option(
 @click.option(
     "--chunk-size", type=click.IntRange(1, 2**22), metavar="N", help="Runs of each filter in a chunk of a new store."
 )
-def run(study: str, out: Path | None, assignments: tuple[str, ...], **options: Any) -> None:
+def run(file: "StudyFile", out: Path | None, **options: Any) -> None:
     """Run a study, or continue it, and report.
 
     STUDY is a TOML file or the name of a shipped study.
     """
     from mcstudy.cli.run import run_and_report
 
-    run_and_report(study, out, assignments, options)
+    run_and_report(file, out, options)
 
 
 @main.command()
@@ -90,13 +112,23 @@ def report(folder: Path) -> None:
 
 
 @main.command()
-@click.argument("study")
-@_set_option
-def check(study: str, assignments: tuple[str, ...]) -> None:
+@_takes_a_study
+@_out_option
+@_backend_option
+def identify(file: "StudyFile", out: Path | None, backend: str) -> None:
+    """Find the parameters of one data set, and validate them."""
+    from mcstudy.cli.identify import identify_study
+
+    identify_study(file, out, backend)
+
+
+@main.command()
+@_takes_a_study
+def check(file: "StudyFile") -> None:
     """Say what a study can identify in each branch, without running it."""
     from mcstudy.cli.check import check_study
 
-    check_study(study, assignments)
+    check_study(file)
 
 
 @main.command()
@@ -114,6 +146,30 @@ def replay(folder: Path, filter_name: str | None, realization: int | None, place
     from mcstudy.cli.replay import replay_run
 
     replay_run(folder, filter_name, realization, places)
+
+
+@main.command()
+@click.argument("file", type=Path)
+@click.option("--column", metavar="C", help="A column's name, or its number from 0.")
+@click.option("--time", metavar="C", help="The column of times, if it is not called t or time.")
+@click.option(
+    "--dt", type=click.FloatRange(0, 1e300, min_open=True), metavar="DT", help="The step, in place of the file's."
+)
+@click.option("--json", "as_json", is_flag=True, help="Print samples, dt, units and peak as JSON.")
+def signal(file: Path, column: str | None, time: str | None, dt: float | None, as_json: bool) -> None:
+    """Show what is understood of a data file."""
+    from mcstudy.cli.signal import show_signal
+
+    show_signal(file, column, time, dt, as_json)
+
+
+@main.command()
+@click.argument("name")
+def new(name: str) -> None:
+    """Write NAME.toml, a commented study to start from."""
+    from mcstudy.cli.new import write_template
+
+    write_template(name)
 
 
 @main.command("list")

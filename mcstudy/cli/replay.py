@@ -21,7 +21,7 @@ from mcstudy.store.store import Store
 def replay_run(path: Path, filter_name: str | None, realization: int | None, places: Sequence[str]) -> None:
     store = Store.in_folder(path)
     run = worst_run(store, filter_name, realization, dict(map(_place, places)))
-    settings = [f"{key} = {value:g}" for key, value in store.definition.sweep.settings(run.cell).items()]
+    settings = store.definition.sweep.describe(run.cell)
     title = ", ".join([run.filter_name.upper(), f"realization {run.realization}", *settings])
     console.say(title)
     replay = recompute(study_in(store), run)
@@ -39,12 +39,11 @@ def replay_run(path: Path, filter_name: str | None, realization: int | None, pla
     console.say(f"\nIn {folder.path}: {', '.join(names)}")
 
 
-def _place(text: str) -> tuple[str, float]:
-    key, _, value = text.partition("=")
-    try:
-        return key.strip().strip('"'), int(value) if value.strip().isdecimal() else float(value)
-    except ValueError:
-        raise StudyError(f"--at {text}: write KEY=NUMBER, such as noise.output=0.02") from None
+def _place(text: str) -> tuple[str, str]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise StudyError(f"--at {text}: write KEY=VALUE, such as noise.output=0.02")
+    return key.strip().strip('"'), value.strip()
 
 
 def _explain(run: StoredRun, replay: Replay) -> None:

@@ -1,17 +1,16 @@
 """mcstudy run."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from mcstudy.cli import console
 from mcstudy.scheduling.driver import Options, run_study
 from mcstudy.store.folder import Folder
-from mcstudy.study.loading import load_study
+from mcstudy.study.loading import StudyFile
 
 
-def run_and_report(name: str, out: Path | None, assignments: Sequence[str], options: dict[str, Any]) -> None:
-    study = load_study(name, assignments)
+def run_and_report(file: StudyFile, out: Path | None, options: dict[str, Any]) -> None:
+    study = file.resolve()
     console.say(study.outline())
     for caution in study.cautions:
         console.warn(caution)

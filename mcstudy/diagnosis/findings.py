@@ -26,7 +26,7 @@ class Findings:
 
 
 def examine(study: Study) -> Findings:
-    system, program = Model(**study.equations[0])._system, study.program_at()
+    system, program = Model(**study.model_at().equations)._system, study.program_at()
     trajectory = trajectory_of(study)
     evaluate = trajectory.evaluator(system)
     branches, reached = find_branches(system, evaluate)

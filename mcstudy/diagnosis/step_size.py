@@ -9,6 +9,7 @@ from mcstudy.model import nodes
 from mcstudy.model.evaluation import Evaluator
 from mcstudy.model.system import System
 from mcstudy.study import sampling
+from mcstudy.study.channels import Input
 from mcstudy.study.study import Study
 
 # RK4 errs by about (rate h)^4 / 120 a radian, which is 0.05 % here, and it is unstable from 2.8.
@@ -47,10 +48,13 @@ def step_warnings(study: Study, system: System, evaluate: Evaluator) -> list[str
         found.append(
             f"dt is too coarse for the sensors: the shortest period, {period:.3g}, gets {period / dt:.2g} samples"
         )
-    for key, signal in study.data.items():
-        step = sampling.channels(definition.spec)[key].dt or signal.dt
-        if key.startswith("inputs.") and step is not None and dt > 1.01 * step:
+    for key, signal in study.data_at().items():
+        source = sampling.channels(definition.spec)[key]
+        step = source.dt or signal.dt
+        is_input = isinstance(source, Input) and source.interpolation != "band-limited"
+        if is_input and step is not None and dt > 1.01 * step:
             found.append(
-                f"dt is too coarse for {key}: its own step is {step:g}, and the samples in between are skipped"
+                f"dt is too coarse for {key}: its own step is {step:g}, "
+                "and the samples in between are skipped, unless it is band-limited"
             )
     return found

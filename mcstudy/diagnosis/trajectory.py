@@ -32,10 +32,10 @@ class Trajectory:
 
 def trajectory_of(study: Study) -> Trajectory:
     """The true response at the first cell. With measured data, the response of the model as it is guessed."""
-    spec, program, experiment = study.definition.spec, study.program_at(), study.experiment_at()
+    spec, program, experiment = study.definition.spec, study.model_at().plain, study.experiment_at()
     values: dict[str, Any] = dict.fromkeys(program.variables, 0.0)
     if spec.measured:
-        values |= {name: guess.mean for name, guess in spec.guess.items()}
+        values |= {name: guess.centre for name, guess in spec.guess.items()}
     values |= spec.truth
 
     inputs = experiment.signals[:, : len(program.inputs)]
@@ -44,7 +44,9 @@ def trajectory_of(study: Study) -> Trajectory:
         start = np.array([values[name] for name in program.variables])
         try:
             states, source = (
-                simulation.simulate(program, start, inputs, experiment.grid.dt).states,
+                simulation.simulate(
+                    program, start, experiment.excitation(len(program.inputs)), experiment.grid.dt
+                ).states,
                 "the guessed model's response",
             )
         except StudyError:

@@ -1,9 +1,11 @@
 """The choice between the back ends."""
 
+import math
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import Protocol
 
-from mcstudy.engine import cpu, cuda
+from mcstudy.engine import cpu, cuda, processor
 from mcstudy.engine.batch import Batch, Progress
 from mcstudy.errors import StudyError
 
@@ -17,6 +19,40 @@ class Backend(Protocol):
 
 
 BACKENDS: dict[str, Backend] = {"cpu": cpu, "cuda": cuda}
+
+_WORTH_THREADS = 10_000
+
+
+class _AllCores:
+    """The CPU back end for work that no dask cluster spreads out."""
+
+    def describe(self) -> str:
+        return cpu.describe()
+
+    def advance(self, filter_name: str, batch: Batch, progress: Progress, first_sample: int, end_sample: int) -> None:
+        lanes, cores = processor.lanes(), processor.cores()
+        share = lanes * math.ceil(batch.runs / (lanes * cores))
+
+        def advance_part(first: int) -> None:
+            runs = slice(first, first + share)
+            cpu.advance(
+                filter_name,
+                batch.take(runs),
+                Progress(batch.program, progress.table[:, runs]),
+                first_sample,
+                end_sample,
+            )
+
+        # Threads take longer to start than a few steps take.
+        if share >= batch.runs or batch.runs * (end_sample - first_sample) < _WORTH_THREADS:
+            return cpu.advance(filter_name, batch, progress, first_sample, end_sample)
+        with ThreadPoolExecutor(cores) as pool:
+            list(pool.map(advance_part, range(0, batch.runs, share)))
+
+
+def whole_machine(requested: str) -> Backend:
+    """The first GPU, or every core."""
+    return cuda if choose(requested) == "cuda" else _AllCores()
 
 
 def offers() -> dict[str, str]:

@@ -33,7 +33,7 @@ class Batch:
 
     program: Program
     settings: Floats
-    signals: Floats  # data set, sample, channel (inputs, then outputs)
+    signals: Floats  # data set, sample, column (inputs, outputs, then any bends)
     data_set: NDArray[np.int64]  # which of them each run uses
     seed: NDArray[np.uint64]
     realization: NDArray[np.uint64]
@@ -47,6 +47,12 @@ class Batch:
     @property
     def samples(self) -> int:
         return int(self.signals.shape[1])
+
+    @property
+    def fields(self) -> Settings:
+        """Views into the table of settings."""
+        n, channels = len(self.program.quantities), len(self.program.inputs) + len(self.program.outputs)
+        return Settings(*np.split(self.settings, np.cumsum([n, n, n, channels, 3])))
 
     def take(self, runs: NDArray[np.intp] | slice) -> Self:
         per_run = ("settings", "data_set", "seed", "realization")
@@ -127,12 +133,24 @@ class Progress:
         index = np.arange(len(self.program.quantities))
         return index * (index + 3) // 2
 
+    def full_covariance(self) -> Floats:
+        """By run, quantity and quantity."""
+        rows, columns = np.tril_indices(len(self.mean))
+        full = np.empty((self.table.shape[1], len(self.mean), len(self.mean)))
+        full[:, rows, columns] = full[:, columns, rows] = self.covariance.T
+        return full
+
     def results(self) -> dict[str, NDArray[Any]]:
         """What is kept of each run, with runs on the first axis. A failed run has no numbers."""
         ok = self.status == Status.OK
+        estimate, std = np.where(ok, self.mean, np.nan), np.sqrt(np.where(ok, self.covariance[self.diagonal], np.nan))
+        # For a parameter carried in logs: its median, and that times the std of its logarithm.
+        with np.errstate(over="ignore", invalid="ignore"):
+            estimate[self.program.logged_rows] = np.exp(estimate[self.program.logged_rows])
+            std[self.program.logged_rows] *= estimate[self.program.logged_rows]
         return {
-            "estimate": np.where(ok, self.mean, np.nan).T,
-            "std": np.sqrt(np.where(ok, self.covariance[self.diagonal], np.nan)).T,
+            "estimate": estimate.T,
+            "std": std.T,
             "log_likelihood": np.where(ok, self.log_likelihood, np.nan),
             "failed_step": self.failed_step.astype(np.int32),
             "status": self.status.astype(np.int8),

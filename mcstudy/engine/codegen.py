@@ -1,6 +1,6 @@
 """Generates the one C++ struct that stands for a model in the kernels: its equations and exact Jacobians."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import sympy
 
@@ -11,6 +11,7 @@ from mcstudy.model.description import Model
 from mcstudy.model.nodes import Expr
 from mcstudy.model.system import System
 from mcstudy.model.text import as_text
+from mcstudy.signals.interpolation import BEND_TERMS
 
 _POINT = "const Vector<variables>& z"
 _BRANCH = "const Masks<switches>& branch"
@@ -19,13 +20,27 @@ Jacobian = list[tuple[int, int, Expr]]  # row, column and value of each nonzero 
 Targets = list[tuple[str, Expr]]
 
 
-def generate(model: Model, estimated: Sequence[str], bounded: Collection[str] = ()) -> Program:
-    """The program that estimates the states and the `estimated` parameters. Other parameters are arguments."""
+def generate(
+    model: Model,
+    estimated: Sequence[str],
+    bounded: Collection[str] = (),
+    logged: Sequence[str] = (),
+    interpolation: Mapping[str, str] | None = None,
+) -> Program:
+    """The program that estimates the states and the `estimated` parameters. Other parameters are arguments.
+
+    A parameter in `logged` is carried as its logarithm. By default inputs are linear between samples.
+    """
     fixed = tuple(name for name in model.parameters if name not in estimated)
     variables = (*model.states, *estimated, *model.inputs, *fixed)
-    struct = _Struct(model._system, variables, len(model.states) + len(estimated))
+    quantities = len(model.states) + len(estimated)
+    exponentials = {sympy.Symbol(name): nodes.Exp(sympy.Symbol(name)) for name in logged}
+    struct = _Struct(model._system.substituted(exponentials), variables, quantities)
+    kinds = [(interpolation or {}).get(name, "linear") for name in model.inputs]
+    bend_terms = BEND_TERMS if "band-limited" in kinds else 0
     parts = (
         struct.sizes(bounded),
+        [*_constants(bend_terms=bend_terms), _table("bool", "held_input", [int(kind == "hold") for kind in kinds])],
         struct.branches(),
         struct.dynamics(),
         struct.constraints(),
@@ -50,7 +65,9 @@ def generate(model: Model, estimated: Sequence[str], bounded: Collection[str] = 
         inputs=model.inputs,
         fixed=fixed,
         outputs=model.outputs,
-        switches=(*map(as_text, struct.comparisons), *limits),
+        switches=(*map(as_text, _Struct(model._system, variables, quantities).comparisons), *limits),
+        logged=tuple(logged),
+        bend_terms=bend_terms,
         freezes=bool(struct.rules),
         operations=_count_operations(struct.rates) + 4 * len(limits) + 200 * bool(model._system.events),
     )

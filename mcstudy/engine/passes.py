@@ -36,19 +36,20 @@ def run_passes(
         if not again.any():
             return
         runs, batch = runs[again], batch.take(np.flatnonzero(again))
-        start = _restart(prior.take(runs), end.take(np.flatnonzero(again)), passes.carry_covariance)
+        start = restart(prior.take(runs), end.take(np.flatnonzero(again)), passes.carry_covariance)
 
 
 def _settled(start: Progress, end: Progress, tolerance: Floats) -> NDArray[np.bool_]:
     """Whether no parameter moved by the tolerance, relative to its size or, for one near 0, to its std."""
     states = len(start.program.states)
-    before, after = start.mean[states:], end.mean[states:]
+    before, after = start.results()["estimate"][:, states:], end.results()
     with np.errstate(invalid="ignore", over="ignore"):
-        size = np.maximum(np.abs(after), np.sqrt(end.covariance[end.diagonal[states:]]))
-        return np.asarray((tolerance > 0) & np.all(np.abs(after - before) <= tolerance * size, axis=0))
+        size = np.maximum(np.abs(after["estimate"]), after["std"])[:, states:]
+        moved = np.abs(after["estimate"][:, states:] - before)
+        return np.asarray((tolerance > 0) & np.all(moved <= tolerance[:, None] * size, axis=1))
 
 
-def _restart(start: Progress, end: Progress, carry_covariance: bool) -> Progress:
+def restart(start: Progress, end: Progress, carry_covariance: bool) -> Progress:
     """The states go back to their prior, independent of the parameters."""
     states = len(start.program.states)
     start.mean[states:] = end.mean[states:]

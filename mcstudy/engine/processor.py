@@ -1,6 +1,7 @@
 """What this machine's processor offers."""
 
 import importlib
+import os
 import platform
 from functools import cache
 
@@ -10,6 +11,10 @@ def features() -> frozenset[str]:
     """The instruction sets that NumPy detected, under its names for them."""
     found = importlib.import_module("numpy._core._multiarray_umath").__cpu_features__
     return frozenset(name for name, present in found.items() if present)
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def is_x86() -> bool:

@@ -14,6 +14,8 @@ class Program:
     fixed: tuple[str, ...]
     outputs: tuple[str, ...]
     switches: tuple[str, ...]  # the conditions that make up a branch, in words
+    logged: tuple[str, ...]  # the estimated parameters that are carried as their logarithms
+    bend_terms: int  # for each input, in each row of the signals
     freezes: bool  # whether a rule governs any estimated parameter
     operations: int  # a rough count for one evaluation of the rates
 
@@ -29,6 +31,10 @@ class Program:
     def variables(self) -> tuple[str, ...]:
         """The entries of a point, in the kernels' order."""
         return self.quantities + self.inputs + self.fixed
+
+    @property
+    def logged_rows(self) -> list[int]:
+        return [self.quantities.index(name) for name in self.logged]
 
     def work_per_step(self, filter_name: str, substeps: int) -> float:
         """Roughly the arithmetic operations of one filter step. It sizes batches, and nothing else."""

@@ -26,7 +26,8 @@ class Response:
 def simulate(program: Program, start: Floats, inputs: Floats, dt: float, filter_substeps: int = 1) -> Response:
     """Halves the step, from half of the filters', until that moves no output by TOLERANCE of its RMS.
 
-    `start` holds the true value of each of the program's variables, and `inputs` has a row per sample.
+    `start` holds the true value of each of the program's variables.
+    `inputs` has a row per sample of the inputs and then any bends.
     """
     states = len(program.states)
     substeps = 2 * filter_substeps

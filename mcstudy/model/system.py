@@ -1,5 +1,6 @@
 """A model's equations, parsed and checked against each other."""
 
+import copy
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -53,6 +54,23 @@ class System:
         self.loops = {
             name: self._loop(name, each, flags) for name, each in text["loops"].items()
         } or self._default_loops()
+
+    def substituted(self, replacements: Mapping[Expr, Expr]) -> "System":
+        """A copy with symbols replaced in all that the kernels evaluate."""
+
+        def swap(table: Mapping[str, Expr]) -> dict[str, Expr]:
+            return {name: expression.xreplace(replacements) for name, expression in table.items()}
+
+        other = copy.copy(self)
+        other.rates, other.readings, other.rules = swap(self.rates), swap(self.readings), swap(self.rules)
+        other.constraints = {
+            name: Constraint(each.state, **swap({"lower": each.lower, "upper": each.upper, "velocity": each.velocity}))
+            for name, each in self.constraints.items()
+        }
+        other.events = {
+            name: Event(each.condition.xreplace(replacements), swap(each.resets)) for name, each in self.events.items()
+        }
+        return other
 
     def limits(self) -> list[Expr]:
         """The lower and the upper limit of each constraint in turn."""

@@ -14,7 +14,7 @@ from mcstudy.engine.status import Status
 from mcstudy.model.description import Model
 from mcstudy.model.evaluation import Evaluator
 from mcstudy.replay.selection import StoredRun
-from mcstudy.scheduling.compute import filter_group
+from mcstudy.scheduling.compute import as_filtered, filter_group
 from mcstudy.store.store import Store
 from mcstudy.study import generated
 from mcstudy.study.runs import groups
@@ -57,13 +57,14 @@ class Replay:
 
 
 def study_in(store: Store) -> Study:
-    equations = {int(cell): each for cell, each in store.attributes["equations"].items()}
-    programs = {cell: generated.program_for(store.definition.spec, each) for cell, each in equations.items()}
-    return Study(store.attributes["name"], store.definition, equations, programs, store.data())
+    equations = store.attributes["equations"].items()
+    models = {int(cell): generated.from_equations(store.definition.spec, each) for cell, each in equations}
+    return Study(store.attributes["name"], store.definition, models, store.data())
 
 
 def recompute(study: Study, run: StoredRun) -> Replay:
     (group,) = groups(study, np.array([run.cell]), np.array([run.realization]))
+    group, _ = as_filtered(study, cpu, run.filter_name, group)
     program, experiment, spec = group.batch.program, study.experiment_at(run.cell), study.definition.spec_at(run.cell)
     samples = thinned(group.batch.samples, 1 + group.batch.samples // _MOST_STOPS)
     samples = np.union1d(samples, np.arange(max(0, run.failed_step - _STOPS_BEFORE_FAILURE), run.failed_step + 1))
@@ -83,12 +84,11 @@ def recompute(study: Study, run: StoredRun) -> Replay:
         zip(program.inputs, experiment.signals[samples].T, strict=False)
     )
     believed, real = Evaluator(known | estimate), Evaluator(known | truth)
-    equations = next(study.equations[cell] for cell, each in study.programs.items() if each is program)
     loops = {
         name: Loop(
             (believed(deformation), believed(force)), None if spec.measured else (real(deformation), real(force))
         )
-        for name, (deformation, force) in Model(**equations)._system.loops.items()
+        for name, (deformation, force) in Model(**study.model_at(run.cell).equations)._system.loops.items()
     }
     return Replay(
         Status(end["status"][0]),

@@ -26,7 +26,7 @@ class StoredRun:
     error: float | None
 
 
-def worst_run(store: Store, filter_name: str | None, realization: int | None, places: Mapping[str, float]) -> StoredRun:
+def worst_run(store: Store, filter_name: str | None, realization: int | None, places: Mapping[str, str]) -> StoredRun:
     """Of the finished runs that match: the first that failed, else the least accurate, else the least likely."""
     spec, sweep = store.definition.spec, store.definition.sweep
     if filter_name is not None and filter_name not in spec.filters:
@@ -68,12 +68,19 @@ def worst_run(store: Store, filter_name: str | None, realization: int | None, pl
     return worst
 
 
-def _position(sweep: Sweep, key: str, value: float) -> int:
+def _position(sweep: Sweep, key: str, text: str) -> int:
     if key not in sweep.keys:
         raise StudyError(f"--at: the study has no axis {key!r}{suggest(key, sweep.keys)}")
-    values = sweep.axes[sweep.keys.index(key)].values
-    nearest = int(np.argmin(np.abs(values - value)))
+    axis = sweep.axes[sweep.keys.index(key)]
+    if text in (written := list(map(str, axis.values.tolist()))):
+        return written.index(text)
+    if not axis.is_numeric:
+        raise StudyError(f"--at: {key} is never {text!r}{suggest(text, written)}")
+    try:
+        nearest = int(np.argmin(np.abs(axis.values - float(text))))
+    except ValueError:
+        raise StudyError(f"--at: {key} is a number, not {text!r}") from None
     # Close enough to be the value as a table or a figure prints it.
-    if not np.isclose(values[nearest], value, rtol=5e-3, atol=0):
-        raise StudyError(f"--at: {key} is never {value:g}; the nearest value is {values[nearest]:g}")
+    if not np.isclose(axis.values[nearest], float(text), rtol=5e-3, atol=0):
+        raise StudyError(f"--at: {key} is never {text}; the nearest value is {axis.values[nearest]:g}")
     return nearest

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,11 @@ from mcstudy.store.store import Arrays
 from mcstudy.study.runs import Group, groups
 from mcstudy.study.study import Study
 from mcstudy.study.sweep import Cells
+
+if TYPE_CHECKING:
+    from mcstudy.identification.search import Search
+
+Compute = Callable[[str, Group, "Search | None"], Arrays]
 
 _KEPT_OF_A_PASS = ("estimate", "std", "log_likelihood")
 
@@ -35,22 +41,25 @@ def compute_chunks(study: Study, backend: Backend, chunks: Sequence[Chunk]) -> l
 def compute_runs(study: Study, backend: Backend, cells: Cells, realizations: Cells) -> Arrays:
     """The store's variables, with the filters on the first axis and the runs on the second."""
 
-    def compute(filter_name: str, group: Group) -> Arrays:
+    def compute(filter_name: str, group: Group, found: "Search | None") -> Arrays:
         def sweep(batch: Batch, progress: Progress, _: NDArray[np.intp]) -> None:
             backend.advance(filter_name, batch, progress, 0, batch.samples)
 
-        return filter_group(group, sweep, study.definition.most_passes)
+        arrays = filter_group(group, sweep, study.definition.most_passes)
+        return (
+            arrays if found is None else arrays | {"starts_agreeing": found.agreeing(arrays["estimate"], arrays["std"])}
+        )
 
-    return _for_each_filter(study, cells, realizations, compute)
+    return _for_each_filter(study, backend, cells, realizations, compute)
 
 
 def compute_histories(study: Study, backend: Backend, cells: Cells, realizations: Cells) -> Arrays:
-    def compute(filter_name: str, group: Group) -> Arrays:
+    def compute(filter_name: str, group: Group, _: "Search | None") -> Arrays:
         recorder = Recorder(backend, filter_name, group.batch, study.history_samples().tolist())
         filter_group(group, recorder, study.definition.most_passes)
         return {"history_estimate": recorder.estimate, "history_std": recorder.std, "history_branch": recorder.branch}
 
-    return _for_each_filter(study, cells, realizations, compute)
+    return _for_each_filter(study, backend, cells, realizations, compute)
 
 
 def filter_group(group: Group, sweep: Sweeper, most_passes: int) -> Arrays:
@@ -73,14 +82,22 @@ def filter_group(group: Group, sweep: Sweeper, most_passes: int) -> Arrays:
     return arrays
 
 
-def _for_each_filter(
-    study: Study, cells: Cells, realizations: Cells, compute: Callable[[str, Group], Arrays]
-) -> Arrays:
+def as_filtered(study: Study, backend: Backend, filter_name: str, group: Group) -> tuple[Group, "Search | None"]:
+    """The runs as they go to the filter. In an identification, that is the last pass of the search."""
+    if study.definition.spec.identify is None:
+        return group, None
+    from mcstudy.identification.search import search
+
+    found = search(study, backend, filter_name, group)
+    return found.final, found
+
+
+def _for_each_filter(study: Study, backend: Backend, cells: Cells, realizations: Cells, compute: Compute) -> Arrays:
     filters = study.definition.spec.filters
     arrays: Arrays = {}
     for group in groups(study, cells, realizations):
         for index, filter_name in enumerate(filters):
-            for name, values in compute(filter_name, group).items():
+            for name, values in compute(filter_name, *as_filtered(study, backend, filter_name, group)).items():
                 if name not in arrays:
                     arrays[name] = np.empty((len(filters), len(cells), *values.shape[1:]), values.dtype)
                 arrays[name][index, group.runs] = values

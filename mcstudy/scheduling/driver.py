@@ -44,6 +44,8 @@ class Options:
 
 def run_study(study: Study, folder: Folder, options: Options, observer: Observer) -> Store:
     """Computes whatever the folder's store lacks. The caller holds the folder's lock."""
+    if options.workers is not None and options.workers < 1:
+        raise StudyError(f"workers: should be 1 or more, not {options.workers}")
     if options.scheduler is None:
         connection = local_cluster(backends.choose(options.backend), options.workers)
     elif options.workers is None:

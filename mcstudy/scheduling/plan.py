@@ -23,19 +23,32 @@ def runs_per_chunk(study: Study, backend: str) -> int:
     spec = definition.spec
     substeps = int(definition.extent("time.substeps", 1)[1])
     work = sum(program.work_per_step(name, substeps) for name in spec.filters) * study.experiment_at().grid.samples
-    seconds = work * definition.most_passes * _SECONDS_PER_OPERATION + len(spec.filters) * _SECONDS_PER_RUN
+    seconds = (
+        work
+        * definition.most_passes
+        * _starts(study)
+        * (int(definition.extent("identify.passes", 1)[1]))
+        * _SECONDS_PER_OPERATION
+        + len(spec.filters) * _SECONDS_PER_RUN
+    )
 
     total = seconds * definition.sweep.size * spec.realizations
     target = min(max(total / _CHUNKS_WANTED, _SHORTEST_CHUNK), _LONGEST_CHUNK)
     runs = target * (_GPU_SPEED_UP if backend == "cuda" else 1) / seconds
-    return _LANES * max(1, round(min(runs, _CHUNK_BYTES / working_bytes(study)) / _LANES))
+    # The starts of an identification fill lanes by themselves.
+    unit = _LANES if _starts(study) < _LANES else 4
+    return unit * max(1, round(min(runs, _CHUNK_BYTES / working_bytes(study)) / unit))
 
 
 def working_bytes(study: Study) -> int:
     """What one cell and realization takes while it is computed."""
     n = len(study.program_at().variables)
     results = layout.bytes_per_run(study) + layout.bytes_per_run(study, "history_realization")
-    return 8 * (n * n // 2 + 5 * n + 10) + len(study.definition.spec.filters) * results
+    return 8 * (n * n // 2 + 5 * n + 10) * _starts(study) + len(study.definition.spec.filters) * results
+
+
+def _starts(study: Study) -> int:
+    return int(study.definition.extent("identify.starts", 1)[1])
 
 
 def block_shape(cells: tuple[int, ...], realizations: int, runs: int) -> tuple[int, ...]:

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from mcstudy.signals.delimited import read_table
+from mcstudy.signals.reading import read_table
 from mcstudy.signals.signal import Signal
 
 RECORDS = {"el_centro": "El Centro 1940, north-south, recorded by the US Coast and Geodetic Survey"}

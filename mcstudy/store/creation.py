@@ -70,7 +70,7 @@ def _write_frame(
     # A key that moves with another is a further coordinate along that one's axis.
     followers = [key for key in definition.sweep.swept if key not in coordinates]
     for key in followers:
-        _write(root, key, definition.sweep.column(key), definition.sweep.keys[definition.sweep.swept[key]])
+        _write(root, key, definition.sweep.labels(key), definition.sweep.keys[definition.sweep.swept[key]])
     realizations = definition.spec.realizations
     numbers = _array(root, "realization", (realizations,), (_COORDINATE_CHUNK,), "int64", 0, ["realization"])
     for first in range(0, realizations, _COORDINATE_CHUNK):

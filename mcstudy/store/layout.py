@@ -49,6 +49,8 @@ def variables(study: Study) -> dict[str, Variable]:
             "pass_std": Variable("standard deviation at the end of a pass", ("pass_number", "quantity")),
             "pass_log_likelihood": Variable("log-likelihood of a pass", ("pass_number",)),
         }
+    if study.definition.spec.identify is not None:
+        found["starts_agreeing"] = Variable("starts that ended on the estimate", dtype="int16", fill=0)
     if study.definition.spec.history is not None:
         along = "history_realization"
         found["history_estimate"] = Variable("estimate", ("time", "quantity"), along=along)
@@ -98,7 +100,7 @@ def description(study: Study) -> dict[str, Any]:
     """The attributes that say which study this is."""
     return {
         "study": study.definition.as_table(),
-        "equations": {str(cell): equations for cell, equations in study.equations.items()},
+        "equations": {str(cell): model.equations for cell, model in study.models.items()},
         "input_hashes": {key: signal.digest() for key, signal in study.data.items()},
     }
 

@@ -25,18 +25,23 @@ def check_size(definition: Definition) -> None:
             raise StudyError(f"the study has {count:,} {what}; the limit is {limit:,}")
 
 
-def check(definition: Definition, model: Program) -> None:
-    spec = definition.spec
-    _check_names(spec, model)
+def check(definition: Definition, programs: Sequence[Program]) -> None:
+    spec, model = definition.spec, programs[0]
+    if len({(each.variables, len(each.switches)) for each in programs}) > 1:
+        raise StudyError("sweep: a model's option that changes its states or parameters cannot be an axis")
+    _check_names(spec, model, list(dict.fromkeys(name for each in programs for name in each.outputs)))
     quantities = len({*model.states, *spec.guess})
     if quantities > MAX_QUANTITIES:
         raise StudyError(f"the study estimates {quantities} quantities; the limit is {MAX_QUANTITIES}")
     if (kappa := definition.extent("filter.kappa", 0)[0]) <= -quantities:
         raise StudyError(f"filter.kappa: should be above -{quantities}, the number of quantities, not {kappa:g}")
     for name in spec.guess:
+        _check_guess(definition, model, name)
         _check_bounds(definition, f"guess.{name}")
     _check_score(spec, model)
     _check_history(definition)
+    if spec.identify is not None:
+        _check_identify(definition, model)
 
 
 def _check_known(section: str, names: Iterable[str], known: Sequence[str], kind: str) -> None:
@@ -45,9 +50,9 @@ def _check_known(section: str, names: Iterable[str], known: Sequence[str], kind:
             raise StudyError(f"{section}.{name}: the model has no {kind} {name!r}{suggest(name, known)}")
 
 
-def _check_names(spec: Spec, model: Program) -> None:
+def _check_names(spec: Spec, model: Program, outputs: list[str]) -> None:
     _check_known("inputs", spec.inputs, model.inputs, "input")
-    _check_known("outputs", spec.outputs, model.outputs, "output")
+    _check_known("outputs", spec.outputs, outputs, "output")
     for name in model.inputs:
         if name not in spec.inputs:
             raise StudyError(f"inputs.{name}: the model needs this input; give it a record, a file or a signal")
@@ -64,14 +69,28 @@ def _check_names(spec: Spec, model: Program) -> None:
         if name not in spec.truth and not spec.measured:
             raise StudyError(f"truth.{name}: needed to simulate the data, since no output comes from a file")
     if spec.measured:
-        for name in model.outputs:
-            if name not in spec.outputs or spec.outputs[name].file is None:
+        for name in outputs:
+            if name not in spec.outputs or not spec.outputs[name].is_data:
                 raise StudyError(f"outputs.{name}: needs a file, since other outputs are measured")
+
+
+def _check_guess(definition: Definition, model: Program, name: str) -> None:
+    guess, key = definition.spec.guess[name], f"guess.{name}"
+    if guess.is_range and definition.spec.identify is None:
+        raise StudyError(f"{key}: a range alone needs mcstudy identify, or an [identify] table; else give mean and std")
+    for part in ("mean", "std"):
+        if getattr(guess, part) is None and not guess.is_range:
+            raise StudyError(f"{key}.{part}: this key is required")
+    if guess.log and name in model.states:
+        raise StudyError(f"{key}.log: only a parameter can be estimated in logs")
+    part = "min" if guess.is_range else "mean"
+    if name in model.logged and definition.extent(f"{key}.{part}", 1)[0] <= 0:
+        raise StudyError(f"{key}: to be estimated in logs, its {part} must be above 0")
 
 
 def _check_bounds(definition: Definition, key: str) -> None:
     cells = definition.sweep.distinct(lambda swept: swept in (f"{key}.min", f"{key}.mean", f"{key}.max"))
-    defaults = {"min": -math.inf, "mean": 0, "max": math.inf}
+    defaults = {"min": -math.inf, "mean": math.nan, "max": math.inf}
     values = {part: definition.numbers(f"{key}.{part}", cells, default) for part, default in defaults.items()}
     for part, side, bound in (("min", "above", "max"), ("mean", "below", "min"), ("mean", "above", "max")):
         wrong = values[part] > values[bound] if side == "above" else values[part] < values[bound]
@@ -101,6 +120,32 @@ def _check_history(definition: Definition) -> None:
             )
 
 
+def _check_identify(definition: Definition, model: Program) -> None:
+    if not model.estimated:
+        raise StudyError("identify: there is no parameter to identify; list some under guess")
+    if definition.most_passes > 1:
+        raise StudyError("filter.passes: an identification has its own; set identify.passes")
+    allowed = noise_keys(model) + [f"guess.{name}.drift" for name in model.states]
+    for key in chosen_noise(definition, model):
+        if key not in allowed:
+            raise StudyError(f"identify.noise: {key!r} is not a noise setting{suggest(key, allowed)}")
+        if key.endswith(".drift") and definition.extent(key, 0)[0] == 0:
+            raise StudyError(f"identify.noise: give {key} a value above 0 for the search to start from")
+
+
+def noise_keys(model: Program) -> list[str]:
+    return [f"inputs.{name}.std" for name in model.inputs] + [f"outputs.{name}.std" for name in model.outputs]
+
+
+def chosen_noise(definition: Definition, model: Program) -> list[str]:
+    """The settings that an identification chooses by likelihood: by default, those the study leaves open."""
+    identify = definition.spec.identify
+    if identify is None or identify.noise is not None:
+        return [] if identify is None else list(dict.fromkeys(identify.noise or []))
+    stated = {"inputs": definition.gives("noise.assumed_input"), "outputs": definition.gives("noise.assumed_output")}
+    return [key for key in noise_keys(model) if not definition.gives(key) and not stated[key.split(".")[0]]]
+
+
 def cautions(definition: Definition, model: Program) -> list[str]:
     """What is allowed, yet probably not meant."""
     spec, found = definition.spec, []
@@ -111,7 +156,11 @@ def cautions(definition: Definition, model: Program) -> list[str]:
                 found.append(f"{key} has no effect: it applies to {kind}s with no std, and there are none")
 
     ratio = "noise.assumed_output" if definition.gives("noise.assumed_output") else "noise.output"
-    if any(definition.extent(key if definition.gives(key) else ratio, 0)[0] == 0 for key in outputs):
+    if any(
+        definition.extent(key if definition.gives(key) else ratio, 0)[0] == 0
+        for key in outputs
+        if key not in chosen_noise(definition, model)
+    ):
         found.append(
             "the filters are told that an output has no noise, which few nonlinear problems survive; "
             "consider noise.assumed_output or outputs.NAME.std"

@@ -1,5 +1,6 @@
 """What a study file says, checked against the schema: one spec for each cell of a sweep."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from mcstudy.errors import StudyError
 from mcstudy.study import keys
 from mcstudy.study.schema import Spec
-from mcstudy.study.sweep import Cells, Sweep
+from mcstudy.study.sweep import Axis, Cells, Sweep
 from mcstudy.study.validation import validate
 
 
@@ -22,13 +23,22 @@ class Definition:
     @classmethod
     def from_table(cls, table: dict[str, Any]) -> "Definition":
         sweep = Sweep.from_table(table.get("sweep", {}))
-        rest = {key: value for key, value in table.items() if key != "sweep"}
-        definition = cls(_spec_with(rest, sweep.settings(0)), sweep)
-        # The schema's limits are ranges, so the ends of an axis speak for all its values, save that they be whole.
+        return cls._checked({key: value for key, value in table.items() if key != "sweep"}, sweep)
+
+    @classmethod
+    def with_columns(cls, table: dict[str, Any], columns: dict[str, NDArray[Any]]) -> "Definition":
+        """A cell for each row of the columns, which need not differ."""
+        try:
+            return cls._checked(table, Sweep((Axis(columns),)))
+        except StudyError as error:
+            raise StudyError(re.sub(r'^sweep\."(.*?)"', r"\1", str(error))) from None
+
+    @classmethod
+    def _checked(cls, table: dict[str, Any], sweep: Sweep) -> "Definition":
+        definition = cls(_spec_with(table, sweep.settings(0)), sweep)
         for key in sweep.swept:
-            values = sweep.column(key)
-            for value in (values.min(), values.max(), *values[values % 1 != 0][:1]):
-                _spec_with(definition._table, {key: value.item()})
+            for position in set(sweep.extremes(key)) - {0}:
+                _spec_with(definition._table, {key: sweep.column(key)[position : position + 1].tolist()[0]})
         return definition
 
     def as_table(self) -> dict[str, Any]:
@@ -37,7 +47,7 @@ class Definition:
 
     @cached_property
     def _table(self) -> dict[str, Any]:
-        return self.spec.model_dump(mode="json", exclude_none=True)
+        return self.spec.model_dump(mode="json", exclude_none=True, by_alias=True)
 
     @property
     def runs(self) -> int:

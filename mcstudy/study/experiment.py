@@ -11,16 +11,26 @@ from mcstudy.engine.program import Program
 from mcstudy.errors import StudyError
 from mcstudy.signals.signal import Signal
 from mcstudy.study import sampling
+from mcstudy.study.inputs import sample_input
 from mcstudy.study.schema import Spec
 
 
 @dataclass(frozen=True)
 class Experiment:
     grid: sampling.Grid
-    signals: Floats  # sample, channel (inputs, then outputs)
+    table: Floats  # a row per sample, as the kernels read it: the inputs, the outputs, then any bends
     rms: Floats  # of each channel, which noise ratios refer to
     true_states: Floats | None = None  # sample, state
     simulation_change: float = 0.0  # see simulation.Response
+
+    @property
+    def signals(self) -> Floats:
+        """By sample and channel."""
+        return self.table[:, : len(self.rms)]
+
+    def excitation(self, inputs: int) -> Floats:
+        """The inputs and their bends, as a simulation takes them."""
+        return np.delete(self.table, slice(inputs, len(self.rms)), axis=1)
 
 
 def shapes_experiment(key: str, measured: bool) -> bool:
@@ -33,18 +43,21 @@ def shapes_experiment(key: str, measured: bool) -> bool:
 
 def prepare(spec: Spec, program: Program, data: Mapping[str, Signal]) -> Experiment:
     grid = sampling.time_grid(spec, data)
-    inputs = np.empty((grid.samples, len(program.inputs)))
-    for column, name in enumerate(program.inputs):
-        inputs[:, column] = sampling.sample_input(spec, data, name, grid)
+    sampled = [sample_input(spec, data, name, grid) for name in program.inputs]
+    inputs = np.column_stack([np.empty((grid.samples, 0)), *(values for values, _ in sampled)])
+    bends = np.column_stack([np.empty((grid.samples, 0)), *(each[:, : program.bend_terms] for _, each in sampled)])
     if spec.measured:
-        outputs = [sampling.sample_output(spec, data, name, grid) for name in program.outputs]
-        signals = np.column_stack([inputs, *outputs])
-        return Experiment(grid, signals, _noise_scale(spec, signals, grid))
+        signals = np.column_stack(
+            [inputs, *(sampling.sample_output(spec, data, name, grid) for name in program.outputs)]
+        )
+        return Experiment(grid, np.hstack([signals, bends]), _noise_scale(spec, signals, grid))
 
     start = np.array([spec.truth.get(name, 0.0) for name in program.variables])
-    response = simulation.simulate(program, start, inputs, grid.dt, spec.time.substeps)
-    signals = np.column_stack([inputs, response.outputs])
-    return Experiment(grid, signals, _noise_scale(spec, signals, grid), response.states, response.change)
+    response = simulation.simulate(program, start, np.hstack([inputs, bends]), grid.dt, spec.time.substeps)
+    signals = np.hstack([inputs, response.outputs])
+    return Experiment(
+        grid, np.hstack([signals, bends]), _noise_scale(spec, signals, grid), response.states, response.change
+    )
 
 
 def _noise_scale(spec: Spec, signals: Floats, grid: sampling.Grid) -> Floats:

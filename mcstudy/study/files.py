@@ -6,7 +6,8 @@ from typing import Any
 
 from mcstudy.errors import StudyError, suggest
 from mcstudy.resources import STUDIES
-from mcstudy.study import keys, sweep
+from mcstudy.study import keys
+from mcstudy.study.axes import entries, split
 from mcstudy.text_files import read_text
 
 
@@ -38,19 +39,21 @@ def read_table(path: Path) -> dict[str, Any]:
 
 
 def override(table: dict[str, Any], assignment: str) -> dict[str, Any]:
-    """Applies one KEY=VALUE. Setting a swept key pins it, which removes that axis."""
+    """Applies one KEY=VALUE."""
     key, equals, text = (part.strip() for part in assignment.partition("="))
-    key = key.replace('"', "").replace("'", "")
     if not equals or not all(key.split(".")):
         raise StudyError(f"--set {assignment}: write KEY=VALUE, such as noise.output=0.02")
-    value = _parse_value(text)
-    axes = sweep.entries(table.get("sweep", {}))
+    return with_setting(table, key, _parse_value(text))
+
+
+def with_setting(table: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
+    """Setting a swept key pins it, which removes that axis."""
+    key = key.replace('"', "").replace("'", "")
+    axes = entries(table.get("sweep", {}))
     if not key.startswith("sweep."):
         for joined in axes:
-            if key in sweep.split(joined) and key != joined:
-                raise StudyError(
-                    f'--set {assignment}: this key moves with others on the axis "{joined}"; set that instead'
-                )
+            if key in split(joined) and key != joined:
+                raise StudyError(f'{key} moves with others on the axis "{joined}"; set that instead')
         axes.pop(key, None)
         return dict(keys.with_value({**table, "sweep": axes}, key, value))
 

@@ -1,19 +1,14 @@
 """From a study file to a Study: read it, build its model, check it, and load its data."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import replace
-from functools import cache
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from mcstudy.errors import StudyError
-from mcstudy.signals import delimited, records
-from mcstudy.signals.signal import Signal
-from mcstudy.study import consistency, files, generated, sampling
+from mcstudy.errors import StudyError, naming
+from mcstudy.study import consistency, data, files, generated
 from mcstudy.study.definition import Definition
 from mcstudy.study.experiment import shapes_experiment
-from mcstudy.study.schema import Input, Spec
 from mcstudy.study.study import Study, is_model_key
 
 _MAX_MODELS = 100
@@ -21,74 +16,65 @@ _MAX_HISTORY_VALUES = 500_000
 _SIMULATION_DOUBT = 1e-3
 
 
-@contextmanager
-def naming(source: str) -> Iterator[None]:
-    """Says where a StudyError arose."""
-    try:
-        yield
-    except StudyError as error:
-        raise StudyError(f"{source}: {error}") from None
+@dataclass(frozen=True)
+class StudyFile:
+    table: dict[str, Any]
+    path: Path
+    folder: Path  # that its paths are relative to
+
+    def resolve(self) -> Study:
+        with naming(self.path.name):
+            return resolve(self.table, self.path.stem, self.folder)
 
 
-def load_study(study: str, assignments: Iterable[str] = ()) -> Study:
-    """`study` is a file or a shipped study's name, and each assignment is KEY=VALUE."""
+def read_study(study: str, assignments: Iterable[str] = (), data_folder: Path | None = None) -> StudyFile:
+    """A file or a shipped study, with each assignment KEY=VALUE applied.
+
+    Its paths start from the file's folder, unless another is given. A shipped study's start from the working folder.
+    """
     path = files.locate(study)
     with naming(path.name):
         table = files.read_table(path)
         for assignment in assignments:
             table = files.override(table, assignment)
-        return resolve(table, path.stem, path.parent)
+    return StudyFile(table, path, data_folder or (path.parent if Path(study).is_file() else Path()))
+
+
+def load_study(study: str, assignments: Iterable[str] = (), data_folder: Path | None = None) -> Study:
+    return read_study(study, assignments, data_folder).resolve()
 
 
 def resolve(table: dict[str, Any], name: str, folder: Path) -> Study:
     """Paths in the table are relative to `folder`."""
-    definition = Definition.from_table(table)
+    table, given = data.take_values(table)
+    definition = Definition.from_table(_without_validation_values(table))
     consistency.check_size(definition)
     cells = definition.sweep.distinct(is_model_key).tolist()
     if len(cells) > _MAX_MODELS:
         raise StudyError(f"sweep: {len(cells)} different models, each to be compiled; the limit is {_MAX_MODELS}")
     models = {cell: generated.model_of(definition.spec_at(cell), folder) for cell in cells}
-    programs = {cell: program for cell, (_, program) in models.items()}
-    if len({(program.variables, program.outputs) for program in programs.values()}) > 1:
-        raise StudyError("sweep: a model option that changes the states, parameters or outputs cannot be an axis")
-    consistency.check(definition, programs[0])
-    study = Study(
-        name,
-        definition,
-        equations={cell: equations for cell, (equations, _) in models.items()},
-        programs=programs,
-        data=_read_data(definition.spec, folder),
-        cautions=tuple(consistency.cautions(definition, programs[0])),
-    )
+    programs = [model.program for model in models.values()]
+    consistency.check(definition, programs)
+    study = Study(name, definition, models, data.read_data(definition, folder, given))
     _try_extremes(study)
-    if spec_history := definition.spec.history:
-        values = len(study.history_samples()) * len(programs[0].quantities)
-        if values > _MAX_HISTORY_VALUES:
-            raise StudyError(
-                f"history.every: at {spec_history.every} a run's history has {values:,} values; "
-                f"the limit is {_MAX_HISTORY_VALUES:,}"
-            )
+    _check_history_size(study)
+
+    cautions = consistency.cautions(definition, programs[0])
     if (change := study.experiment_at().simulation_change) > _SIMULATION_DOUBT:
-        caution = f"the simulated truth did not converge: halving its step still changed it by {change:.1%} of its RMS"
-        return replace(study, cautions=(*study.cautions, caution))
-    return study
+        cautions.append(f"the simulated truth did not converge: halving its step still changed it by {change:.1%}")
+    return replace(study, cautions=tuple(cautions))
 
 
-def _read_data(spec: Spec, folder: Path) -> dict[str, Signal]:
-    read_table = cache(delimited.read_table)
-    data = {}
-    for key, channel in sampling.channels(spec).items():
-        if channel.file is not None:
-            with naming(key):
-                data[key] = read_table(folder / channel.file).signal(
-                    channel.column,
-                    channel.time,
-                    find_time=channel.dt is None,
-                    allow_missing=not isinstance(channel, Input),
-                )
-        elif isinstance(channel, Input) and channel.record is not None:
-            data[key] = records.read_record(channel.record)
-    return data
+def _without_validation_values(table: dict[str, Any]) -> dict[str, Any]:
+    sets = table.get("validation")
+    if not isinstance(sets, dict):
+        return table
+    return {
+        **table,
+        "validation": {
+            name: data.take_values(each)[0] if isinstance(each, dict) else each for name, each in sets.items()
+        },
+    }
 
 
 def _try_extremes(study: Study) -> None:
@@ -97,6 +83,14 @@ def _try_extremes(study: Study) -> None:
     study.experiment_at(0)
     for key in sweep.swept:
         if shapes_experiment(key, study.definition.spec.measured):
-            along = sweep.distinct(key.__eq__)
-            study.experiment_at(int(along[sweep.column(key).argmin()]))
-            study.experiment_at(int(along[sweep.column(key).argmax()]))
+            for cell in sweep.distinct(key.__eq__)[sweep.extremes(key)]:
+                study.experiment_at(int(cell))
+
+
+def _check_history_size(study: Study) -> None:
+    if study.definition.spec.history is not None:
+        values = len(study.history_samples()) * len(study.program_at().quantities)
+        if values > _MAX_HISTORY_VALUES:
+            raise StudyError(
+                f"history.every: a run's history would have {values:,} values; the limit is {_MAX_HISTORY_VALUES:,}"
+            )

@@ -4,48 +4,12 @@ import math
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from mcstudy.engine.program import FILTERS
 from mcstudy.errors import suggest
-from mcstudy.signals.records import RECORDS
-from mcstudy.signals.signal import UNIT_FACTORS, known_units
-
-
-def _whole(value: Any) -> Any:
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def _listed(value: Any) -> Any:
-    return [part.strip() for part in value.split(",")] if isinstance(value, str) else value
-
-
-def _equation(value: Any) -> Any:
-    return str(value) if isinstance(value, int | float) else value
-
-
-Whole = Annotated[int, BeforeValidator(_whole)]
-Count = Annotated[Whole, Field(ge=1)]
-Positive = Annotated[float, Field(gt=0)]
-NotNegative = Annotated[float, Field(ge=0)]
-Names = Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)]
-Equations = dict[str, Annotated[str, BeforeValidator(_equation)]]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True, defer_build=True)
-
-    def _given(self, *keys: str) -> list[str]:
-        return [key for key in keys if getattr(self, key) is not None]
-
-    def _at_most_one(self, *keys: str) -> None:
-        if len(given := self._given(*keys)) > 1:
-            raise ValueError(f"give only one of {' and '.join(given)}")
-
-    def _exactly_one(self, *keys: str) -> None:
-        self._at_most_one(*keys)
-        if not self._given(*keys):
-            raise ValueError(f"give one of {', '.join(keys)}")
+from mcstudy.study.channels import Channel, Input
+from mcstudy.study.section import Count, Equations, Names, NotNegative, Positive, Section, Whole
 
 
 class ModelSection(Section):
@@ -72,67 +36,25 @@ class ModelSection(Section):
 
 
 class Guess(Section):
-    mean: float
-    std: NotNegative
+    mean: float | None = None
+    std: NotNegative | None = None
     min: float | None = None
     max: float | None = None
     drift: NotNegative = 0.0
+    log: bool | None = None
 
     @field_validator("min", "max", mode="before")
     @classmethod
     def _infinite_is_none(cls, bound: Any, info: Any) -> Any:
         return None if bound == (-math.inf if info.field_name == "min" else math.inf) else bound
 
+    @property
+    def centre(self) -> float:
+        return ((self.min or 0) + (self.max or 0)) / 2 if self.mean is None else self.mean
 
-class Channel(Section):
-    file: str | None = None
-    column: str | int | None = None
-    time: str | int | None = None
-    dt: Positive | None = None
-    units: str | None = None
-    std: NotNegative | None = None
-
-    @field_validator("units")
-    @classmethod
-    def _known_units(cls, units: str) -> str:
-        if (known := known_units(units)) is None:
-            raise ValueError(
-                f"cannot convert {units!r}{suggest(units, UNIT_FACTORS)}; leave it out for any other units"
-            )
-        return known
-
-    @model_validator(mode="after")
-    def _file_keys(self) -> Self:
-        self._at_most_one("time", "dt")
-        if self.file is None and (given := self._given("column", "time", "dt", "units")):
-            raise ValueError(f"{given[0]} describes a file, but no file is given")
-        return self
-
-
-class Sine(Section):
-    amplitude: float
-    frequency: NotNegative
-    phase: float = 0.0
-
-
-class Input(Channel):
-    record: str | None = None
-    sines: Annotated[list[Sine], Field(min_length=1)] | None = None
-    scale: float | None = None
-    peak: NotNegative | None = None
-
-    @field_validator("record")
-    @classmethod
-    def _bundled(cls, record: str) -> str:
-        if record not in RECORDS:
-            raise ValueError(f"there is no record {record!r}{suggest(record, RECORDS)}")
-        return record
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        self._exactly_one("record", "file", "sines")
-        self._at_most_one("scale", "peak")
-        return self
+    @property
+    def is_range(self) -> bool:
+        return self._given("mean", "std", "min", "max") == ["min", "max"]
 
 
 class Noise(Section):
@@ -145,8 +67,18 @@ class Noise(Section):
 
 class Time(Section):
     dt: Positive | None = None
+    start: float | None = None
     duration: NotNegative | None = None
+    window: Annotated[list[Annotated[Whole, Field(ge=0)]], Field(min_length=2, max_length=2)] | None = None
     substeps: Annotated[Count, Field(le=10_000)] = 1
+
+    @model_validator(mode="after")
+    def _one_span(self) -> Self:
+        self._at_most_one("window", "start")
+        self._at_most_one("window", "duration")
+        if self.window is not None and self.window[0] >= self.window[1]:
+            raise ValueError("window should be [first, end] with the end after the first sample")
+        return self
 
 
 class FilterSection(Section):
@@ -182,6 +114,21 @@ class Score(Section):
     threshold: Positive = 0.2
 
 
+class Identify(Section):
+    starts: Annotated[Count, Field(le=4096)] = 16
+    passes: Annotated[Count, Field(le=100)] = 8
+    noise: list[str] | None = None
+
+
+class Validation(Section):
+    """Other data for the same model. The tables are laid over the study's own, and checked as a study then."""
+
+    inputs: dict[str, dict[str, Any]] = {}
+    outputs: dict[str, dict[str, Any]] = {}
+    time: dict[str, Any] = {}
+    warm_up: Annotated[Whole, Field(ge=0)] = 50
+
+
 class Spec(Section):
     """A study at one cell of its sweep."""
 
@@ -198,6 +145,8 @@ class Spec(Section):
     time: Time = Field(default_factory=Time)
     filter: FilterSection = Field(default_factory=FilterSection)
     history: History | None = None
+    identify: Identify | None = None
+    validation: dict[str, Validation] = {}
     score: Score = Field(default_factory=Score)
 
     @field_validator("filters")
@@ -213,17 +162,11 @@ class Spec(Section):
     @property
     def measured(self) -> bool:
         """Whether the outputs come from files instead of a simulation."""
-        return any(output.file is not None for output in self.outputs.values())
+        return any(output.is_data for output in self.outputs.values())
 
-
-class Range(Section):
-    start: float = Field(alias="from")
-    to: float
-    count: Annotated[Count, Field(le=1_000_000)]
-    log: bool = False
-
-    @model_validator(mode="after")
-    def _one_sign(self) -> Self:
-        if self.log and (self.start == 0 or self.to == 0 or (self.start > 0) != (self.to > 0)):
-            raise ValueError("a log range cannot reach or cross 0")
-        return self
+    def in_logs(self, name: str) -> bool:
+        """As the guess says. By default only in an identification, for a parameter that min keeps positive."""
+        guess = self.guess[name]
+        if guess.log is not None or self.identify is None or guess.min is None:
+            return bool(guess.log)
+        return guess.min > 0 or (guess.min == 0 and (guess.mean or 0) > 0)

@@ -2,6 +2,7 @@
 
 import threading
 from collections import OrderedDict
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,8 +14,10 @@ from mcstudy.engine.program import Program
 from mcstudy.errors import StudyError, count
 from mcstudy.signals.signal import Signal
 from mcstudy.study import experiment
+from mcstudy.study.data import data_key, sources_of
 from mcstudy.study.definition import Definition
 from mcstudy.study.experiment import Experiment
+from mcstudy.study.generated import Generated
 from mcstudy.study.sweep import Cells
 
 _CACHE_BYTES = 128 * 2**20
@@ -39,15 +42,23 @@ class _ExperimentCache:
 class Study:
     name: str
     definition: Definition
-    # One of each, unless a model option is swept. The key is the first cell that has it.
-    equations: dict[int, dict[str, Any]]
-    programs: dict[int, Program]
-    data: dict[str, Signal]  # by channel key, such as inputs.ag
+    models: dict[int, Generated]  # one, unless a model's option is swept: then under the first cell that has it
+    data: dict[str, Signal]  # by channel, such as inputs.ag; see data_key
     cautions: tuple[str, ...] = ()
     _cache: _ExperimentCache = field(default_factory=_ExperimentCache, repr=False, compare=False)
 
+    def _first_like(self, cell: int, matters: Callable[[str], bool]) -> int:
+        return int(self.definition.sweep.project(np.array([cell]), matters)[0]) if cell else 0
+
+    def model_at(self, cell: int = 0) -> Generated:
+        return self.models[self._first_like(cell, is_model_key)]
+
     def program_at(self, cell: int = 0) -> Program:
-        return self.programs[int(self.definition.sweep.project(np.array([cell]), is_model_key)[0])]
+        return self.model_at(cell).program
+
+    def data_at(self, cell: int = 0) -> dict[str, Signal]:
+        channels = [key for key in self.data if "@" not in key]
+        return {key: self.data[data_key(key, self._first_like(cell, sources_of(key)))] for key in channels}
 
     def experiment_cells(self, cells: Cells) -> Cells:
         """For each cell, the first one with the same clean data."""
@@ -62,10 +73,10 @@ class Study:
                 cache.entries.move_to_end(cell)
                 return cache.entries[cell]
         try:
-            prepared = experiment.prepare(self.definition.spec_at(cell), self.program_at(cell), self.data)
+            prepared = experiment.prepare(self.definition.spec_at(cell), self.model_at(cell).plain, self.data_at(cell))
         except StudyError as error:
             raise StudyError(f"{error}{self.describe_cell(cell)}") from None
-        size = prepared.signals.nbytes + (0 if prepared.true_states is None else prepared.true_states.nbytes)
+        size = prepared.table.nbytes + (0 if prepared.true_states is None else prepared.true_states.nbytes)
         with cache.lock:
             cache.entries[cell] = prepared
             while len(cache.entries) > max(1, _CACHE_BYTES // (size + 2000)):
@@ -89,7 +100,6 @@ class Study:
 
     def describe_cell(self, cell: int) -> str:
         """The end of a message about one cell's data."""
-        settings = self.definition.sweep.settings(cell)
         measured = self.definition.spec.measured
-        shown = [f"{key} = {value:g}" for key, value in settings.items() if experiment.shapes_experiment(key, measured)]
+        shown = self.definition.sweep.describe(cell, lambda key: experiment.shapes_experiment(key, measured))
         return f" (at {', '.join(shown)})" if shown else ""

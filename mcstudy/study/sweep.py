@@ -1,7 +1,7 @@
 """The axes of a study. A cell is one combination of their values, numbered with the last axis fastest."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,14 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcstudy.errors import StudyError
-from mcstudy.study.schema import Range
-from mcstudy.study.validation import validate
+from mcstudy.study.axes import columns_of, entries
 
 Cells = NDArray[np.int64]
 
 MAX_AXES = 16
-_RANGE_KEYS = {"from", "to", "count", "log"}
-_NOT_AXES = ("realizations", "score", "history")
 
 
 @dataclass(frozen=True)
@@ -37,9 +34,20 @@ class Axis:
             self.key if not others else f"{self.key} (with {others[0] if len(others) == 1 else f'{len(others)} more'})"
         )
 
-    @property
+    @cached_property
     def values(self) -> NDArray[Any]:
-        return self.columns[self.key]
+        """Numbers, or labels."""
+        column = self.columns[self.key]
+        return column if self.is_numeric else np.array(list(map(label, column)))
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.columns[self.key].dtype != object
+
+    @property
+    def order(self) -> NDArray[np.intp]:
+        """In which figures show it."""
+        return np.argsort(self.values) if self.is_numeric else np.arange(len(self.values))
 
 
 @dataclass(frozen=True)
@@ -48,12 +56,16 @@ class Sweep:
 
     @classmethod
     def from_table(cls, table: Any) -> "Sweep":
-        axes = tuple(_axis(keys, entry) for keys, entry in entries(table).items())
+        axes = tuple(Axis(columns_of(keys, entry)) for keys, entry in entries(table).items())
         if len(axes) > MAX_AXES:
             raise StudyError(f"sweep: {len(axes)} axes; the limit is {MAX_AXES}")
         swept = [key for axis in axes for key in axis.columns]
         for key in {key for key in swept if swept.count(key) > 1}:
             raise StudyError(f"sweep: {key!r} is given twice")
+        for axis in axes:
+            unique, counts = np.unique(axis.values, return_counts=True)
+            if counts.max() > 1:
+                raise StudyError(f"sweep: {label(unique[counts.argmax()].item())} is listed twice for {axis.key}")
         return cls(axes)
 
     def as_table(self) -> dict[str, list[Any]]:
@@ -87,6 +99,20 @@ class Sweep:
         """The values of a key along its axis."""
         return self.axes[self.swept[key]].columns[key]
 
+    def labels(self, key: str) -> NDArray[Any]:
+        """The same, with whatever is not a number put in words."""
+        return Axis({key: self.column(key)}).values
+
+    def extremes(self, key: str) -> list[int]:
+        """Positions whose values speak for all: limits are ranges, save that some numbers must be whole."""
+        values = self.column(key)
+        if values.dtype == object:
+            return list(range(len(values)))
+        return [int(values.argmin()), int(values.argmax()), *np.flatnonzero(values != np.rint(values))[:1].tolist()]
+
+    def describe(self, cell: int, matters: Callable[[str], bool] = bool) -> list[str]:
+        return [f"{key} = {label(value)}" for key, value in self.settings(cell).items() if matters(key)]
+
     def positions(self, key: str, cells: Cells) -> Cells:
         """Where along a key's axis each cell lies."""
         index = self.swept[key]
@@ -119,58 +145,8 @@ class Sweep:
         return math.prod(self.shape[index + 1 :])
 
 
-def entries(table: Any) -> dict[str, Any]:
-    """The sweep table by dotted key, whether or not the file put its keys in quotes."""
-    if not isinstance(table, dict):
-        raise StudyError(f"sweep: should be a table, not {table!r:.60}")
-    found: dict[str, Any] = {}
-    for key, entry in _walk(table, ""):
-        if key in found:
-            raise StudyError(f"sweep: {key!r} is given twice")
-        found[key] = entry
-    return found
-
-
-def _walk(table: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
-    for name, entry in table.items():
-        is_range = isinstance(entry, dict) and any(isinstance(entry.get(key), int | float) for key in _RANGE_KEYS)
-        if isinstance(entry, dict) and entry and not is_range:
-            yield from _walk(entry, f"{prefix}{name}.")
-        else:
-            yield prefix + name, entry
-
-
-def split(keys: str) -> list[str]:
-    return [key.strip() for key in keys.split(",")]
-
-
-def _axis(joined: str, entry: Any) -> Axis:
-    """Keys joined by commas all take each value, or take one each of a row of values."""
-    keys, where = split(joined), f'sweep."{joined}"'
-    if len(keys) > 1 and isinstance(entry, list) and any(isinstance(row, list) for row in entry):
-        if not all(isinstance(row, list) and len(row) == len(keys) for row in entry):
-            raise StudyError(f"{where}: each row should have {len(keys)} values, one for each key")
-        axis = Axis({key: _values(where, key, [row[index] for row in entry]) for index, key in enumerate(keys)})
-    else:
-        axis = Axis({key: _values(where, key, entry) for key in keys})
-    unique, counts = np.unique(axis.values, return_counts=True)
-    if counts.max() > 1:
-        raise StudyError(f"{where}: {unique[counts.argmax()]:g} is listed twice for {axis.key}, which labels the axis")
-    return axis
-
-
-def _values(where: str, key: str, entry: Any) -> NDArray[Any]:
-    if key.split(".")[0] in _NOT_AXES:
-        raise StudyError(f"{where}: this cannot be an axis, since it changes no run")
-    if isinstance(entry, dict):
-        span = validate(Range, entry, f"{where}.")
-        spaced = (np.geomspace if span.log else np.linspace)(span.start, span.to, span.count)
-        # Without the noise of their last bits, values can be looked up as they would be typed.
-        entry = [float(f"{value:.15g}") for value in spaced]
-    if not isinstance(entry, list) or not entry:
-        raise StudyError(f"{where}: should be a list of numbers, or {{from, to, count}}")
-    for value in entry:
-        if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) <= np.finfo(float).max:
-            raise StudyError(f"{where}: {value!r:.60} is not a finite number")
-    whole = all(isinstance(value, int) and abs(value) < 2**63 for value in entry)
-    return np.array(entry, np.int64 if whole else np.float64)
+def label(value: Any) -> str:
+    """A value of an axis, in words."""
+    if isinstance(value, list):
+        return "+".join(map(label, value))
+    return f"{value:g}" if isinstance(value, float) else str(value)

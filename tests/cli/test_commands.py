@@ -3,12 +3,12 @@ import shutil
 import numpy as np
 import pytest
 
-from mcstudy.study import files, loading
-from tests.support import ROOT
+from mcstudy.study import loading
+from tests.support import OUTSIDE
 from tests.support.commands import dataset, finish, mcstudy, run, start, write_study
-from tests.support.studies import build, decay, results
+from tests.support.studies import SELF_CONTAINED, build, decay, results
 
-EXAMPLES = ROOT.parent / "shared" / "examples"
+EXAMPLES = OUTSIDE / "examples"
 
 
 def test_run_writes_the_store_summary_figures_and_report(tmp_path):
@@ -84,7 +84,7 @@ def test_bad_input_gives_status_2_and_one_message(tmp_path, monkeypatch, stand_i
     assert message in errors[0]
 
 
-@pytest.mark.parametrize("name", files.shipped())
+@pytest.mark.parametrize("name", SELF_CONTAINED)
 def test_every_shipped_study_is_listed_and_loads_cleanly(name):
     assert name in mcstudy("list")
     assert loading.load_study(name).cautions == ()

@@ -3,9 +3,9 @@ import re
 import pytest
 
 from mcstudy.diagnosis.findings import examine
-from mcstudy.study import files, loading
+from mcstudy.study import loading
 from tests.support.commands import mcstudy, write_study
-from tests.support.studies import build, chain, changed, decay, shipped, short_bouc_wen
+from tests.support.studies import SELF_CONTAINED, build, chain, changed, decay, shipped, short_bouc_wen
 
 
 def ranks(findings):
@@ -40,7 +40,7 @@ def test_impact_and_yielding():
     }
 
 
-@pytest.mark.parametrize("name", files.shipped())
+@pytest.mark.parametrize("name", SELF_CONTAINED)
 def test_the_shipped_studies_draw_no_warning(name):
     assert examine(loading.load_study(name)).warnings == []
 

@@ -135,3 +135,16 @@ def test_input_noise_reaches_the_states_as_the_filter_expects():
     runs = results(build(table))
     np.testing.assert_allclose(runs["std"], 3 * 0.01 * np.sqrt(200), rtol=1e-12)
     np.testing.assert_allclose(runs["estimate"].std(axis=1), 3 * 0.01 * np.sqrt(200), rtol=0.04)
+
+
+def test_a_parameter_in_logs_is_the_exponential_of_another(filter_name):
+    logged = results(
+        build(decay(filters=[filter_name], guess__a={"mean": 3, "std": 1.5, "drift": 0.3, "max": 5, "log": True}))
+    )
+    by_hand = {"a": {"mean": np.log(3), "std": 0.5, "drift": 0.1, "max": np.log(5)}}
+    plain = results(
+        build(decay(filters=[filter_name], model__ode={"x": "-exp(a)*x"}, truth__a=np.log(2), guess=by_hand))
+    )
+    a = np.exp(plain["estimate"][..., 1])
+    np.testing.assert_allclose(logged["estimate"][..., 1], a, rtol=1e-10)
+    np.testing.assert_allclose(logged["std"][..., 1], a * plain["std"][..., 1], rtol=1e-10)

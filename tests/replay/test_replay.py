@@ -72,7 +72,7 @@ def test_it_needs_neither_the_study_file_nor_its_data(tmp_path):
         (["--realization", 3], "the study has 3"),
         (["--at", "noise.outptu=1"], "did you mean 'noise.output'"),
         (["--at", "noise.output=0.02"], "the nearest value is 0.01"),
-        (["--at", "noise.output"], "write KEY=NUMBER"),
+        (["--at", "noise.output"], "write KEY=VALUE"),
     ],
 )
 def test_a_run_that_does_not_exist_is_refused(out, options, message):

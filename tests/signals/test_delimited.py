@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mcstudy import StudyError
-from mcstudy.signals.delimited import read_table
+from mcstudy.signals.reading import read_table
 
 
 def read(folder, content, *arguments, **options):
@@ -44,7 +44,7 @@ def test_an_empty_cell_is_a_missing_sample(tmp_path, content):
         ("t,y\n0,1\n2,1\n1,1\n", "line 4: time does not increase"),
         ("t,y\n0,1\n1,1\n2,1\n4,1\n5,1\n", "line 5: there is a gap"),
         ("t,y,z\n0,1,1\n", "say which column"),
-        (b"\x00\x01\x02", "not a text file"),
+        (b"\x00\x01\x02", "neither text nor"),
     ],
 )
 def test_a_fault_is_named_with_its_line(tmp_path, content, message):

@@ -62,8 +62,13 @@ def test_stated_units_are_converted(tmp_path):
     [
         ("t,u\n0,0\n1,\n", "t,y\n0,1\n1,1\n", {}, "inputs.u: u.csv, line 3: column 'u' is empty or NaN"),
         ("t,u\n0,0\n1,0\n", "t,y\n0,1\n1,1\n", {"time": {"dt": 0.4}}, "neither a multiple nor a divisor"),
-        ("t,u\n0,0\n1,0\n", "t,y\n5,1\n6,1\n", {}, "inputs.u: ends at t = 1, before other data begins at t = 5"),
-        ("u\n0\n0\n", "t,y\n0,1\n1,1\n", {}, "inputs.u: the file has no time column"),
+        (
+            "t,u\n0,0\n1,0\n",
+            "t,y\n5,1\n6,1\n",
+            {},
+            "inputs.u: ends at t = 1, before other data or time.start begins at t = 5",
+        ),
+        ("u\n0\n0\n", "t,y\n0,1\n1,1\n", {}, "inputs.u: the data has no time column"),
         ("t,u\n0,0\n1,0\n", "t,y\n0,1\n1,1\n", {"inputs__u__peak": 1}, "0 throughout"),
         ("t,u\n0,0\n1,0\n", "t,y\n0,1\n1,1\n", {"outputs__y__column": "yy"}, "no column 'yy'; did you mean 'y'"),
     ],
@@ -84,12 +89,12 @@ def test_noise_ratios_refer_to_each_channels_rms_and_a_std_overrides_them():
     study = build(short_bouc_wen(noise={"input": 0.1, "output": 0.2, "assumed_input": 0.3}))
     (group,) = groups(study, *every_run(study))
     rms = np.sqrt(np.mean(study.experiment_at().signals ** 2, axis=0))
-    np.testing.assert_allclose(group.batch.settings[24:26, 0], rms * [0.3, 0.2])
-    np.testing.assert_allclose(group.batch.settings[-2:, 0], rms * [0.1, 0.2])
+    np.testing.assert_allclose(group.batch.fields.assumed_noise[:, 0], rms * [0.3, 0.2])
+    np.testing.assert_allclose(group.batch.fields.added_noise[:, 0], rms * [0.1, 0.2])
 
     study = build(short_bouc_wen(outputs__x__std=7))
     (group,) = groups(study, *every_run(study))
-    assert group.batch.settings[25, 0] == group.batch.settings[-1, 0] == 7
+    assert group.batch.fields.assumed_noise[1, 0] == group.batch.fields.added_noise[1, 0] == 7
 
 
 def test_measured_data_gets_no_noise():

@@ -42,7 +42,7 @@ FAULTS = [
     ({"score__parameters": ["x"]}, "score.parameters: 'x' is not a parameter"),
     ({"sweep": {"noise.inptu": [1]}}, "sweep.\"noise.inptu\": unknown key; did you mean 'input'"),
     ({"sweep": {"noise.input": [0.1, -0.1]}}, 'sweep."noise.input": should be greater than or equal to 0, not -0.1'),
-    ({"sweep": {"noise.input": [0.1, 0.1]}}, "0.1 is listed twice"),
+    ({"sweep": {"noise.input": [0.1, 0.1]}}, "0.1 is listed twice for noise.input"),
     ({"sweep": {"noise.input": []}}, "should be a list of numbers"),
     ({"sweep": {"noise.input": ["low"]}}, "'low' is not a finite number"),
     ({"sweep": {"noise.input": {"from": 0, "to": 1}}}, '"noise.input".count: this key is required'),

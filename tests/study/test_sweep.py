@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from mcstudy.engine import simulation
-from mcstudy.study import files, keys, runs
+from mcstudy.study import files, keys, loading, runs
 from mcstudy.study.sweep import Sweep
-from tests.support.commands import dataset, run
-from tests.support.studies import assert_identical, build, decay, results, short_bouc_wen
+from tests.support.commands import dataset, mcstudy, run
+from tests.support.studies import assert_identical, build, changed, decay, results, short_bouc_wen
 
 AXES = {
     "seed": [3, 2**62 + 1],
@@ -87,3 +87,27 @@ def test_keys_can_move_together(tmp_path):
     assert data.coords["guess.a.min"].values.tolist() == [0.5, 3]
     alone = results(build(decay(guess__a={"mean": 4, "min": 3, "std": 1}, noise={"output": 0.2})))
     np.testing.assert_array_equal(data.estimate[:, 1, 1], alone["estimate"])
+
+
+def test_an_axis_of_records_with_different_steps_and_an_axis_of_sensor_sets(tmp_path):
+    (tmp_path / "=a.csv").write_text("t,ag\n" + "".join(f"{0.01 * i},{np.sin(0.3 * i)}\n" for i in range(90)))
+    (tmp_path / "b.csv").write_text("t,ag (g)\n" + "".join(f"{0.005 * i},{np.sin(0.1 * i)}\n" for i in range(70)))
+    table = short_bouc_wen(filters=["ekf"], realizations=2, time={}, inputs__ag={"peak": 5})
+    run(tmp_path, {**table, "sweep": {"inputs.ag.file": ["b.csv", "=a.csv"], "model.sensors": [["x"], ["x", "a"]]}})
+    swept = dataset(tmp_path / "out").estimate.sel({"inputs.ag.file": "=a.csv", "model.sensors": "x+a"})
+    alone = loading.resolve(changed(table, inputs__ag__file="=a.csv", model__sensors=["x", "a"]), "alone", tmp_path)
+    np.testing.assert_array_equal(swept, results(alone)["estimate"])
+    assert ",'=a.csv," in (tmp_path / "out/summary.csv").read_text()
+    assert "matches the stored" in mcstudy(
+        "replay", tmp_path / "out", "--at", "inputs.ag.file==a.csv", "--at", "model.sensors=x+a"
+    )
+
+
+@pytest.mark.parametrize("design", ["sobol", "latin_hypercube"])
+def test_samples_of_guesses_put_one_point_in_each_stratum(design, tmp_path):
+    sweep = {"guess.a.mean, guess.a.std": {design: 16, "from": [1, 0.1], "to": [4, 10], "log": True}}
+    run(tmp_path, decay(sweep=sweep, realizations=1))
+    data = dataset(tmp_path / "out")
+    for key, low, high in [("guess.a.mean", 1, 4), ("guess.a.std", 0.1, 10)]:
+        assert sorted((16 * np.log(data[key] / low) / np.log(high / low)).astype(int).values) == list(range(16))
+    assert "holds 32 of 32" in run(tmp_path, decay(sweep=sweep, realizations=1))

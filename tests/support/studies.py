@@ -12,6 +12,8 @@ from mcstudy.study import files, keys, loading
 from mcstudy.study.runs import groups
 
 ALL_FILTERS = ["ekf", "ukf", "dekf", "dukf"]
+# The other shipped studies need data that does not ship.
+SELF_CONTAINED = [name for name, path in files.shipped().items() if "file = " not in path.read_text()]
 
 
 def changed(table, **settings):
@@ -85,11 +87,8 @@ def final(study, filter_name, backend=cpu, realization=0):
     progress = group.prior
     backend.advance(filter_name, group.batch, progress, 0, group.batch.samples)
     assert progress.status[0] == 1
-    n = len(progress.mean)
-    lower = np.zeros((n, n))
-    lower[np.tril_indices(n)] = progress.covariance[:, 0]
     return SimpleNamespace(
-        mean=progress.mean[:, 0], covariance=lower + np.tril(lower, -1).T, log_likelihood=progress.log_likelihood[0]
+        mean=progress.mean[:, 0], covariance=progress.full_covariance()[0], log_likelihood=progress.log_likelihood[0]
     )
 
 

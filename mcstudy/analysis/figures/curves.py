@@ -45,18 +45,34 @@ def _error_curves(summary: Summary, axis: Axis) -> style.Plot:
 
 
 def _draw(axes: Any, summary: Summary, axis: Axis, column: str, band: tuple[str, str] | None = None) -> None:
-    order = np.argsort(axis.values)
+    """A line where one value leads to the next. Labels, and samples of several keys, get separate points."""
+    order = axis.order
+    x = axis.values[order] if axis.is_numeric else np.arange(len(order))
+    joined = axis.is_numeric and all(
+        each.dtype != object and len(set(np.sign(np.diff(each[order]))) - {0}) <= 1 for each in axis.columns.values()
+    )
 
     def along(name: str, index: int) -> Any:
         return np.ma.masked_invalid(summary.grid(name)[index].ravel()[order])
 
     for index, name in enumerate(summary.filters):
         look = style.line_style(name)
-        axes.plot(axis.values[order], along(column, index), marker="o" if len(order) <= 30 else None, **look)
+        own = x if axis.is_numeric else x + 0.1 * (index - (len(summary.filters) - 1) / 2)
+        marks = (
+            {"marker": "o" if len(order) <= 30 else None}
+            if joined
+            else {"marker": "osD^v<>p"[index % 8], "linestyle": "none"}
+        )
+        axes.plot(own, along(column, index), **look | marks)
         if band is not None and summary.has(band[0]):
             low, high = (along(each, index) for each in band)
-            axes.fill_between(axis.values[order], low, high, color=look["color"], alpha=0.15, linewidth=0)
-    axes.update_datalim([(axis.values.min(), 0), (axis.values.max(), 0)], updatey=False)
-    if style.is_geometric(axis.values):
+            if joined:
+                axes.fill_between(own, low, high, color=look["color"], alpha=0.15, linewidth=0)
+            else:
+                axes.vlines(own, low, high, color=look["color"], alpha=0.5, linewidth=1)
+    axes.update_datalim([(x.min(), 0), (x.max(), 0)], updatey=False)
+    if not axis.is_numeric:
+        axes.set_xticks(x, axis.values, rotation=30, ha="right")
+    elif style.is_geometric(axis.values):
         style.set_log(axes, "x")
     axes.grid()

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from mcstudy.analysis.figures import style
 from mcstudy.analysis.quantiles import quantiles
 from mcstudy.analysis.summary import Summary
-from mcstudy.study.sweep import Axis
+from mcstudy.study.sweep import Axis, label
 
 _MOST_FACETS = 8
 _FAILED_COLOUR = "#B8B8B8"
@@ -45,11 +45,15 @@ class View:
         grid = grid.reshape(len(grid), len(self.facet_titles), len(self.y.values), len(self.x.values), -1)
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             pooled = np.nanmean(grid, axis=-1) if column.endswith("_rate") else quantiles(grid, [0.5])[0]
-        return np.asarray(pooled[:, :, np.argsort(self.y.values)][..., np.argsort(self.x.values)])
+        return np.asarray(pooled[:, :, self.y.order][..., self.x.order])
 
     @property
     def facet_titles(self) -> list[str]:
-        return [""] if self.facet is None else [f"{self.facet.key} = {value:g}" for value in self.facet.values]
+        return (
+            [""]
+            if self.facet is None
+            else [f"{self.facet.key} = {label(value)}" for value in self.facet.values.tolist()]
+        )
 
     def caption(self, what: str) -> str:
         pooled = f", pooled over {', '.join(self.pooled)}" if self.pooled else ""
@@ -64,7 +68,7 @@ def draw(
     titles: Sequence[str],
     scale: Normalize,
     colours: str,
-    label: str,
+    scale_label: str,
     in_percent: bool = True,
     row_names: Sequence[str] | None = None,
     doubtful: NDArray[np.bool_] | None = None,
@@ -99,7 +103,7 @@ def draw(
     finite = values[np.isfinite(values)]
     below, above = bool((finite < scale.vmin).any()), bool((finite > scale.vmax).any())
     extend = ("neither", "min", "max", "both")[below + 2 * above]
-    bar = figure.colorbar(image, ax=grid, label=label, extend=extend, aspect=20 * rows**0.5, pad=0.02)
+    bar = figure.colorbar(image, ax=grid, label=scale_label, extend=extend, aspect=20 * rows**0.5, pad=0.02)
     if isinstance(scale, LogNorm):
         bar.locator = ticker.LogLocator(subs=(1, 2, 5) if scale.vmax < 300 * scale.vmin else (1,))  # type: ignore[operator]
     if in_percent:
@@ -113,14 +117,21 @@ def draw(
 
 def _label_cells(plot_axis: Any, axis: Axis, inches: float) -> None:
     """Cells are all one size, so the labels carry the spacing, even or not. As many are shown as fit."""
-    values = np.sort(axis.values)
+    values = axis.values[axis.order]
 
-    def label(place: int) -> str:
+    def text(place: int) -> str:
+        if not axis.is_numeric:
+            return str(values[place])
         return (
             f"{values[place]:.6g}" if abs(values[place]) >= 100 or values.dtype.kind == "i" else f"{values[place]:.3g}"
         )
 
-    longest = max(len(label(place)) for place in range(0, len(values), 1 + len(values) // 50))
+    if not axis.is_numeric and len(values) <= 30:
+        plot_axis.set_ticks(
+            range(len(values)), values, **({"rotation": 30, "ha": "right"} if plot_axis.axis_name == "x" else {})
+        )
+        return
+    longest = max(len(text(place)) for place in range(0, len(values), 1 + len(values) // 50))
     needed = 0.08 * longest + 0.07 if plot_axis.axis_name == "x" else 0.24
     places = range(0, len(values), math.ceil(needed * len(values) / inches))
-    plot_axis.set_ticks(places, [label(place) for place in places])
+    plot_axis.set_ticks(places, [text(place) for place in places])

@@ -1,5 +1,6 @@
 """The look that all figures share."""
 
+import io
 import textwrap
 import warnings
 from collections.abc import Iterator
@@ -52,14 +53,31 @@ class Plot:
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    """Figures must be both drawn and saved inside this."""
+    """Figures must be made inside this."""
     with matplotlib.rc_context(_RC), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         yield
 
 
+class StyledFigure(Figure):
+    """Keeps the house style wherever it is drawn, and shows itself in a notebook."""
+
+    def draw(self, renderer: Any) -> None:
+        with house_style():
+            super().draw(renderer)
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with house_style():
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        png = io.BytesIO()
+        self.savefig(png, format="png", dpi=110)
+        return png.getvalue()
+
+
 def new_figure(title: str, width: float, height: float) -> Figure:
-    figure = Figure(figsize=(width, height), layout="constrained")
+    figure = StyledFigure(figsize=(width, height), layout="constrained")
     figure.suptitle("\n".join(textwrap.wrap(title, int(width * 12), max_lines=2)))
     return figure
 

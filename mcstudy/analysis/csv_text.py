@@ -1,0 +1,18 @@
+"""Tables made safe to open in a spreadsheet."""
+
+from typing import Any
+
+import pandas as pd
+
+
+def as_safe_csv(table: pd.DataFrame) -> pd.DataFrame:
+    """A spreadsheet would run text that begins like a formula, so such text gets an apostrophe in front."""
+
+    def safe(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+
+    texts = {
+        str(name): table[name].map({each: safe(each) for each in table[name].unique()})
+        for name in table.select_dtypes(exclude=["number", "bool"])
+    }
+    return table.assign(**texts).rename(columns=safe)

@@ -1,0 +1,1 @@
+"""What `import mcstudy` offers, as a thin layer over the rest."""

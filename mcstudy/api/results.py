@@ -1,0 +1,58 @@
+"""A study's results as xarray, pandas and matplotlib objects."""
+
+import shutil
+import weakref
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from mcstudy.analysis.figures import choice, style
+from mcstudy.analysis.report import write_report
+from mcstudy.analysis.summary import Summary
+from mcstudy.store.folder import REPORT_NAME, Folder
+from mcstudy.store.store import Store
+
+
+class Results:
+    """The results in a study's output folder, finished or not."""
+
+    def __init__(self, folder: str | Path) -> None:
+        self._store = Store.in_folder(Path(folder).resolve())
+        self._is_temporary = False
+
+    def _own_folder(self) -> None:
+        self._is_temporary = True
+        weakref.finalize(self, shutil.rmtree, self._store.path.parent, ignore_errors=True)
+
+    def dataset(self) -> xr.Dataset:
+        """Every run. It is read as it is used, unless the folder is a temporary one."""
+        dataset: xr.Dataset = xr.open_zarr(self._store.path, chunks=None)
+        return dataset.load() if self._is_temporary else dataset
+
+    def summary(self) -> pd.DataFrame:
+        """The table of summary.csv, indexed by filter and sweep axes."""
+        blocks: list[pd.DataFrame] = []
+        Summary(self._store, blocks.append)
+        return pd.concat(blocks).set_index(["filter", *self._store.definition.sweep.keys])
+
+    def figures(self) -> dict[str, Figure]:
+        """The figures of the report, by the names of their files."""
+        with style.house_style():
+            return {plot.name: plot.figure for plot in choice.plots(self._summary)}
+
+    def report(self, folder: str | Path | None = None) -> Path:
+        """Writes the summary, figures and report.html, by default beside the store, and returns the last one's path."""
+        target = Folder(self._store.path.parent if folder is None else Path(folder))
+        target.path.mkdir(parents=True, exist_ok=True)
+        write_report(self._store, target)
+        return target.path / REPORT_NAME
+
+    @cached_property
+    def _summary(self) -> Summary:
+        return Summary(self._store)
+
+    def __repr__(self) -> str:
+        return f"Results of {self._summary.title}\n{self._summary.by_filter()}"

@@ -1,0 +1,75 @@
+"""The likelihood of given parameters, and the noise settings that make it largest."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcstudy.engine.backends import Backend
+from mcstudy.engine.batch import Batch, Floats
+from mcstudy.engine.status import Status
+from mcstudy.study.runs import Group
+
+# The search ends once its step is down to this factor.
+_FINEST_STEP = np.log(1.2)
+_MOST_ROUNDS = 30
+
+
+@dataclass(frozen=True)
+class NoiseRows:
+    """Where the settings that are being chosen stand in a batch: these channels, then the drifts of these states."""
+
+    channels: list[int]
+    states: list[int]
+
+    def __len__(self) -> int:
+        return len(self.channels) + len(self.states)
+
+    def read(self, batch: Batch) -> Floats:
+        return np.vstack([batch.fields.assumed_noise[self.channels], batch.fields.drift[self.states]])
+
+    def applied(self, batch: Batch, data_sets: NDArray[np.intp], noise: Floats) -> Batch:
+        """A run for each of `data_sets`, with the settings in that column of `noise`."""
+        runs = batch.take(data_sets)
+        runs.fields.assumed_noise[self.channels], runs.fields.drift[self.states] = np.split(noise, [len(self.channels)])
+        return runs
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """By an EKF of the states alone. With the parameters fixed little is uncertain, so linearising costs little."""
+
+    backend: Backend
+    plain: Group  # a run for each data set
+    estimated: tuple[str, ...]
+    rows: NoiseRows
+
+    def __call__(self, data_sets: NDArray[np.intp], parameters: Floats, noise: Floats) -> Floats:
+        """For each column of the parameters and the noise. It is -inf where the filter fails."""
+        batch, progress = self.rows.applied(self.plain.batch, data_sets, noise), self.plain.prior.take(data_sets)
+        progress.point[[batch.program.variables.index(name) for name in self.estimated]] = parameters
+        self.backend.advance("ekf", batch, progress, 0, batch.samples)
+        return np.where(progress.status == Status.OK, progress.log_likelihood, -np.inf)
+
+    def best_noise(self, parameters: Floats, noise: Floats, factor: float) -> Floats:
+        """A pattern search in logs for each data set, whose first step is by this factor."""
+        if len(self.rows) == 0:
+            return noise
+        # Each setting alone and all together, up and down.
+        directions = np.unique(np.vstack([np.eye(len(self.rows)), np.ones(len(self.rows))]), axis=0)
+        directions = np.vstack([directions, -directions]).T
+        searching = np.arange(noise.shape[1])
+        noise, best = noise.copy(), self(searching, parameters, noise)
+        step = np.full(len(searching), np.log(factor))
+        for _ in range(_MOST_ROUNDS):
+            trials = noise[:, searching, None] * np.exp(step[searching, None] * directions[:, None, :])
+            repeated = np.repeat(searching, directions.shape[1])
+            found = self(repeated, parameters[:, repeated], trials.reshape(len(noise), -1)).reshape(len(searching), -1)
+            # A gain under a half is no evidence, and would walk a setting that does not matter toward 0.
+            choice, gains = found.argmax(axis=1), found.max(axis=1) > best[searching] + 0.5
+            moved = searching[gains]
+            noise[:, moved], best[moved] = trials[:, gains, choice[gains]], found.max(axis=1)[gains]
+            step[searching[~gains]] /= 3
+            if len(searching := searching[step[searching] >= _FINEST_STEP]) == 0:
+                break
+        return noise

@@ -1,0 +1,111 @@
+"""Tables from MATLAB, HDF5, NumPy and Excel files. Each library is imported only for its own kind."""
+
+import io
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from mcstudy.errors import StudyError
+from mcstudy.signals.cells import is_data, table_of
+from mcstudy.signals.table import Column, Table
+
+Named = tuple[str, Any, str]  # a variable's path, its array and its units
+
+_MOST_COLUMNS = 1000
+_STEP_NAMES, _RATE_NAMES = ("dt", "ts"), ("fs",)
+
+
+def read_matlab(content: bytes, source: str) -> Table:
+    from scipy.io import loadmat
+
+    def walk(variables: Mapping[str, Any], group: str) -> Iterator[Named]:
+        for name, value in variables.items():
+            if isinstance(value, Mapping):
+                yield from walk(value, f"{group}{name}/")
+            elif not name.startswith("__") and not isinstance(value, list):
+                yield group + name, value, ""
+
+    return _table(walk(loadmat(io.BytesIO(content), simplify_cells=True), ""), source, "MATLAB")
+
+
+def read_hdf5(content: bytes, source: str) -> Table:
+    import h5py
+
+    found: list[Named] = []
+
+    def visit(name: str, item: Any) -> None:
+        # MATLAB keeps its text as integers, and the contents of cells in a hidden group.
+        if isinstance(item, h5py.Dataset) and item.attrs.get("MATLAB_class") != b"char" and not name.startswith("#"):
+            units = item.attrs.get("units", "")
+            found.append((name, item[()], units.decode() if isinstance(units, bytes) else str(units)))
+
+    with h5py.File(io.BytesIO(content)) as file:
+        file.visititems(visit)
+    return _table(found, source, "MATLAB 7.3" if content.startswith(b"MATLAB") else "HDF5")
+
+
+def read_numpy(content: bytes, source: str) -> Table:
+    loaded = np.load(io.BytesIO(content), allow_pickle=False)
+    arrays = {"": loaded} if isinstance(loaded, np.ndarray) else loaded
+    return _table(((name, array, "") for name, array in arrays.items()), source, "NumPy")
+
+
+def read_excel(content: bytes, source: str) -> Table:
+    """With data on several sheets, their columns are called sheet/heading."""
+    import openpyxl
+
+    with warnings.catch_warnings(action="ignore"):
+        sheets = {}
+        for sheet in openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets:
+            sheet.reset_dimensions()
+            rows = [["" if cell is None else str(cell) for cell in row] for row in sheet.iter_rows(values_only=True)]
+            if any(map(is_data, rows)):
+                margin = min(next(index for index, cell in enumerate(row) if cell) for row in rows if any(row))
+                sheets[sheet.title] = table_of(
+                    [(line, row[margin:]) for line, row in enumerate(rows, 1)], source, "Excel"
+                )
+    if not sheets:
+        raise StudyError(f"{source} has no sheet with numbers")
+    if len(sheets) == 1:
+        return next(iter(sheets.values()))
+    columns = [
+        Column(f"{title}/{each.heading}", each.values, each.problem, each.stated_units)
+        for title, table in sheets.items()
+        for each in table.columns
+    ]
+    return Table(source, "Excel", columns)
+
+
+def _table(variables: Iterable[Named], source: str, kind: str) -> Table:
+    """A matrix has its samples along its longer side, and its columns are called name.0, name.1 and so on."""
+    columns, steps = [], {}
+    for name, array, units in _with_fields(variables):
+        array = np.squeeze(array)
+        group, _, last = name.rpartition("/")
+        if array.dtype.kind not in "fiub" or array.ndim > 2 or array.size == 0:
+            continue
+        if array.ndim == 0:
+            if last.lower() in _STEP_NAMES + _RATE_NAMES and 0 < array < np.inf:
+                steps[group] = float(array) if last.lower() in _STEP_NAMES else 1 / float(array)
+        elif array.ndim == 1:
+            columns.append(Column(name or "0", array.astype(float), stated_units=units))
+        elif min(array.shape) <= _MOST_COLUMNS:
+            parts = array.T if array.shape[0] >= array.shape[1] else array
+            columns += [
+                Column(f"{name}.{index}".lstrip("."), part.astype(float), stated_units=units)
+                for index, part in enumerate(parts)
+            ]
+    if not columns:
+        raise StudyError(f"{source} holds no vector or matrix of real numbers")
+    return Table(source, kind, columns, steps=steps)
+
+
+def _with_fields(variables: Iterable[Named]) -> Iterator[Named]:
+    for name, value, units in variables:
+        array = np.asarray(value)
+        if array.dtype.names and array.dtype.names != ("real", "imag"):
+            yield from ((f"{name}/{field}".lstrip("/"), array[field], units) for field in array.dtype.names)
+        else:
+            yield name, array, units
