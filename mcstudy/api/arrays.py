@@ -97,11 +97,7 @@ def run_filter(
     )
 
     table: dict[str, Any] = {"filters": [filter], "time": {"dt": float(dt), "substeps": substeps}}
-    table["model"] = (
-        {"name": model}
-        if isinstance(model, str)
-        else {key: each for key, each in model._text.items() if each and key != "inputs"}
-    )
+    table["model"] = {"name": model} if isinstance(model, str) else model._as_table()
     table["guess"] = {name: {"log": entry["log"]} if "log" in entry else {} for name, entry in guess.items()}
     for key in channels:
         table = keys.with_value(table, f"{key}.values", "given")

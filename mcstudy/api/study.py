@@ -32,7 +32,7 @@ class Study:
         if isinstance(model := tables.get("model"), str):
             self._table["model"] = {"name": model}
         elif model is not None and not isinstance(model, Mapping) and isinstance(model, mcstudy.Model):
-            self._table["model"] = {key: each for key, each in model._text.items() if each and key != "inputs"}
+            self._table["model"] = model._as_table()
         self._name, self._folder = "study", Path.cwd()
 
     @classmethod

@@ -55,8 +55,12 @@ class Model:
         self.parameters: tuple[str, ...] = self._system.parameters
         self.outputs: tuple[str, ...] = tuple(self._text["outputs"])
 
+    def _as_table(self) -> dict[str, Any]:
+        """As a study's model table."""
+        return {key: value for key, value in self._text.items() if value}
+
     def __repr__(self) -> str:
-        return f"Model({', '.join(f'{key}={value!r}' for key, value in self._text.items() if value)})"
+        return f"Model({', '.join(f'{key}={value!r}' for key, value in self._as_table().items())})"
 
 
 def _named(table: Any, key: str) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,19 +17,25 @@ _UNITS = re.compile(
     r"[(\[].*[)\]]|-|%|[mcku\u00b5\u03bc]?(s|sec|m|g|v|n|pa|rad|hz|a)(/(s|sec)(\^?2|\u00b2|/s)?)?|gal|min|deg|seconds?|",
     re.IGNORECASE,
 )
+# Thousands marks that cannot be decimal marks: spaces, or one mark where the other follows.
+_GROUPED = re.compile(
+    r"[+-]?[1-9]\d{0,2}(?:(?P<space>[ '])\d{3}(?:(?P=space)\d{3})*(?:[.,]\d+)?"
+    r"|(?P<mark>[.,])\d{3}(?:(?P=mark)\d{3})*(?!(?P=mark))[.,]\d+)"
+)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def number(cell: str) -> float | None:
-    """None for text. A comma counts as a decimal mark here; `_column` makes sure that it is one."""
+    """None for text. A lone comma counts as a decimal mark here; `_column` makes sure that it is one."""
     if cell.lower() in _MISSING:
         return math.nan
+    plain = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
+    if grouped := _GROUPED.fullmatch(plain):
+        plain = plain.replace(grouped["space"] or grouped["mark"], "")
     try:
-        if "_" not in cell:
-            return float(cell.replace("\u2212", "-").replace(",", ".").replace("D", "E").replace("d", "e"))
+        return None if "_" in plain else float(plain.replace(",", ".").replace("D", "E").replace("d", "e"))
     except ValueError:
-        pass
-    return None
+        return None
 
 
 def is_data(cells: Sequence[str]) -> bool:
@@ -136,7 +143,7 @@ def _headings(above: list[Row], width: int, named: bool) -> tuple[list[str], lis
     (line, last), units = above[-1], []
     if len(above) > 1 and len(above[-2][1]) >= len(last) and all(_UNITS.fullmatch(cell) for cell in last):
         # A lone g or s under a title could be a name too, and either way the same column is meant.
-        last, units = above[-2][1], [cell.strip("()[]") for cell in last]
+        last, units = above[-2][1], [cell.strip("()[]-") for cell in last]
     if len(last) == 1 < width:
         return [""] * width, [""] * width, 0
     return last, units + [""] * (len(last) - len(units)), line
@@ -146,11 +153,14 @@ def _column(heading: str, index: int, rows: list[Row], units: str) -> Column:
     cells = [cells[index] if index < len(cells) else "" for _, cells in rows]
     values = [number(cell) for cell in cells]
     problem = None
-    commas = [row for row, cell in enumerate(cells) if "," in cell]
+    commas = [row for row, cell in enumerate(cells) if "," in cell and "." not in cell]
     if None in values:
         row = values.index(None)
         problem = f"line {rows[row][0]}: {cells[row][:40]!r} in column {heading!r} is not a number"
-    elif commas and (any("." in cell for cell in cells) or all(_THOUSANDS.fullmatch(cells[row]) for row in commas)):
+    elif commas and (
+        any("." in cell and "," not in cell for cell in cells)
+        or all(_THOUSANDS.fullmatch(cells[row]) for row in commas)
+    ):
         problem = (
             f"line {rows[commas[0]][0]}: the comma in {cells[commas[0]]!r} could mark decimals or thousands; "
             "save the file with decimal points and no thousands separators"

@@ -11,6 +11,7 @@ from mcstudy.signals.table import Table
 _NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 # Between spaces, a cell is quoted, or is a word with any units after it.
 _SPACED_CELL = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*(?:\([^)]*\)|\[[^\]]*\]))?|\([^)]*\)|\[[^\]]*\]|\S+')
+_SPREADSHEET_ERROR = re.compile(r"\s*#(N/A|[A-Z/0]+[!?]|#{3,}[,;\t])")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?")
 
 
@@ -36,7 +37,7 @@ def _without_comments(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
     """A comment just above the data is kept without its mark, since NumPy writes its headings so."""
 
     def is_comment(line: str) -> bool:
-        return line.lstrip().startswith(("#", "%", "//")) and not line.lstrip().upper().startswith("#N/A")
+        return line.lstrip().startswith(("#", "%", "//")) and not _SPREADSHEET_ERROR.match(line)
 
     kept = [(place, line) for place, line in lines if not is_comment(line)]
     first = next(((place, line) for place, line in kept if line.strip()), None)

@@ -33,7 +33,7 @@ class Column:
 
     @property
     def _parts(self) -> tuple[str, str]:
-        match = re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", self.heading)
+        match = re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", unicodedata.normalize("NFKC", self.heading))
         return (match[1], match[2].strip()) if match else (self.heading, "")
 
 

@@ -19,7 +19,7 @@ def build_model(spec: Spec, folder: Path) -> Model:
     section = spec.model
     tables = section.model_dump(exclude_none=True, include=set(ModelSection.model_fields) - {"name", "file"})
     if section.ode is not None:
-        return Model(**{"outputs": {}, **tables}, inputs=list(spec.inputs))
+        return Model(**{"outputs": {}, "inputs": list(spec.inputs), **tables})
     options = section.model_extra or {}
     if section.name is not None:
         if section.name not in BUILT_IN:

@@ -19,6 +19,7 @@ class ModelSection(Section):
     name: str | None = None
     file: str | None = None
     ode: Equations | None = None
+    inputs: list[str] | None = None
     outputs: Equations | None = None
     identifiable: Equations | None = None
     # Model checks these tables' own keys, since it gets them from Python too.

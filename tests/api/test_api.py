@@ -120,7 +120,8 @@ def test_a_study_gives_xarray_pandas_and_figures_inside_a_running_event_loop(tmp
 
 
 def test_a_script_with_no_main_guard_can_start_workers(tmp_path):
-    script = f"import mcstudy\nprint('once')\nprint(mcstudy.Study(**{decay()}).run('out', workers=2, backend='cpu').summary()['runs'].sum())\n"
+    run = f"mcstudy.Study(**{decay()}).run('out', workers=2, backend='cpu')"
+    script = f"import mcstudy\nprint('once')\nprint({run}.summary()['runs'].sum())\n"
     (tmp_path / "script.py").write_text(script)
     assert commands.finish(commands.start(python=["script.py"], cwd=tmp_path)).split() == ["once", "20"]
     assert mcstudy.Results(tmp_path / "out").dataset().status.shape == (2, 10)
