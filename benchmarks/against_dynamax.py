@@ -64,7 +64,7 @@ def main():
     (group,) = groups(study, np.zeros(RUNS, int), np.arange(RUNS))
 
     # Both filter the very same noisy arrays, so mcstudy's own noise is switched off.
-    clean, std = group.batch.signals[0], group.batch.settings[-1, 0]
+    clean, std = group.batch.signals[0], group.batch.fields.added_noise[-1, 0]
     signals = clean + [0, std] * np.random.default_rng(0).normal(size=(RUNS, *clean.shape))
     settings = group.batch.settings.copy()
     settings[-1] = 0

@@ -111,6 +111,11 @@ def _first_data_row(rows: list[Row]) -> int | None:
         )
         if all_text and len(cells) > 1 and unlike and data[place + 1] and len(following) <= len(cells):
             start = place + 1
+    # Between headings and data, a row with a number in it is data with a flaw, not a second row of headings.
+    before = [rows[index][1] for index in filled[max(0, start - 2) : start + 1]]
+    if len(before) == 3 and len(set(map(len, before))) == 1:
+        has_number = [any(number(cell) is not None for cell in cells if cell) for cells in before]
+        start -= has_number[:2] == [False, True]
     return filled[start]
 
 
