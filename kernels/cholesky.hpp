@@ -7,9 +7,8 @@ namespace mcstudy {
 
 template <class M>
 struct Cholesky {
-  Triangle<M::quantities> L;
-  Vector<M::quantities> inverse_diagonal;  // 0 for a quantity that is known exactly, whose column is zero
-  Mask indefinite;                         // P is further from a covariance than rounding explains
+  Triangle<M::quantities> L;  // with a column of zeros for a quantity that is known exactly
+  Mask indefinite;            // P is further from a covariance than rounding explains
 
   // States that start known are at first exact functions of each other and of the parameters, and then rounding
   // decides the sign of a pivot. Dropping such a column is unstable. Instead variances grow by a share of themselves
@@ -37,8 +36,8 @@ struct Cholesky {
       }
       const Mask known = P(j, j) == 0.0;
       lost |= (L(j, j) <= 1e-14 * P(j, j)) & !known;
-      inverse_diagonal[j] = select(known, 0.0, 1.0 / sqrt(L(j, j)));
-      UNROLL for (int i = j; i < M::quantities; ++i) L(i, j) *= inverse_diagonal[j];
+      const Real inverse = select(known, 0.0, 1.0 / sqrt(L(j, j)));
+      UNROLL for (int i = j; i < M::quantities; ++i) L(i, j) *= inverse;
     }
     return lost;
   }

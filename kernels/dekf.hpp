@@ -42,7 +42,7 @@ struct Dekf : Discontinuous<M, ForceAsState<M>> {
         assign_where(event, S, S_located);
       }
     }
-    propagate_covariance<M>(belief.P, S, tuning);
+    propagate_covariance<M>(belief, S, tuning);
     return never();
   }
 

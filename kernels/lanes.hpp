@@ -26,6 +26,11 @@
 #define UNROLL
 #endif
 
+// 0 keeps only a run's end, 1 every sample too, and 2 also what a smoother needs.
+#ifndef MCSTUDY_TRACE
+#define MCSTUDY_TRACE 0
+#endif
+
 namespace mcstudy {
 
 using Word = unsigned long long;

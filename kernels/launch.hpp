@@ -14,8 +14,10 @@ struct Launch {
   const Index* signal_start;  // for each run: where in `signals` its data set begins
   const Word* seed;           // for each run
   const Word* realization;    // for each run
+  double* trace;              // with MCSTUDY_TRACE, a table for each sample from `first_traced` on
   Index runs;                 // columns in a table
-  int first_sample, end_sample;
+  int samples, first_traced;
+  int first_sample, end_sample;  // of this launch
   int substeps;
   double dt;
 };
@@ -73,6 +75,8 @@ struct Settings {
     visit(tuning.alpha);
     visit(tuning.beta);
     visit(tuning.kappa);
+    visit(tuning.window);
+    visit(tuning.count);
     visit(added_noise);
   }
 };
@@ -81,6 +85,9 @@ template <class M>
 struct Progress {
   Real status, failed_step, log_likelihood;
   Belief<M> belief;
+  // A square-root filter goes on from its own factor, where it has left one; P is then only for others to read.
+  Mask has_root;
+  Triangle<M::keeps_root ? M::quantities : 0> root;
 
   template <class Visit>
   INLINE void each_field(Visit visit) {
@@ -90,6 +97,10 @@ struct Progress {
     visit(belief.branch);
     visit(belief.z);
     visit(belief.P.packed);
+    if constexpr (M::keeps_root) {
+      visit(has_root);
+      visit(root.packed);
+    }
   }
 
   // Only a run's first failure counts. Its lane goes on computing, to no effect on any other.

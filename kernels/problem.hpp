@@ -40,7 +40,8 @@ template <class M>
 struct Belief {
   Point<M> z;  // the mean, followed by the current inputs and the fixed parameters
   Triangle<M::quantities> P;
-  Branch<M> branch;  // as judged from the last prediction
+  Matrix<MCSTUDY_TRACE == 2 ? M::states : 0, M::quantities> cross;  // of the predicted states with the last estimate
+  Branch<M> branch;                                                 // as judged from the last prediction
 };
 
 template <class M>
@@ -64,6 +65,7 @@ struct Tuning {
   Vector<M::inputs> input_std;
   Vector<M::outputs> output_std;
   Real alpha, beta, kappa;
+  Real window, count;  // of the look-ahead filter
 };
 
 // For each input, how it bulges away from the line between two samples: s (1 - s) times a polynomial in the fraction s.
@@ -113,11 +115,11 @@ struct Interval {
 
 // The outputs as a linear function of the quantities: y = mean + H (x - x_mean) + e, where e has covariance E
 // and comes on top of the sensor noise. Filters differ in how they obtain it, not in how they use it.
-template <class M>
+template <class M, int count = M::outputs>
 struct LinearOutputs {
-  Vector<M::outputs> mean;
-  Matrix<M::outputs, M::quantities> H;
-  Triangle<M::outputs> E;
+  Vector<count> mean;
+  Matrix<count, M::quantities> H;
+  Triangle<count> E;
 };
 
 }  // namespace mcstudy

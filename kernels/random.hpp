@@ -25,6 +25,10 @@ INLINE Block philox(Block block, Bits key0, Bits key1) {
   return block;
 }
 
+INLINE Block random_block(Bits seed, Bits realization, int stream, int index) {
+  return philox({{Bits{} + Word(index), Bits{} + Word(stream), realization, realization >> 32}}, seed, seed >> 32);
+}
+
 // 52 random bits as a number in (0, 1].
 INLINE Real uniform(Bits high, Bits low) { return 2.0 - from_bits(0x3ff0000000000000ull | (high << 20) | (low >> 12)); }
 
@@ -35,8 +39,7 @@ struct NormalPair {
 
 // One Philox block through the Box-Muller transform.
 INLINE NormalPair normal_pair(Bits seed, Bits realization, int channel, int pair) {
-  const Block counter = {{Bits{} + Word(pair), Bits{} + Word(channel), realization, realization >> 32}};
-  const Block block = philox(counter, seed, seed >> 32);
+  const Block block = random_block(seed, realization, channel, pair);
   const Real radius = sqrt(-2.0 * log(uniform(block.word[0], block.word[1])));
   const SineCosine angle = sin_cos(6.283185307179586 * uniform(block.word[2], block.word[3]));
   return {radius * angle.cosine, radius * angle.sine};

@@ -1,43 +1,11 @@
 // Carries one group of runs through a stretch of samples: add noise, predict, add drift, update, check.
 #pragma once
 
-#include "launch.hpp"
-#include "random.hpp"
-#include "update.hpp"
+#include "filter.hpp"
+#include "sensors.hpp"
+#include "truncation.hpp"
 
 namespace mcstudy {
-
-// Hands out the samples of a group's data, in order, with each run's own noise added.
-template <class M>
-struct Sensors {
-  static constexpr int channels = M::inputs + M::outputs;
-  const Launch& launch;
-  Index run;
-  const Vector<channels>& noise_std;
-  Vector<channels> next_noise = {};
-
-  INLINE void read(int sample, Vector<M::inputs>& u, Vector<M::outputs>& y, Bends<M>& bends) {
-    const double* row = launch.signals + Index(sample) * (channels + M::inputs * M::bend_terms);
-    UNROLL for (int i = 0; i < M::inputs; ++i) {
-      UNROLL for (int k = 0; k < M::bend_terms; ++k) bends[i][k] =
-          gather(row + channels + i * M::bend_terms + k, launch.signal_start + run);
-    }
-    UNROLL for (int c = 0; c < channels; ++c) {
-      const bool is_input = c < M::inputs;
-      Real noise = next_noise[c];
-      if ((sample % 2 == 0 || sample == launch.first_sample) && any(noise_std[c] != 0.0)) {
-        // Inputs draw from the even streams and outputs from the odd, so adding one changes no other's noise.
-        const int stream = is_input ? 2 * c : 2 * (c - M::inputs) + 1;
-        const NormalPair pair =
-            normal_pair(load(launch.seed + run), load(launch.realization + run), stream, sample / 2);
-        noise = sample % 2 == 0 ? pair.even : pair.odd;
-        next_noise[c] = pair.odd;
-      }
-      const Real clean = gather(row + c, launch.signal_start + run);
-      (is_input ? u[c] : y[c - M::inputs]) = clean + noise_std[c] * noise;
-    }
-  }
-};
 
 template <class M>
 INLINE Mask all_finite(const Belief<M>& belief) {
@@ -47,21 +15,59 @@ INLINE Mask all_finite(const Belief<M>& belief) {
 }
 
 // A random walk: each variance grows by drift^2 dt.
-template <class M>
-INLINE void add_drift(Belief<M>& belief, const Tuning<M>& tuning, double dt, const Masks<M::quantities>& frozen) {
+template <class M, class Filter>
+INLINE void add_drift(Belief<M>& belief, const Tuning<M>& tuning, double dt) {
+  const Masks<M::quantities> frozen = Filter::frozen(belief);
   UNROLL for (int i = 0; i < M::quantities; ++i) {
-    belief.P(i, i) += select(frozen[i], 0.0, tuning.drift[i] * tuning.drift[i] * dt);
+    Filter::Form::add_variance(belief, i, select(frozen[i], 0.0, tuning.drift[i] * tuning.drift[i] * dt));
   }
+}
+
+// Tables hold covariances, whatever form the filter works in.
+template <class M, class Form>
+INLINE Triangle<M::quantities> covariance_of(const Belief<M>& belief) {
+  Triangle<M::quantities> P = belief.P;
+  if constexpr (Form::is_root) {
+    for (int i = 0; i < M::quantities; ++i) {
+      for (int j = 0; j <= i; ++j) {
+        P(i, j) = Real{};
+        for (int k = 0; k <= j; ++k) P(i, j) += belief.P(i, k) * belief.P(j, k);
+      }
+    }
+  }
+  return P;
+}
+
+// One table a sample; mcstudy/engine/trace.py reads them. Returns a writer that stands after the prediction's rows.
+template <class M>
+INLINE TableWriter trace_prediction(const Launch& launch, Index run, int sample, const Belief<M>& belief,
+                                    const Vector<M::outputs>& y) {
+  constexpr int entries = Triangle<M::quantities>::entries;
+  constexpr int rows =
+      M::outputs + 2 * M::variables + entries + (MCSTUDY_TRACE == 2 ? entries + M::states * M::quantities : 0);
+  TableWriter write{launch.trace + Index(sample - launch.first_traced) * rows * launch.runs + run, launch.runs};
+  write(y);
+  write(belief.z);
+  if constexpr (MCSTUDY_TRACE == 2) {
+    write(belief.P.packed);
+    write(belief.cross);
+  }
+  return write;
 }
 
 template <class M, class Filter>
 INLINE void run_filter(const Launch& launch, Index run) {
+  using Form = typename Filter::Form;
   Settings<M> settings;
   settings.each_field(TableReader{launch.settings + run, launch.runs});
-  Progress<M> progress;
+  Progress<M> progress = {};
   progress.each_field(TableReader{launch.progress + run, launch.runs});
   const Tuning<M>& tuning = settings.tuning;
   Belief<M>& belief = progress.belief;
+  if constexpr (Form::is_root) {
+    belief.P = Cholesky<M>(belief.P).L;
+    assign_where(progress.has_root, belief.P.packed, progress.root.packed);
+  }
   Sensors<M> sensors{launch, run, settings.added_noise};
 
   for (int sample = launch.first_sample; sample < launch.end_sample; ++sample) {
@@ -78,16 +84,34 @@ INLINE void run_filter(const Launch& launch, Index run) {
     }
     UNROLL for (int i = 0; i < M::inputs; ++i) belief.z[M::quantities + i] = u[i];
     belief.branch = Filter::branch(belief);
-    if (sample > 0) add_drift<M>(belief, tuning, launch.dt, Filter::frozen(belief));
+    if (sample > 0) add_drift<M, Filter>(belief, tuning, launch.dt);
     progress.fail(!all_finite<M>(belief), prediction_not_finite, sample);
     tuning.bounds.template confine<M::states>(belief.z);
+    TableWriter trace = {};
+    if constexpr (MCSTUDY_TRACE > 0) trace = trace_prediction<M>(launch, run, sample, belief, y);
 
-    const UpdateResult result = Filter::update(belief, y, tuning);
+    UpdateResult result;
+    if constexpr (Filter::looks_ahead) {
+      result = Filter::update(belief, y, tuning, sensors, sample);
+    } else {
+      result = Filter::update(belief, y, tuning);
+    }
+    if constexpr (M::truncates) truncate<M, Form>(belief, tuning.bounds);
     progress.log_likelihood += result.log_likelihood;
     progress.fail(result.indefinite, covariance_indefinite, sample);
     progress.fail(!(all_finite<M>(belief) & is_finite(progress.log_likelihood)), update_not_finite, sample);
     tuning.bounds.confine(belief.z);
     Filter::settle(belief);
+    if constexpr (MCSTUDY_TRACE > 0) {
+      trace(belief.z);
+      trace(covariance_of<M, Form>(belief).packed);
+    }
+  }
+
+  if constexpr (Form::is_root) {
+    progress.has_root = always();
+    progress.root = belief.P;
+    belief.P = covariance_of<M, Form>(belief);
   }
   progress.each_field(TableWriter{launch.progress + run, launch.runs});
 }

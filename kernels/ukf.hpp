@@ -1,52 +1,103 @@
 // The unscented Kalman filter: the model is sampled at sigma points around the mean.
 #pragma once
 
-#include "cholesky.hpp"
 #include "ekf.hpp"
 #include "unscented.hpp"
 #include "vote.hpp"
 
 namespace mcstudy {
 
+// A small model waits on its own results, so a CPU takes all its sigma points at once. A large one, or a GPU, has
+// enough else to do and less room.
 template <class M>
-struct Ukf {
-  // Returns the lanes whose covariance was found indefinite.
+constexpr int points_together = lanes > 1 && MCSTUDY_UNROLL ? SigmaPoints<M>::count : 1;
+
+template <class M, int count>
+INLINE void advance_points(Array<Point<M>, count>& points, const Interval<M>& interval, const Bounds<M>& bounds) {
+  if constexpr (M::events > 0) {
+    NoSensitivity none;
+    KEEP_LOOP for (int p = 0; p < count; ++p) integrate_through_events<M>(points[p], none, interval, bounds);
+  } else {
+    integrate_together<M>(points, interval, bounds);
+  }
+}
+
+// Constraints act on the sigma points, each returned to its own limit, and not on the mean.
+template <class M>
+INLINE Vector<M::outputs> observe_point(Point<M> point) {
+  return_to_limits<M>(point, violated_limits<M>(point));
+  Vector<M::outputs> y;
+  M::observe(point, y);
+  return y;
+}
+
+// Takes the sigma points of L through the step. Sets the states' mean and the vote, and returns the other moments.
+// Parameters are constant, so they need no transform.
+template <class M>
+INLINE Unscented<M, M::states> predict_states(Belief<M>& belief, const Triangle<M::quantities>& L,
+                                              const Interval<M>& interval, const Tuning<M>& tuning) {
+  const SigmaPoints<M> sigma{belief.z, L, tuning};
+  Images<M, M::states> images;
+  VelocityVote<M> vote;
+  KEEP_LOOP for (int first = 0; first < SigmaPoints<M>::count; first += points_together<M>) {
+    Array<Point<M>, points_together<M>> points;
+    UNROLL for (int p = 0; p < points_together<M>; ++p) points[p] = sigma[first + p];
+    advance_points<M>(points, interval, tuning.bounds);
+    UNROLL for (int p = 0; p < points_together<M>; ++p) {
+      UNROLL for (int i = 0; i < M::states; ++i) images[first + p][i] = points[p][i];
+      vote.add(points[p], sigma.mean_weight(first + p));
+    }
+  }
+  const Unscented<M, M::states> next(images, sigma.gamma, tuning);
+  UNROLL for (int i = 0; i < M::states; ++i) belief.z[i] = next.mean[i];
+  vote.decide(belief.branch);
+  return next;
+}
+
+// The line that fits the sigma points' outputs best: H = Pxy' P^-1, and E = Pyy - H P H' for what it leaves over. With
+// these the shared update is the UKF's, K = Pxy (Pyy + R)^-1.
+template <class M, int count>
+INLINE LinearOutputs<M, count> fitted_outputs(const Unscented<M, count>& seen, const Triangle<M::quantities>& L) {
+  constexpr int n = M::quantities;
+  Vector<n> inverse_diagonal;
+  UNROLL for (int j = 0; j < n; ++j) inverse_diagonal[j] = select(L(j, j) == 0.0, 0.0, 1.0 / L(j, j));
+  LinearOutputs<M, count> outputs;
+  outputs.mean = seen.mean;
+  UNROLL for (int i = 0; i < count; ++i) {
+    // Back substitution in H L = slope'.
+    UNROLL for (int j = n - 1; j >= 0; --j) {
+      Real remainder = seen.slope[j][i];
+      UNROLL for (int k = j + 1; k < n; ++k) remainder -= outputs.H[i][k] * L(k, j);
+      outputs.H[i][j] = remainder * inverse_diagonal[j];
+    }
+    UNROLL for (int k = 0; k <= i; ++k) outputs.E(i, k) = seen.covariance(i, k, n);
+  }
+  return outputs;
+}
+
+template <class M>
+INLINE Unscented<M, M::outputs> transform_outputs(const Point<M>& z, const Triangle<M::quantities>& L,
+                                                  const Tuning<M>& tuning) {
+  const SigmaPoints<M> sigma{z, L, tuning};
+  Images<M, M::outputs> images;
+  KEEP_LOOP for (int p = 0; p < SigmaPoints<M>::count; ++p) images[p] = observe_point<M>(sigma[p]);
+  return {images, sigma.gamma, tuning};
+}
+
+template <class M>
+struct Ukf : PlainFilter<M> {
   static INLINE Mask predict(Belief<M>& belief, const Interval<M>& interval, const Tuning<M>& tuning) {
     const Cholesky<M> root(belief.P);
-    const SigmaPoints<M> sigma{belief.z, root.L, tuning};
-    // A small model waits on its own results, so a CPU takes all its points at once. A large one, or a GPU,
-    // has enough else to do and less room.
-    constexpr int together = lanes > 1 && MCSTUDY_UNROLL ? SigmaPoints<M>::count : 1;
-    Images<M, M::states> images;
-    VelocityVote<M> vote;
-    KEEP_LOOP for (int first = 0; first < SigmaPoints<M>::count; first += together) {
-      Array<Point<M>, together> points;
-      UNROLL for (int p = 0; p < together; ++p) points[p] = sigma[first + p];
-      if constexpr (M::events > 0) {
-        NoSensitivity none;
-        KEEP_LOOP for (int p = 0; p < together; ++p)
-            integrate_through_events<M>(points[p], none, interval, tuning.bounds);
-      } else {
-        integrate_together<M>(points, interval, tuning.bounds);
-      }
-      UNROLL for (int p = 0; p < together; ++p) {
-        UNROLL for (int i = 0; i < M::states; ++i) images[first + p][i] = points[p][i];
-        vote.add(points[p], sigma.mean_weight(first + p));
-      }
-    }
-    const Unscented<M, M::states> next(images, sigma.gamma, tuning);
-
-    // Parameters are constant, so their mean and their own block of P need no transform.
+    const Unscented<M, M::states> next = predict_states<M>(belief, root.L, interval, tuning);
     UNROLL for (int i = 0; i < M::states; ++i) {
-      belief.z[i] = next.mean[i];
       UNROLL for (int k = 0; k <= i; ++k) belief.P(i, k) = next.covariance(i, k);
-      UNROLL for (int k = M::states; k < M::quantities; ++k) {
+      UNROLL for (int k = MCSTUDY_TRACE == 2 ? 0 : M::states; k < M::quantities; ++k) {
         Real cross = {};
         UNROLL for (int j = 0; j <= k; ++j) cross += root.L(k, j) * next.slope[j][i];
-        belief.P(k, i) = cross;
+        if (k >= M::states) belief.P(k, i) = cross;
+        if constexpr (MCSTUDY_TRACE == 2) belief.cross[i][k] = cross;
       }
     }
-    vote.decide(belief.branch);
     return root.indefinite;
   }
 
@@ -57,44 +108,18 @@ struct Ukf {
     return branch;
   }
 
-  // Fresh sigma points give H = Pxy' P^-1 and E = Pyy - H P H'. With these the shared update is the UKF's:
-  // K = Pxy (Pyy + R)^-1. For linear outputs the transform is exact, and gives the EKF's H and E.
+  // With fresh sigma points. For linear outputs the transform is exact, and gives the EKF's H and E.
   static INLINE UpdateResult update(Belief<M>& belief, const Vector<M::outputs>& y, const Tuning<M>& tuning) {
     if constexpr (M::linear_outputs) {
       return linearised_update<M>(belief, y, tuning);
     } else {
-      constexpr int n = M::quantities;
       const Cholesky<M> root(belief.P);
-      const SigmaPoints<M> sigma{belief.z, root.L, tuning};
-      Images<M, M::outputs> images;
-      KEEP_LOOP for (int p = 0; p < SigmaPoints<M>::count; ++p) {
-        Point<M> point = sigma[p];
-        return_to_limits<M>(point, violated_limits<M>(point));
-        M::observe(point, images[p]);
-      }
-      const Unscented<M, M::outputs> seen(images, sigma.gamma, tuning);
-
-      LinearOutputs<M> outputs;
-      outputs.mean = seen.mean;
-      UNROLL for (int i = 0; i < M::outputs; ++i) {
-        // Back substitution in H L = slope'.
-        UNROLL for (int j = n - 1; j >= 0; --j) {
-          Real remainder = seen.slope[j][i];
-          UNROLL for (int k = j + 1; k < n; ++k) remainder -= outputs.H[i][k] * root.L(k, j);
-          outputs.H[i][j] = remainder * root.inverse_diagonal[j];
-        }
-        UNROLL for (int k = 0; k <= i; ++k) outputs.E(i, k) = seen.covariance(i, k, n);
-      }
+      LinearOutputs<M> outputs = fitted_outputs(transform_outputs<M>(belief.z, root.L, tuning), root.L);
       UpdateResult result = kalman_update<M, false>(belief, outputs, y, tuning);
       result.indefinite |= root.indefinite;
       return result;
     }
   }
-
-  static INLINE Masks<M::quantities> frozen(const Belief<M>&) { return {}; }
-
-  // Constraints act on the sigma points, each returned to its own limit, and not on the mean.
-  static INLINE void settle(Belief<M>&) {}
 };
 
 }  // namespace mcstudy

@@ -52,21 +52,20 @@ using Images = Matrix<SigmaPoints<M>::count, size>;
 template <class M, int size>
 struct Unscented {
   Vector<size> mean;
-  Matrix<M::uncertain, size> slope;
+  Matrix<M::uncertain, size> slope, bend;
+  Vector<size> shift = {};
   Triangle<size> curvature = {};  // the covariance, less the slopes' part
 
   INLINE Unscented(const Images<M, size>& image, Real gamma, const Tuning<M>& tuning) {
     const Real half_inverse = 0.5 / gamma;
     const Vector<size>& centre = image[0];
-    Vector<size> shift = {};
     UNROLL for (int j = 0; j < M::uncertain; ++j) {
       const Vector<size>&plus = image[2 * j + 1], &minus = image[2 * j + 2];
-      Vector<size> bend;
       UNROLL for (int i = 0; i < size; ++i) {
         slope[j][i] = (plus[i] - minus[i]) * half_inverse;
-        bend[i] = ((plus[i] - centre[i]) + (minus[i] - centre[i])) * half_inverse;
-        shift[i] += bend[i];
-        UNROLL for (int k = 0; k <= i; ++k) curvature(i, k) += bend[i] * bend[k];
+        bend[j][i] = ((plus[i] - centre[i]) + (minus[i] - centre[i])) * half_inverse;
+        shift[i] += bend[j][i];
+        UNROLL for (int k = 0; k <= i; ++k) curvature(i, k) += bend[j][i] * bend[j][k];
       }
     }
 

@@ -11,19 +11,18 @@ struct UpdateResult {
   Mask indefinite;  // a predicted variance was negative
 };
 
-// Which entries of H can be nonzero: those that the model's equations give ...
-template <class M>
-struct SparseRows {
-  static constexpr int count(int row) { return M::output_row_start(row + 1) - M::output_row_start(row); }
-  static constexpr int column(int row, int k) { return M::output_column(M::output_row_start(row) + k); }
+// Which entries of H can be nonzero: those that the model's equations give, or all.
+template <class M, bool sparse>
+struct OutputRows {
+  static constexpr int count(int row) {
+    return sparse ? M::output_row_start(row + 1) - M::output_row_start(row) : M::quantities;
+  }
+  static constexpr int column(int row, int k) { return sparse ? M::output_column(M::output_row_start(row) + k) : k; }
 };
 
-// ... or all of them.
-template <class M>
-struct DenseRows {
-  static constexpr int count(int) { return M::quantities; }
-  static constexpr int column(int, int k) { return k; }
-};
+INLINE Real log_density(Real innovation, Real variance, Real inverse_variance) {
+  return -0.5 * (innovation * inverse_variance * innovation + log(6.283185307179586 * variance));
+}
 
 // Conditions on one channel y = h x + noise of variance r, in Joseph's form:
 //   K = P h' / (h P h' + r),   x += K innovation,   P = (I - K h) P (I - K h)' + K r K'.
@@ -46,8 +45,7 @@ INLINE void update_channel(Belief<M>& belief, int row, const Vector<M::quantitie
   const Mask silent = Pyy == 0.0;
   const Real inverse = select(silent, 0.0, 1.0 / Pyy);
   result.indefinite |= Pyy < 0.0;
-  result.log_likelihood -=
-      select(silent, 0.0, 0.5 * (innovation * inverse * innovation + log(6.283185307179586 * Pyy)));
+  result.log_likelihood += select(silent, 0.0, log_density(innovation, Pyy, inverse));
 
   UNROLL for (int i = 0; i < n; ++i) {
     K[i] = Pxy[i] * inverse;
@@ -62,10 +60,10 @@ INLINE void update_channel(Belief<M>& belief, int row, const Vector<M::quantitie
 }
 
 // Gaussian elimination on the noise covariance R, applied to H and the innovations too, leaves R diagonal.
-template <class M>
-INLINE void decorrelate(Triangle<M::outputs>& R, Matrix<M::outputs, M::quantities>& H, Vector<M::outputs>& innovation) {
-  UNROLL for (int j = 0; j < M::outputs; ++j) {
-    UNROLL for (int i = j + 1; i < M::outputs; ++i) {
+template <class M, int count>
+INLINE void decorrelate(Triangle<count>& R, Matrix<count, M::quantities>& H, Vector<count>& innovation) {
+  UNROLL for (int j = 0; j < count; ++j) {
+    UNROLL for (int i = j + 1; i < count; ++i) {
       const Real share = select(R(j, j) > 0.0, R(i, j) / R(j, j), 0.0);
       innovation[i] -= share * innovation[j];
       UNROLL for (int k = 0; k < M::quantities; ++k) H[i][k] -= share * H[j][k];
@@ -74,40 +72,41 @@ INLINE void decorrelate(Triangle<M::outputs>& R, Matrix<M::outputs, M::quantitie
   }
 }
 
-// Conditions the belief on the measurements y, of which those that are NaN are left out.
-// `sparse` promises that E is zero and H has the model's own pattern.
-template <class M, bool sparse>
-INLINE UpdateResult kalman_update(Belief<M>& belief, LinearOutputs<M>& outputs, const Vector<M::outputs>& y,
-                                  const Tuning<M>& tuning) {
-  Triangle<M::outputs>& R = outputs.E;
-  Vector<M::outputs> innovation;
-  UNROLL for (int i = 0; i < M::outputs; ++i) {
+// Calls `condition(row, h, r, innovation)` for each channel in turn, with independent noises. A measurement that is NaN
+// gets h = 0 and r = 0. `sparse` promises that E is zero and H has the model's own pattern.
+template <class M, bool sparse, int count, class Condition>
+INLINE void for_each_channel(const Point<M>& z, LinearOutputs<M, count>& outputs, const Vector<count>& y,
+                             const Tuning<M>& tuning, Condition condition) {
+  Triangle<count>& R = outputs.E;
+  Vector<count> innovation;
+  UNROLL for (int i = 0; i < count; ++i) {
     const Mask missing = is_nan(y[i]);
     innovation[i] = select(missing, 0.0, y[i] - outputs.mean[i]);
-    R(i, i) += tuning.output_std[i] * tuning.output_std[i];
+    R(i, i) += tuning.output_std[i % M::outputs] * tuning.output_std[i % M::outputs];
     UNROLL for (int j = 0; j <= i; ++j) R(i, j) = select(missing | is_nan(y[j]), 0.0, R(i, j));
     UNROLL for (int k = 0; k < M::quantities; ++k) outputs.H[i][k] = select(missing, 0.0, outputs.H[i][k]);
   }
   if constexpr (!sparse) decorrelate<M>(R, outputs.H, innovation);
 
-  UpdateResult result = {Real{}, never()};
-  const auto update_all = [&](auto rows) {
-    using Rows = decltype(rows);
-    const Point<M> prior = belief.z;
-    UNROLL for (int i = 0; i < M::outputs; ++i) {
-      // Earlier channels have moved the mean, and with it this channel's prediction.
-      UNROLL for (int k = 0; k < (i > 0 ? Rows::count(i) : 0); ++k) {
-        const int column = Rows::column(i, k);
-        innovation[i] -= outputs.H[i][column] * (belief.z[column] - prior[column]);
-      }
-      update_channel<M, Rows>(belief, i, outputs.H[i], R(i, i), innovation[i], result);
+  const Point<M> prior = z;
+  UNROLL for (int i = 0; i < count; ++i) {
+    // Earlier channels have moved the mean, and with it this channel's prediction.
+    UNROLL for (int k = 0; k < (i > 0 ? OutputRows<M, sparse>::count(i) : 0); ++k) {
+      const int column = OutputRows<M, sparse>::column(i, k);
+      innovation[i] -= outputs.H[i][column] * (z[column] - prior[column]);
     }
-  };
-  if constexpr (sparse) {
-    update_all(SparseRows<M>{});
-  } else {
-    update_all(DenseRows<M>{});
+    condition(i, outputs.H[i], R(i, i), innovation[i]);
   }
+}
+
+template <class M, bool sparse, int count>
+INLINE UpdateResult kalman_update(Belief<M>& belief, LinearOutputs<M, count>& outputs, const Vector<count>& y,
+                                  const Tuning<M>& tuning) {
+  UpdateResult result = {Real{}, never()};
+  for_each_channel<M, sparse>(belief.z, outputs, y, tuning,
+                              [&](int row, const Vector<M::quantities>& h, Real r, Real innovation) {
+                                update_channel<M, OutputRows<M, sparse>>(belief, row, h, r, innovation, result);
+                              });
   return result;
 }
 

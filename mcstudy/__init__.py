@@ -11,13 +11,25 @@ if TYPE_CHECKING:
     from mcstudy.api.study import Study
     from mcstudy.identification.identifying import Identification
     from mcstudy.model.description import Model
+    from mcstudy.restoring_force.tables import ForceTables
 
 __version__ = "0.1.0"
-__all__ = ["Filtered", "Identification", "Model", "Results", "RunError", "Study", "StudyError", "run_filter"]
+__all__ = [
+    "Filtered",
+    "ForceTables",
+    "Identification",
+    "Model",
+    "Results",
+    "RunError",
+    "Study",
+    "StudyError",
+    "run_filter",
+]
 
 # Each is imported when it is first used, since neither workers nor `--help` should wait for all their libraries.
 _HOMES = {
     "Filtered": "api.arrays",
+    "ForceTables": "restoring_force.tables",
     "Identification": "identification.identifying",
     "Model": "model.description",
     "Results": "api.results",

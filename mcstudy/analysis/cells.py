@@ -19,7 +19,7 @@ from mcstudy.study.sweep import Cells
 # Quantiles need their values side by side. Past this many in a block, they come from its first realizations.
 _MOST_KEPT = 10_000_000
 
-_NEEDED = ("status", "failed_step", "estimate", "std", "log_likelihood", "passes", "pass_estimate")
+_NEEDED = ("status", "failed_step", "estimate", "std", "log_likelihood", "passes", "pass_estimate", "force_error")
 
 
 @dataclass(frozen=True)
@@ -61,12 +61,12 @@ def blocks(store: Store, scoring: Scoring, damage: list[str]) -> Iterator[tuple[
 
 def _scored(arrays: dict[str, Any], scoring: Scoring, cells: Cells) -> Runs:
     # A chunk that was being rewritten can have numbers ahead of its status.
-    for name in ("estimate", "std", "log_likelihood"):
+    for name in arrays.keys() & {"estimate", "std", "log_likelihood", "force_error"}:
         arrays[name][arrays["status"] != Status.OK] = np.nan
     passes, pass_estimate = arrays.pop("passes", None), arrays.pop("pass_estimate", None)
     if not scoring.parameters:
         return Runs(**arrays, parameter_errors=None, error=None, pass_errors=None)
-    errors = scoring.errors(arrays["estimate"], arrays["status"], cells)
+    errors = scoring.errors(arrays.pop("force_error", arrays["estimate"]), arrays["status"], cells)
     with np.errstate(over="ignore"):
         error, pass_errors = errors.mean(axis=-1), None
         if passes is not None:

@@ -14,6 +14,7 @@ from mcstudy.analysis import wording
 from mcstudy.analysis.csv_text import as_safe_csv
 from mcstudy.analysis.figures import choice, style
 from mcstudy.analysis.summary import Summary
+from mcstudy.restoring_force.stored import stored_tables
 from mcstudy.store.folder import REPORT_NAME, SUMMARY_NAME, Folder
 from mcstudy.store.store import Store
 from mcstudy.study import keys
@@ -45,6 +46,13 @@ def write_report(store: Store, folder: Folder) -> tuple[Summary, list[str]]:
                 path.write_bytes(png.getvalue())
             width = round(110 * plot.figure.get_figwidth())
             pictures.append(_Picture(base64.b64encode(png.getvalue()).decode(), width, plot.caption))
+
+    if "synchronised" in store.variable_names:
+        for filter_name in summary.filters:
+            if (tables := stored_tables(store, filter_name, summary.best_cell())) is not None:
+                names.append(f"forces_{filter_name}.csv")
+                with folder.writing(names[-1]) as path:
+                    tables.save(path)
 
     with folder.writing(REPORT_NAME) as path:
         path.write_text(_page(summary, pictures), encoding="utf-8")

@@ -57,6 +57,12 @@ class Summary:
         """A column of the table of cells, by filter and then by each sweep axis."""
         return self._grids[column].reshape(len(self.filters), *self.sweep.shape)
 
+    def best_cell(self) -> int:
+        """That with the smallest median error, summed over the filters; the first if there is no score."""
+        if not self.scoring.parameters:
+            return 0
+        return int(np.argmin(np.nan_to_num(self._grids["median_error"], nan=1e30, posinf=1e30).sum(axis=0)))
+
     def by_filter(self) -> pd.DataFrame:
         """All cells pooled."""
         runs = np.array([self.statuses[name].total() for name in self.filters])

@@ -7,6 +7,7 @@ import pandas as pd
 from mcstudy.analysis.summary import Summary
 from mcstudy.engine.status import ADVICE, Status
 from mcstudy.errors import count
+from mcstudy.restoring_force.stored import successful_run
 
 
 def percent(share: float) -> str:
@@ -62,11 +63,23 @@ def _estimate_table(summary: Summary) -> pd.DataFrame:
     return table
 
 
+def _mode_tables(summary: Summary) -> list[tuple[str, pd.DataFrame]]:
+    rows = [
+        {"filter": name.upper(), "mode": mode + 1, "frequency": number(frequency, 4), "damping": percent(damping)}
+        for name in summary.filters
+        if (run := successful_run(summary.store, name, summary.best_cell())) is not None
+        for mode, (frequency, damping) in enumerate(zip(run["natural_frequency"], run["damping_ratio"], strict=True))
+    ]
+    return [("Modes of the linearised result, in the run whose forces are plotted", pd.DataFrame(rows))] if rows else []
+
+
 def tables(summary: Summary) -> list[tuple[str, pd.DataFrame]]:
     """Each with its caption."""
     scored = f"The error is the {summary.scoring.label}" if summary.scoring.parameters else "Runs"
     found = [(scored + (", all cells pooled" if summary.sweep.size > 1 else ""), _filter_table(summary))]
-    if summary.sweep.size == 1:
+    if "synchronised" in summary.store.variable_names:
+        found += _mode_tables(summary)
+    elif summary.sweep.size == 1:
         averaged = (
             ", averaged over the runs that did not fail" if summary.store.definition.spec.realizations > 1 else ""
         )

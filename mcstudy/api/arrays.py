@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mcstudy.engine import backends
-from mcstudy.engine.batch import Batch, Floats, Progress
+from mcstudy.engine import backends, smoother
+from mcstudy.engine.batch import Batch, Floats, Progress, natural
 from mcstudy.engine.history import Recorder
 from mcstudy.errors import StudyError
 from mcstudy.model.description import Model
@@ -33,6 +33,8 @@ class Filtered:
         failed_step: The sample at which the run failed, or -1.
         history: If asked for, the mean after each sample, by sample and quantity.
         history_std: Its standard deviation.
+        smoothed: If asked for, the same given all samples, from the Rauch-Tung-Striebel smoother.
+        smoothed_std: Its standard deviation.
     """
 
     quantities: tuple[str, ...]
@@ -44,6 +46,8 @@ class Filtered:
     failed_step: NDArray[np.int32]
     history: Floats | None = None
     history_std: Floats | None = None
+    smoothed: Floats | None = None
+    smoothed_std: Floats | None = None
 
 
 def run_filter(
@@ -61,7 +65,10 @@ def run_filter(
     alpha: ArrayLike = 0.5,
     beta: ArrayLike = 2.0,
     kappa: ArrayLike = 0.0,
+    window: ArrayLike = 50,
+    count: ArrayLike = 8,
     history: bool = False,
+    smooth: bool = False,
     backend: str = "auto",
 ) -> Filtered:
     """Filters one data set or many.
@@ -80,6 +87,7 @@ def run_filter(
         for name, values in table.items()
     }
     numbers: dict[str, Any] = {"filter.alpha": alpha, "filter.beta": beta, "filter.kappa": kappa}
+    numbers |= {"filter.window": window, "filter.count": count}
     numbers |= {f"truth.{name}": value for name, value in (known or {}).items()}
     numbers |= {
         f"inputs.{name}.std": value for name, value in (dict.fromkeys(inputs or {}, 0) | dict(input_std or {})).items()
@@ -104,7 +112,7 @@ def run_filter(
     definition = Definition.with_columns(
         table, {key: np.broadcast_to(each, shape).ravel() for key, each in numbers.items()}
     )
-    program = generated.model_of(definition.spec, Path()).program
+    program = generated.model_of(definition, 0, Path()).program
     consistency.check(definition, [program])
 
     ordered = [channels[f"inputs.{name}"] for name in program.inputs] + [
@@ -128,20 +136,29 @@ def run_filter(
         float(dt),
         definition.spec.time.substeps,
     )
-    return _filtered(filter, batch, Guesses(definition, program, cells).prior(), shape, history, backend)
+    return _filtered(filter, batch, Guesses(definition, program, cells).prior(), shape, history, smooth, backend)
 
 
 def _filtered(
-    filter_name: str, batch: Batch, progress: Progress, shape: tuple[int, ...], history: bool, backend_name: str
+    filter_name: str,
+    batch: Batch,
+    progress: Progress,
+    shape: tuple[int, ...],
+    history: bool,
+    smooth: bool,
+    backend_name: str,
 ) -> Filtered:
     backend, recorded = backends.whole_machine(backend_name), {}
+    if smooth:
+        mean, variance = smoother.smooth(backend, filter_name, batch, progress, batch.samples)
+        recorded = dict(zip(("smoothed", "smoothed_std"), natural(batch.program, mean, np.sqrt(variance)), strict=True))
     if history:
         recorder = Recorder(backend, filter_name, batch, range(batch.samples))
         recorder(batch, progress, np.arange(batch.runs))
-        recorded = {"history": recorder.estimate, "history_std": recorder.std}
+        recorded |= {"history": recorder.estimate, "history_std": recorder.std}
     else:
         backend.advance(filter_name, batch, progress, 0, batch.samples)
-    arrays = progress.results() | recorded
+    arrays: dict[str, Any] = progress.results() | recorded
     arrays["covariance"] = np.where(arrays["status"][:, None, None] == 1, progress.full_covariance(), np.nan)
     return Filtered(
         batch.program.quantities, **{name: each.reshape(shape + each.shape[1:]) for name, each in arrays.items()}

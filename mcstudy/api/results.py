@@ -2,8 +2,10 @@
 
 import shutil
 import weakref
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -12,6 +14,10 @@ from matplotlib.figure import Figure
 from mcstudy.analysis.figures import choice, style
 from mcstudy.analysis.report import write_report
 from mcstudy.analysis.summary import Summary
+from mcstudy.errors import StudyError
+from mcstudy.replay.selection import worst_run
+from mcstudy.restoring_force.stored import stored_tables
+from mcstudy.restoring_force.tables import ForceTables
 from mcstudy.store.folder import REPORT_NAME, Folder
 from mcstudy.store.store import Store
 
@@ -42,6 +48,29 @@ class Results:
         """The figures of the report, by the names of their files."""
         with style.house_style():
             return {plot.name: plot.figure for plot in choice.plots(self._summary)}
+
+    def force_tables(
+        self, filter: str | None = None, realization: int = 0, at: Mapping[str, Any] | None = None
+    ) -> ForceTables:
+        """One run's restoring forces. `at` gives its value on sweep axes. The first filter and values are default."""
+        definition = self._store.definition
+        if "synchronised" not in self._store.variable_names:
+            raise StudyError("this study fits no restoring forces")
+        places = {
+            key: str(values[0])
+            for key, values in zip(
+                definition.sweep.keys, (axis.values.tolist() for axis in definition.sweep.axes), strict=True
+            )
+        }
+        run = worst_run(
+            self._store,
+            filter or definition.spec.filters[0],
+            realization,
+            places | {key: str(value) for key, value in (at or {}).items()},
+        )
+        if (tables := stored_tables(self._store, run.filter_name, run.cell, run.realization)) is None:
+            raise StudyError(f"that run failed with {run.status.name.lower()}")
+        return tables
 
     def report(self, folder: str | Path | None = None) -> Path:
         """Writes the summary, figures and report.html, by default beside the store, and returns the last one's path."""

@@ -16,6 +16,9 @@ def check_study(file: StudyFile) -> None:
     console.say(
         f"{count(study.definition.runs, 'run')}, for a store of about {size_in_words(layout.store_bytes(study))}"
     )
+    if study.definition.spec.restoring_force is not None:
+        console.say("The study is valid. Its observer has no branches or constant parameters to examine.")
+        return
     findings, states = examine(study), study.program_at().states
 
     rows = [

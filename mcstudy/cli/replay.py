@@ -47,6 +47,9 @@ def _place(text: str) -> tuple[str, str]:
 
 
 def _explain(run: StoredRun, replay: Replay) -> None:
+    if run.status == Status.NOT_SYNCHRONISED:
+        console.say(f"It gave no forces: {ADVICE[run.status]}.")
+        return
     final = np.array([values[-1] for values in replay.estimate.values()])
     if (replay.status, replay.failed_step) == (run.status, run.failed_step) and np.array_equal(
         final, run.estimate, equal_nan=True

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Protocol
 
 from mcstudy.engine import cpu, cuda, processor
-from mcstudy.engine.batch import Batch, Progress
+from mcstudy.engine.batch import Batch, Floats, Progress
 from mcstudy.errors import StudyError
 
 
@@ -14,7 +14,13 @@ class Backend(Protocol):
     def describe(self) -> str: ...
 
     def advance(
-        self, filter_name: str, batch: Batch, progress: Progress, first_sample: int, end_sample: int
+        self,
+        filter_name: str,
+        batch: Batch,
+        progress: Progress,
+        first_sample: int,
+        end_sample: int,
+        trace: Floats | None = None,
     ) -> None: ...
 
 
@@ -29,23 +35,26 @@ class _AllCores:
     def describe(self) -> str:
         return cpu.describe()
 
-    def advance(self, filter_name: str, batch: Batch, progress: Progress, first_sample: int, end_sample: int) -> None:
+    def advance(
+        self,
+        filter_name: str,
+        batch: Batch,
+        progress: Progress,
+        first_sample: int,
+        end_sample: int,
+        trace: Floats | None = None,
+    ) -> None:
         lanes, cores = processor.lanes(), processor.cores()
         share = lanes * math.ceil(batch.runs / (lanes * cores))
 
         def advance_part(first: int) -> None:
             runs = slice(first, first + share)
-            cpu.advance(
-                filter_name,
-                batch.take(runs),
-                Progress(batch.program, progress.table[:, runs]),
-                first_sample,
-                end_sample,
-            )
+            part, traced = Progress(batch.program, progress.table[:, runs]), None if trace is None else trace[..., runs]
+            cpu.advance(filter_name, batch.take(runs), part, first_sample, end_sample, traced)
 
         # Threads take longer to start than a few steps take.
         if share >= batch.runs or batch.runs * (end_sample - first_sample) < _WORTH_THREADS:
-            return cpu.advance(filter_name, batch, progress, first_sample, end_sample)
+            return cpu.advance(filter_name, batch, progress, first_sample, end_sample, trace)
         with ThreadPoolExecutor(cores) as pool:
             list(pool.map(advance_part, range(0, batch.runs, share)))
 

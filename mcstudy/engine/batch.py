@@ -11,6 +11,24 @@ from mcstudy.engine.status import Status
 
 Floats = NDArray[np.float64]
 
+TUNING = ("alpha", "beta", "kappa", "window", "count")
+
+
+def unpacked(lower: Floats, size: int) -> Floats:
+    """Symmetric matrices from their lower triangles, which lie along the last axis, row after row."""
+    rows, columns = np.tril_indices(size)
+    full = np.empty((*lower.shape[:-1], size, size))
+    full[..., rows, columns] = full[..., columns, rows] = lower
+    return full
+
+
+def natural(program: Program, mean: Floats, std: Floats) -> tuple[Floats, Floats]:
+    """Converts in place, by quantity on the last axis: a logarithm to its median, and its std likewise."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        mean[..., program.logged_rows] = np.exp(mean[..., program.logged_rows])
+        std[..., program.logged_rows] *= mean[..., program.logged_rows]
+    return mean, std
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -20,7 +38,7 @@ class Settings:
     upper: Floats
     drift: Floats
     assumed_noise: Floats  # the std of each input, then of each output
-    sigma_spread: Floats  # alpha, beta and kappa
+    tuning: Floats  # a row for each of TUNING
     added_noise: Floats
 
     def table(self) -> Floats:
@@ -52,7 +70,7 @@ class Batch:
     def fields(self) -> Settings:
         """Views into the table of settings."""
         n, channels = len(self.program.quantities), len(self.program.inputs) + len(self.program.outputs)
-        return Settings(*np.split(self.settings, np.cumsum([n, n, n, channels, 3])))
+        return Settings(*np.split(self.settings, np.cumsum([n, n, n, channels, len(TUNING)])))
 
     def take(self, runs: NDArray[np.intp] | slice) -> Self:
         per_run = ("settings", "data_set", "seed", "realization")
@@ -61,7 +79,7 @@ class Batch:
         signals = self.signals if len(used) == len(self.signals) else self.signals[used]
         return replace(self, signals=signals, **taken)
 
-    def kernel_arrays(self, progress: "Progress") -> list[NDArray[Any]]:
+    def kernel_arrays(self, progress: "Progress", trace: Floats | None) -> list[NDArray[Any]]:
         """The array arguments of a kernel, in order, contiguous and of the types that it declares."""
         return [
             np.ascontiguousarray(self.settings, np.float64),
@@ -70,7 +88,12 @@ class Batch:
             np.ascontiguousarray(self.data_set * self.signals[0].size, np.int64),
             np.ascontiguousarray(self.seed, np.uint64),
             np.ascontiguousarray(self.realization, np.uint64),
+            np.ascontiguousarray(np.zeros(1) if trace is None else trace, np.float64),
         ]
+
+    def trace_level(self, trace: Floats | None) -> int:
+        """MCSTUDY_TRACE, for a table by sample, row and run."""
+        return 0 if trace is None else 1 if trace.shape[1] == sum(self.program.trace_rows(smoothing=False)) else 2
 
 
 @dataclass(frozen=True)
@@ -82,10 +105,9 @@ class Progress:
 
     @classmethod
     def from_prior(cls, program: Program, mean: Floats, std: Floats, fixed: Floats) -> Self:
-        n = len(program.quantities)
-        progress = cls(
-            program, np.zeros((3 + len(program.switches) + len(program.variables) + n * (n + 1) // 2, mean.shape[1]))
-        )
+        entries = len(program.quantities) * (len(program.quantities) + 1) // 2
+        rows = 3 + len(program.switches) + len(program.variables) + entries + program.keeps_root * (1 + entries)
+        progress = cls(program, np.zeros((rows, mean.shape[1])))
         progress.status[:] = Status.OK
         progress.failed_step[:] = -1
         progress.mean[:] = mean
@@ -125,7 +147,7 @@ class Progress:
     @property
     def covariance(self) -> Floats:
         """The lower triangle, row after row."""
-        return self.table[3 + len(self.branch) + len(self.point) :]
+        return self.table[3 + len(self.branch) + len(self.point) :][: self.diagonal[-1] + 1]
 
     @property
     def diagonal(self) -> NDArray[np.intp]:
@@ -135,22 +157,19 @@ class Progress:
 
     def full_covariance(self) -> Floats:
         """By run, quantity and quantity."""
-        rows, columns = np.tril_indices(len(self.mean))
-        full = np.empty((self.table.shape[1], len(self.mean), len(self.mean)))
-        full[:, rows, columns] = full[:, columns, rows] = self.covariance.T
-        return full
+        return unpacked(self.covariance.T, len(self.mean))
 
     def results(self) -> dict[str, NDArray[Any]]:
         """What is kept of each run, with runs on the first axis. A failed run has no numbers."""
         ok = self.status == Status.OK
-        estimate, std = np.where(ok, self.mean, np.nan), np.sqrt(np.where(ok, self.covariance[self.diagonal], np.nan))
-        # For a parameter carried in logs: its median, and that times the std of its logarithm.
-        with np.errstate(over="ignore", invalid="ignore"):
-            estimate[self.program.logged_rows] = np.exp(estimate[self.program.logged_rows])
-            std[self.program.logged_rows] *= estimate[self.program.logged_rows]
+        estimate, std = natural(
+            self.program,
+            np.where(ok, self.mean, np.nan).T,
+            np.sqrt(np.where(ok, self.covariance[self.diagonal], np.nan)).T,
+        )
         return {
-            "estimate": estimate.T,
-            "std": std.T,
+            "estimate": estimate,
+            "std": std,
             "log_likelihood": np.where(ok, self.log_likelihood, np.nan),
             "failed_step": self.failed_step.astype(np.int32),
             "status": self.status.astype(np.int8),

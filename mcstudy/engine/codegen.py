@@ -1,6 +1,7 @@
 """Generates the one C++ struct that stands for a model in the kernels: its equations and exact Jacobians."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import sympy
 
@@ -20,27 +21,40 @@ Jacobian = list[tuple[int, int, Expr]]  # row, column and value of each nonzero 
 Targets = list[tuple[str, Expr]]
 
 
-def generate(
-    model: Model,
-    estimated: Sequence[str],
-    bounded: Collection[str] = (),
-    logged: Sequence[str] = (),
-    interpolation: Mapping[str, str] | None = None,
-) -> Program:
-    """The program that estimates the states and the `estimated` parameters. Other parameters are arguments.
+@dataclass(frozen=True)
+class Features:
+    """What a study needs compiled in."""
 
-    A parameter in `logged` is carried as its logarithm. By default inputs are linear between samples.
-    """
+    bounded: Collection[str] = ()
+    logged: Collection[str] = ()  # parameters carried as their logarithms
+    interpolation: Mapping[str, str] = field(default_factory=dict)  # by input; linear if absent
+    truncates: bool = False
+    keeps_root: bool = False
+    most_stacked: int = 1
+
+
+def generate(model: Model, estimated: Sequence[str], features: Features | None = None) -> Program:
+    """The program that estimates the states and the `estimated` parameters. Other parameters are arguments."""
+    features = features or Features()
+    logged = [name for name in estimated if name in features.logged]
     fixed = tuple(name for name in model.parameters if name not in estimated)
     variables = (*model.states, *estimated, *model.inputs, *fixed)
     quantities = len(model.states) + len(estimated)
     exponentials = {sympy.Symbol(name): nodes.Exp(sympy.Symbol(name)) for name in logged}
     struct = _Struct(model._system.substituted(exponentials), variables, quantities)
-    kinds = [(interpolation or {}).get(name, "linear") for name in model.inputs]
+    kinds = [features.interpolation.get(name, "linear") for name in model.inputs]
     bend_terms = BEND_TERMS if "band-limited" in kinds else 0
     parts = (
-        struct.sizes(bounded),
-        [*_constants(bend_terms=bend_terms), _table("bool", "held_input", [int(kind == "hold") for kind in kinds])],
+        struct.sizes(features.bounded),
+        [
+            *_constants(
+                bend_terms=bend_terms,
+                truncates=int(features.truncates),
+                keeps_root=int(features.keeps_root),
+                most_stacked=features.most_stacked,
+            ),
+            _table("bool", "held_input", [int(kind == "hold") for kind in kinds]),
+        ],
         struct.branches(),
         struct.dynamics(),
         struct.constraints(),
@@ -68,6 +82,8 @@ def generate(
         switches=(*map(as_text, _Struct(model._system, variables, quantities).comparisons), *limits),
         logged=tuple(logged),
         bend_terms=bend_terms,
+        keeps_root=features.keeps_root,
+        most_stacked=features.most_stacked,
         freezes=bool(struct.rules),
         operations=_count_operations(struct.rates) + 4 * len(limits) + 200 * bool(model._system.events),
     )

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from mcstudy.engine import compiler, processor, sources
-from mcstudy.engine.batch import Batch, Progress
+from mcstudy.engine.batch import Batch, Floats, Progress
 from mcstudy.engine.program import Program
 
 # A kernel keeps its matrices on the stack: some megabytes for the largest models, more than a thread may have.
@@ -21,17 +21,20 @@ def describe() -> str:
     return f"cpu ({processor.vector_unit()[0]})"
 
 
-def advance(filter_name: str, batch: Batch, progress: Progress, first_sample: int, end_sample: int) -> None:
-    """Filters the samples from `first_sample` up to `end_sample`, updating `progress`."""
+def advance(
+    filter_name: str, batch: Batch, progress: Progress, first_sample: int, end_sample: int, trace: Floats | None = None
+) -> None:
+    """Filters the samples from `first_sample` up to `end_sample`, updating `progress` and filling any `trace`."""
     lanes = processor.lanes()
-    padded = progress
+    padded, padded_trace = progress, trace
     if spare := -batch.runs % lanes:
         # Spare lanes repeat the last run.
         runs = np.minimum(np.arange(batch.runs + spare), batch.runs - 1)
         batch, padded = batch.take(runs), progress.take(runs)
-    arrays = batch.kernel_arrays(padded)
-    kernel = _kernel(batch.program, filter_name, lanes)
-    scalars = (batch.runs, first_sample, end_sample, batch.substeps, batch.dt)
+        padded_trace = None if trace is None else trace[..., runs]
+    arrays = batch.kernel_arrays(padded, padded_trace)
+    kernel = _kernel(batch.program, filter_name, lanes, batch.trace_level(trace))
+    scalars = (batch.runs, batch.samples, first_sample, first_sample, end_sample, batch.substeps, batch.dt)
 
     def call() -> None:
         # As a closure it keeps the arrays alive, should the caller be interrupted while it runs.
@@ -42,6 +45,8 @@ def advance(filter_name: str, batch: Batch, progress: Progress, first_sample: in
     else:
         call()
     progress.table[:] = arrays[1][:, : batch.runs - spare]
+    if trace is not None and arrays[-1] is not trace:
+        trace[:] = arrays[-1][..., : batch.runs - spare]
 
 
 def _on_large_stack(call: Callable[[], None]) -> None:
@@ -56,8 +61,8 @@ def _on_large_stack(call: Callable[[], None]) -> None:
 
 
 @lru_cache(maxsize=64)
-def _kernel(program: Program, filter_name: str, lanes: int) -> Callable[..., None]:
-    kernel = compiler.load_library(sources.filter_source(program, filter_name, "cpu", lanes)).advance
-    kernel.argtypes = [*[ctypes.c_void_p] * 6, ctypes.c_longlong, *[ctypes.c_int] * 3, ctypes.c_double]
+def _kernel(program: Program, filter_name: str, lanes: int, trace: int) -> Callable[..., None]:
+    kernel = compiler.load_library(sources.filter_source(program, filter_name, "cpu", lanes, trace)).advance
+    kernel.argtypes = [*[ctypes.c_void_p] * 7, ctypes.c_longlong, *[ctypes.c_int] * 5, ctypes.c_double]
     kernel.restype = None
     return kernel

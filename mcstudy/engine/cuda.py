@@ -54,20 +54,23 @@ def visible_devices() -> list[str]:
     return [name.strip() for name in listed.split(",")][:count] if listed else [str(index) for index in range(count)]
 
 
-def advance(filter_name: str, batch: Batch, progress: Progress, first_sample: int, end_sample: int) -> None:
-    """Filters the samples from `first_sample` up to `end_sample`, updating `progress`."""
+def advance(
+    filter_name: str, batch: Batch, progress: Progress, first_sample: int, end_sample: int, trace: Floats | None = None
+) -> None:
+    """Filters the samples from `first_sample` up to `end_sample`, updating `progress` and filling any `trace`."""
     if obstacle := why_unavailable():
         raise DeviceError(obstacle)
     cupy = _cupy()
     cuda_errors = (cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError)
     try:
-        kernel = _kernel(cupy, batch.program, filter_name)
+        kernel = _kernel(cupy, batch.program, filter_name, batch.trace_level(trace))
         done, size = 0, _runs_that_fit(cupy, kernel, batch, progress)
         while done < batch.runs:
             runs = slice(done, done + size)
             try:
+                part = None if trace is None else trace[..., runs]
                 progress.table[:, runs] = _launch(
-                    cupy, kernel, batch.take(runs), progress.take(runs), first_sample, end_sample
+                    cupy, kernel, batch.take(runs), progress.take(runs), first_sample, end_sample, part
                 )
                 done += size
             except (cupy.cuda.memory.OutOfMemoryError, *cuda_errors) as error:
@@ -91,33 +94,32 @@ def _runs_that_fit(cupy: Any, kernel: Any, batch: Batch, progress: Progress) -> 
     return min(batch.runs, max(int(room // per_run), _SMALLEST_TRY))
 
 
-def _launch(cupy: Any, kernel: Any, batch: Batch, progress: Progress, first_sample: int, end_sample: int) -> Floats:
+def _launch(
+    cupy: Any, kernel: Any, batch: Batch, progress: Progress, first_sample: int, end_sample: int, trace: Floats | None
+) -> Floats:
     """Runs the kernel in slices of time, whose lengths follow the speed that the last one showed."""
-    arrays = [cupy.asarray(array) for array in batch.kernel_arrays(progress)]
+    arrays = [cupy.asarray(array) for array in batch.kernel_arrays(progress, trace)]
     grid = (math.ceil(batch.runs / THREADS_PER_BLOCK),)
     sample, length = first_sample, 2
     while sample < end_sample:
         end = min(sample + length, end_sample)
         # CuPy does not check arguments, so each scalar is given the exact type that the kernel declares.
-        scalars = (
-            np.int64(batch.runs),
-            np.int32(sample),
-            np.int32(end),
-            np.int32(batch.substeps),
-            np.float64(batch.dt),
-        )
+        counts = map(np.int32, (batch.samples, first_sample, sample, end, batch.substeps))
+        scalars = (np.int64(batch.runs), *counts, np.float64(batch.dt))
         began = time.perf_counter()
         kernel(grid, (THREADS_PER_BLOCK,), (*arrays, *scalars))
         cupy.cuda.Device().synchronize()
         seconds = max(time.perf_counter() - began, 1e-9)
         sample, length = end, max(1, int(length * min(SLICE_SECONDS / seconds, 4.0)))
+    if trace is not None:
+        trace[:] = arrays[-1].get()
     table: Floats = arrays[1].get()
     return table
 
 
 @lru_cache(maxsize=64)
-def _kernel(cupy: Any, program: Program, filter_name: str) -> Any:
-    source = sources.filter_source(program, filter_name, "cuda", lanes=1)
+def _kernel(cupy: Any, program: Program, filter_name: str, trace: int) -> Any:
+    source = sources.filter_source(program, filter_name, "cuda", lanes=1, trace=trace)
     try:
         return cupy.RawModule(code=source, options=NVRTC_OPTIONS).get_function("advance")
     except cupy.cuda.compiler.CompileException as error:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-FILTERS = ("ekf", "ukf", "dekf", "dukf")
+FILTERS = ("ekf", "ukf", "dekf", "dukf", "srukf", "dsrukf", "lookahead_ukf")
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,8 @@ class Program:
     switches: tuple[str, ...]  # the conditions that make up a branch, in words
     logged: tuple[str, ...]  # the estimated parameters that are carried as their logarithms
     bend_terms: int  # for each input, in each row of the signals
+    keeps_root: bool  # whether its tables have room for a square-root filter's factor
+    most_stacked: int  # samples in an update of the look-ahead filter
     freezes: bool  # whether a rule governs any estimated parameter
     operations: int  # a rough count for one evaluation of the rates
 
@@ -36,12 +38,19 @@ class Program:
     def logged_rows(self) -> list[int]:
         return [self.quantities.index(name) for name in self.logged]
 
-    def work_per_step(self, filter_name: str, substeps: int) -> float:
+    def trace_rows(self, smoothing: bool) -> list[int]:
+        """The rows of each part of a traced sample."""
+        n, variables = len(self.quantities), len(self.variables)
+        entries = n * (n + 1) // 2
+        return [len(self.outputs), variables, entries * smoothing, len(self.states) * n * smoothing, variables, entries]
+
+    def work_per_step(self, filter_name: str, substeps: int, window: int = 0) -> float:
         """Roughly the arithmetic operations of one filter step. It sizes batches, and nothing else."""
         n, states = len(self.quantities) + len(self.inputs), len(self.states)
         stage = self.operations + 4 * states
         if filter_name.endswith("ukf"):
             prediction = 4 * substeps * (2 * n + 1) * stage + n**3 / 2
+            prediction *= {"lookahead_ukf": 1 + window, "srukf": 2, "dsrukf": 2}.get(filter_name, 1)
         else:
             prediction = 4 * substeps * (2 * stage + 6 * states * n) + 2 * states * n**2
             prediction *= 2 if filter_name == "dekf" else 1

@@ -9,9 +9,12 @@ class Status(IntEnum):
     PREDICTION_NOT_FINITE = 2
     UPDATE_NOT_FINITE = 3
     COVARIANCE_INDEFINITE = 4
+    NOT_SYNCHRONISED = 5
 
 
 ADVICE = {
+    Status.NOT_SYNCHRONISED: "the observer never followed the measurements closely enough to give force samples; "
+    "raise restoring_force.q_s and q_d, or discard_above",
     Status.PREDICTION_NOT_FINITE: "the model overflowed or left its domain; "
     "bound the guesses with min and max, narrow them, or raise time.substeps",
     Status.UPDATE_NOT_FINITE: "an output or its update overflowed or left its domain; "

@@ -58,7 +58,7 @@ class Replay:
 
 def study_in(store: Store) -> Study:
     equations = store.attributes["equations"].items()
-    models = {int(cell): generated.from_equations(store.definition.spec, each) for cell, each in equations}
+    models = {int(cell): generated.from_equations(store.definition, int(cell), each) for cell, each in equations}
     return Study(store.attributes["name"], store.definition, models, store.data())
 
 
@@ -86,7 +86,8 @@ def recompute(study: Study, run: StoredRun) -> Replay:
     believed, real = Evaluator(known | estimate), Evaluator(known | truth)
     loops = {
         name: Loop(
-            (believed(deformation), believed(force)), None if spec.measured else (real(deformation), real(force))
+            (believed(deformation), believed(force)),
+            None if spec.measured or spec.restoring_force else (real(deformation), real(force)),
         )
         for name, (deformation, force) in Model(**study.model_at(run.cell).equations)._system.loops.items()
     }

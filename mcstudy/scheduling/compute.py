@@ -1,6 +1,7 @@
 """Computes chunks: every filter on every run in them."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,7 @@ from mcstudy.engine.backends import Backend
 from mcstudy.engine.batch import Batch, Progress
 from mcstudy.engine.history import Recorder
 from mcstudy.engine.passes import Sweeper, run_passes
+from mcstudy.engine.smoother import with_initial_state
 from mcstudy.store.chunks import Chunk
 from mcstudy.store.store import Arrays
 from mcstudy.study.runs import Group, groups
@@ -45,10 +47,18 @@ def compute_runs(study: Study, backend: Backend, cells: Cells, realizations: Cel
         def sweep(batch: Batch, progress: Progress, _: NDArray[np.intp]) -> None:
             backend.advance(filter_name, batch, progress, 0, batch.samples)
 
-        arrays = filter_group(group, sweep, study.definition.most_passes)
-        return (
-            arrays if found is None else arrays | {"starts_agreeing": found.agreeing(arrays["estimate"], arrays["std"])}
-        )
+        spec = study.definition.spec
+        if spec.restoring_force is not None and spec.restoring_force.fits:
+            from mcstudy.restoring_force.reconstruction import reconstruct
+
+            arrays = reconstruct(study, backend, filter_name, group)
+        else:
+            arrays = filter_group(group, sweep, study.definition.most_passes)
+        if found is not None:
+            arrays["starts_agreeing"] = found.agreeing(arrays["estimate"], arrays["std"])
+        if spec.filter.initial_state is not None:
+            arrays["initial_estimate"] = group.prior.results()["estimate"]
+        return arrays
 
     return _for_each_filter(study, backend, cells, realizations, compute)
 
@@ -84,12 +94,20 @@ def filter_group(group: Group, sweep: Sweeper, most_passes: int) -> Arrays:
 
 def as_filtered(study: Study, backend: Backend, filter_name: str, group: Group) -> tuple[Group, "Search | None"]:
     """The runs as they go to the filter. In an identification, that is the last pass of the search."""
-    if study.definition.spec.identify is None:
-        return group, None
-    from mcstudy.identification.search import search
+    spec, found = study.definition.spec_at(int(group.cells[0])), None
+    if spec.restoring_force is not None:
+        from mcstudy.restoring_force.observer import tuned
 
-    found = search(study, backend, filter_name, group)
-    return found.final, found
+        group = tuned(study, backend, group)
+    if spec.identify is not None:
+        from mcstudy.identification.search import search
+
+        found = search(study, backend, filter_name, group)
+        group = found.final
+    if (initial := spec.filter.initial_state) is not None:
+        prior = with_initial_state(backend, filter_name, group.batch, group.prior, initial.samples, initial.passes)
+        group = replace(group, prior=prior)
+    return group, found
 
 
 def _for_each_filter(study: Study, backend: Backend, cells: Cells, realizations: Cells, compute: Compute) -> Arrays:

@@ -8,6 +8,7 @@ from mcstudy.study.study import Study
 # Of one SIMD core, per operation of Program.work_per_step and per run. A few times off does no harm.
 _SECONDS_PER_OPERATION = 5e-11
 _SECONDS_PER_RUN = 2e-6
+_SECONDS_PER_FORCE_SAMPLE = 3e-6
 
 # A chunk costs about 20 ms to schedule and write, and an interrupted one is lost.
 _SHORTEST_CHUNK, _LONGEST_CHUNK = 0.2, 1.0
@@ -22,7 +23,13 @@ def runs_per_chunk(study: Study, backend: str) -> int:
     definition, program = study.definition, study.program_at()
     spec = definition.spec
     substeps = int(definition.extent("time.substeps", 1)[1])
-    work = sum(program.work_per_step(name, substeps) for name in spec.filters) * study.experiment_at().grid.samples
+    work = (
+        sum(
+            program.work_per_step(name, substeps, int(definition.extent("filter.window", 0)[1]))
+            for name in spec.filters
+        )
+        * study.experiment_at().grid.samples
+    )
     seconds = (
         work
         * definition.most_passes
@@ -31,6 +38,14 @@ def runs_per_chunk(study: Study, backend: str) -> int:
         * _SECONDS_PER_OPERATION
         + len(spec.filters) * _SECONDS_PER_RUN
     )
+
+    if spec.restoring_force is not None and spec.restoring_force.fits:
+        seconds += (
+            _SECONDS_PER_FORCE_SAMPLE
+            * len(spec.filters)
+            * spec.restoring_force.size
+            * study.experiment_at().grid.samples
+        )
 
     total = seconds * definition.sweep.size * spec.realizations
     target = min(max(total / _CHUNKS_WANTED, _SHORTEST_CHUNK), _LONGEST_CHUNK)

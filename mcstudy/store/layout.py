@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 import mcstudy
 from mcstudy.engine.status import Status
+from mcstudy.study.force_schema import STRETCHES, RestoringForce
 from mcstudy.study.study import Study
 
 FORMAT_VERSION = 1
@@ -51,6 +52,10 @@ def variables(study: Study) -> dict[str, Variable]:
         }
     if study.definition.spec.identify is not None:
         found["starts_agreeing"] = Variable("starts that ended on the estimate", dtype="int16", fill=0)
+    if study.definition.spec.filter.initial_state is not None:
+        found["initial_estimate"] = Variable("prior mean, with the states as the smoother found them", ("quantity",))
+    if (forces := study.definition.spec.restoring_force) is not None and forces.fits:
+        found |= _force_variables(forces)
     if study.definition.spec.history is not None:
         along = "history_realization"
         found["history_estimate"] = Variable("estimate", ("time", "quantity"), along=along)
@@ -58,6 +63,23 @@ def variables(study: Study) -> dict[str, Variable]:
         if study.program_at().switches:
             meaning = "1 where the condition holds, 0 where not, -1 after a failure"
             found["history_branch"] = Variable(meaning, ("time", "switch"), "int8", -1, along=along)
+    return found
+
+
+def _force_variables(forces: RestoringForce) -> dict[str, Variable]:
+    found = {
+        "z": Variable("deformation at each node", ("element", "node")),
+        "v": Variable("rate of deformation at each node", ("element", "node")),
+        "synchronised": Variable("share of the samples that were kept"),
+        "convergence": Variable("mean square error over that of the signal", ("stretch", "residual")),
+        "natural_frequency": Variable("of the linearised result, in cycles per unit time", ("mode",)),
+        "damping_ratio": Variable("of the linearised result", ("mode",)),
+    }
+    for part in forces.parts:
+        inner = ("element", "node", "v_node") if part == "surface" else ("element", "node")
+        found |= {part: Variable(f"{part} force", inner), f"{part}_std": Variable(f"std of the {part} force", inner)}
+    if forces.scored:
+        found["force_error"] = Variable("RMS error over the RMS of the true force", ("force",))
     return found
 
 
@@ -69,6 +91,17 @@ def coordinates(study: Study) -> dict[str, NDArray[Any]]:
         **{axis.key: axis.values for axis in definition.sweep.axes},
         "quantity": np.array(program.quantities),
     }
+    if (forces := definition.spec.restoring_force) is not None and forces.fits:
+        elements, nodes = np.arange(1, forces.size + 1), np.arange(forces.node_count)
+        found |= {
+            "element": elements,
+            "mode": elements,
+            "node": nodes,
+            "stretch": (np.arange(STRETCHES) + 0.5) / STRETCHES,
+        }
+        found["residual"] = np.array(["measurement", "prediction", "synchronisation"])
+        found |= {"v_node": nodes} if forces.fit == "surface" else {}
+        found |= {"force": np.array(forces.scored)} if forces.scored else {}
     if definition.most_passes > 1:
         found["pass_number"] = np.arange(1, definition.most_passes + 1)
     if definition.spec.history is not None:

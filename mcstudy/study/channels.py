@@ -24,6 +24,7 @@ class Channel(Section):
     offset: Any = None
     scale: float | None = None
     std: NotNegative | None = None
+    assumed_std: NotNegative | None = None
 
     @property
     def is_data(self) -> bool:

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from mcstudy.engine.program import Program
 from mcstudy.errors import StudyError, suggest
 from mcstudy.study.definition import Definition
@@ -10,6 +12,7 @@ from mcstudy.study.sampling import shapes_grid
 from mcstudy.study.schema import Spec
 
 MAX_QUANTITIES = 100
+MAX_STACKED = 128
 MAX_CELLS = 10**7
 MAX_REALIZATIONS = 5 * 10**7
 MAX_RUNS = 10**9
@@ -29,8 +32,12 @@ def check(definition: Definition, programs: Sequence[Program]) -> None:
     spec, model = definition.spec, programs[0]
     if len({(each.variables, len(each.switches)) for each in programs}) > 1:
         raise StudyError("sweep: a model's option that changes its states or parameters cannot be an axis")
-    _check_names(spec, model, list(dict.fromkeys(name for each in programs for name in each.outputs)))
-    quantities = len({*model.states, *spec.guess})
+    outputs = list(dict.fromkeys(name for each in programs for name in each.outputs))
+    _check_channels(spec, model, outputs)
+    if spec.restoring_force is None:
+        _check_values(spec, model)
+    _check_tuning(definition, len(outputs))
+    quantities = len(model.quantities)
     if quantities > MAX_QUANTITIES:
         raise StudyError(f"the study estimates {quantities} quantities; the limit is {MAX_QUANTITIES}")
     if (kappa := definition.extent("filter.kappa", 0)[0]) <= -quantities:
@@ -50,12 +57,28 @@ def _check_known(section: str, names: Iterable[str], known: Sequence[str], kind:
             raise StudyError(f"{section}.{name}: the model has no {kind} {name!r}{suggest(name, known)}")
 
 
-def _check_names(spec: Spec, model: Program, outputs: list[str]) -> None:
+def _check_channels(spec: Spec, model: Program, outputs: list[str]) -> None:
     _check_known("inputs", spec.inputs, model.inputs, "input")
     _check_known("outputs", spec.outputs, outputs, "output")
     for name in model.inputs:
         if name not in spec.inputs:
             raise StudyError(f"inputs.{name}: the model needs this input; give it a record, a file or a signal")
+    for name in outputs if spec.measured else ():
+        if name not in spec.outputs or not spec.outputs[name].is_data:
+            raise StudyError(f"outputs.{name}: needs a file, since other outputs are measured")
+
+
+def _check_tuning(definition: Definition, outputs: int) -> None:
+    filters = definition.spec.filters
+    if any(name.endswith("srukf") for name in filters):
+        cells = definition.sweep.distinct(lambda key: key in ("filter.alpha", "filter.beta"))
+        if np.any(definition.numbers("filter.beta", cells) < definition.numbers("filter.alpha", cells) ** 2):
+            raise StudyError("filter.beta: a square-root filter needs it to be alpha^2 or more")
+    if "lookahead_ukf" in filters and (stacked := outputs * int(definition.extent("filter.count", 1)[1])) > MAX_STACKED:
+        raise StudyError(f"filter.count: an update would stack {stacked} measurements; the limit is {MAX_STACKED}")
+
+
+def _check_values(spec: Spec, model: Program) -> None:
     for section, names in (("truth", spec.truth), ("guess", spec.guess)):
         _check_known(section, names, model.states + model.parameters, "state or parameter")
 
@@ -68,10 +91,6 @@ def _check_names(spec: Spec, model: Program, outputs: list[str]) -> None:
             )
         if name not in spec.truth and not spec.measured:
             raise StudyError(f"truth.{name}: needed to simulate the data, since no output comes from a file")
-    if spec.measured:
-        for name in outputs:
-            if name not in spec.outputs or not spec.outputs[name].is_data:
-                raise StudyError(f"outputs.{name}: needs a file, since other outputs are measured")
 
 
 def _check_guess(definition: Definition, model: Program, name: str) -> None:
@@ -99,7 +118,8 @@ def _check_bounds(definition: Definition, key: str) -> None:
 
 
 def _check_score(spec: Spec, model: Program) -> None:
-    scorable = [name for name in spec.guess if name in model.parameters and name in spec.truth]
+    scorable = [name for name in model.estimated if name in spec.truth]
+    scorable += [] if spec.restoring_force is None else spec.restoring_force.scored
     for name in spec.score.parameters or ():
         if name not in scorable:
             raise StudyError(
@@ -133,6 +153,10 @@ def _check_identify(definition: Definition, model: Program) -> None:
             raise StudyError(f"identify.noise: give {key} a value above 0 for the search to start from")
 
 
+def _assumed(key: str) -> str:
+    return f"{key.removesuffix('std')}assumed_std"
+
+
 def noise_keys(model: Program) -> list[str]:
     return [f"inputs.{name}.std" for name in model.inputs] + [f"outputs.{name}.std" for name in model.outputs]
 
@@ -143,7 +167,11 @@ def chosen_noise(definition: Definition, model: Program) -> list[str]:
     if identify is None or identify.noise is not None:
         return [] if identify is None else list(dict.fromkeys(identify.noise or []))
     stated = {"inputs": definition.gives("noise.assumed_input"), "outputs": definition.gives("noise.assumed_output")}
-    return [key for key in noise_keys(model) if not definition.gives(key) and not stated[key.split(".")[0]]]
+    return [
+        key
+        for key in noise_keys(model)
+        if not any(map(definition.gives, (key, _assumed(key)))) and not stated[key.split(".")[0]]
+    ]
 
 
 def cautions(definition: Definition, model: Program) -> list[str]:
@@ -155,9 +183,12 @@ def cautions(definition: Definition, model: Program) -> list[str]:
             if definition.extent(key, 0)[1] > 0 and all(map(definition.gives, channels)):
                 found.append(f"{key} has no effect: it applies to {kind}s with no std, and there are none")
 
+    if spec.restoring_force is not None:
+        # It finds the noise from the data.
+        outputs = []
     ratio = "noise.assumed_output" if definition.gives("noise.assumed_output") else "noise.output"
     if any(
-        definition.extent(key if definition.gives(key) else ratio, 0)[0] == 0
+        definition.extent(next(filter(definition.gives, (_assumed(key), key, ratio))), 0)[0] == 0
         for key in outputs
         if key not in chosen_noise(definition, model)
     ):

@@ -14,6 +14,8 @@ from mcstudy.study import sampling
 from mcstudy.study.inputs import sample_input
 from mcstudy.study.schema import Spec
 
+_STRUCTURE = tuple(f"restoring_force.{part}" for part in ("inverse_inertia", "forces", "ground"))
+
 
 @dataclass(frozen=True)
 class Experiment:
@@ -37,8 +39,13 @@ def shapes_experiment(key: str, measured: bool) -> bool:
     """Whether cells that differ in this key filter different clean data."""
     section = key.split(".")[0]
     if section in ("inputs", "outputs"):
-        return not key.endswith(".std")
-    return section in ("time", "model") or key == "noise.highpass" or (section == "truth" and not measured)
+        return not key.endswith((".std", ".assumed_std"))
+    return (
+        section in ("time", "model")
+        or key.startswith(_STRUCTURE)
+        or key == "noise.highpass"
+        or (section == "truth" and not measured)
+    )
 
 
 def prepare(spec: Spec, program: Program, data: Mapping[str, Signal]) -> Experiment:

@@ -13,7 +13,7 @@ from typing import Any
 import mcstudy
 from mcstudy.engine.compiler import cache_folder
 from mcstudy.engine.program import Program
-from mcstudy.study.schema import Spec
+from mcstudy.study.definition import Definition
 
 Equations = dict[str, Any]  # the arguments of Model, as text
 
@@ -25,11 +25,13 @@ class Generated:
     plain: Program  # with every parameter fixed: for simulations, and for the likelihood of given parameters
 
 
-def model_of(spec: Spec, folder: Path) -> Generated:
-    if spec.model.file is not None:
+def model_of(definition: Definition, cell: int, folder: Path) -> Generated:
+    spec, features = definition.spec_at(cell), _features(definition)
+    if spec.model is not None and spec.model.file is not None:
         # What a Python file gives can change while its text does not.
-        return _generate(spec, folder)
-    described = [spec.model.model_dump(), list(spec.guess), _options(spec), _generator_version()]
+        return _generate(definition, cell, folder)
+    source = spec.model_dump(include={"model", "restoring_force"})
+    described = [source, list(spec.guess), spec.measured, features, _generator_version()]
     file = cache_folder() / f"{hashlib.sha256(json.dumps(described, default=repr).encode()).hexdigest()[:32]}.json"
     with suppress(OSError, ValueError):
         equations, *programs = json.loads(file.read_bytes()).values()
@@ -37,7 +39,7 @@ def model_of(spec: Spec, folder: Path) -> Generated:
             fields.update({key: tuple(each) for key, each in fields.items() if isinstance(each, list)})
         return Generated(equations, *(Program(**fields) for fields in programs))
 
-    generated = _generate(spec, folder)
+    generated = _generate(definition, cell, folder)
     with suppress(OSError):
         file.parent.mkdir(parents=True, exist_ok=True)
         draft = file.with_suffix(f".{os.urandom(8).hex()}")
@@ -46,27 +48,39 @@ def model_of(spec: Spec, folder: Path) -> Generated:
     return generated
 
 
-def from_equations(spec: Spec, equations: Equations) -> Generated:
-    from mcstudy.engine import codegen
+def from_equations(definition: Definition, cell: int, equations: Equations) -> Generated:
+    from mcstudy.engine.codegen import Features, generate
 
-    model, options = mcstudy.Model(**equations), _options(spec)
-    estimated = [name for name in spec.guess if name in model.parameters]
-    logged = [name for name in options["logged"] if name in estimated]
-    program = codegen.generate(model, estimated, options["bounded"], logged, options["interpolation"])
-    return Generated(equations, program, codegen.generate(model, [], options["bounded"], [], options["interpolation"]))
+    spec, model, features = definition.spec_at(cell), mcstudy.Model(**equations), Features(**_features(definition))
+    estimated, true_model = [name for name in spec.guess if name in model.parameters], model
+    if spec.restoring_force is not None:
+        from mcstudy.restoring_force import models
+
+        estimated, true_model = models.estimated(spec.restoring_force), models.true_model(spec) or model
+    plain = generate(true_model, [], Features(features.bounded, interpolation=features.interpolation))
+    return Generated(equations, generate(model, estimated, features), plain)
 
 
-def _generate(spec: Spec, folder: Path) -> Generated:
+def _generate(definition: Definition, cell: int, folder: Path) -> Generated:
+    from mcstudy.restoring_force.models import observer_model
     from mcstudy.study.models import build_model
 
-    return from_equations(spec, build_model(spec, folder)._text)
+    spec = definition.spec_at(cell)
+    model = build_model(spec, folder) if spec.restoring_force is None else observer_model(spec)
+    return from_equations(definition, cell, model._text)
 
 
-def _options(spec: Spec) -> dict[str, Any]:
+def _features(definition: Definition) -> dict[str, Any]:
+    spec = definition.spec
+    stiffnesses = [] if spec.restoring_force is None else spec.restoring_force.names("s")
     return {
-        "bounded": [name for name, guess in spec.guess.items() if guess.min is not None or guess.max is not None],
+        "bounded": [name for name, guess in spec.guess.items() if guess.min is not None or guess.max is not None]
+        + stiffnesses,
         "logged": [name for name in spec.guess if spec.in_logs(name)],
         "interpolation": {name: source.interpolation for name, source in spec.inputs.items()},
+        "truncates": spec.filter.bounds == "truncate" or spec.restoring_force is not None,
+        "keeps_root": any(name.endswith("srukf") for name in spec.filters),
+        "most_stacked": int(definition.extent("filter.count", 1)[1]) if "lookahead_ukf" in spec.filters else 1,
     }
 
 

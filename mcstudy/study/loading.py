@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mcstudy.errors import StudyError, naming
-from mcstudy.study import consistency, data, files, generated
+from mcstudy.study import consistency, data, files, force_study, generated
 from mcstudy.study.definition import Definition
 from mcstudy.study.experiment import shapes_experiment
 from mcstudy.study.study import Study, is_model_key
@@ -48,11 +48,13 @@ def resolve(table: dict[str, Any], name: str, folder: Path) -> Study:
     """Paths in the table are relative to `folder`."""
     table, given = data.take_values(table)
     definition = Definition.from_table(_without_validation_values(table))
+    if definition.spec.restoring_force is not None:
+        definition = force_study.completed(definition)
     consistency.check_size(definition)
     cells = definition.sweep.distinct(is_model_key).tolist()
     if len(cells) > _MAX_MODELS:
         raise StudyError(f"sweep: {len(cells)} different models, each to be compiled; the limit is {_MAX_MODELS}")
-    models = {cell: generated.model_of(definition.spec_at(cell), folder) for cell in cells}
+    models = {cell: generated.model_of(definition, cell, folder) for cell in cells}
     programs = [model.program for model in models.values()]
     consistency.check(definition, programs)
     study = Study(name, definition, models, data.read_data(definition, folder, given))

@@ -17,6 +17,7 @@ from mcstudy.study.schema import ModelSection, Spec
 
 def build_model(spec: Spec, folder: Path) -> Model:
     section = spec.model
+    assert section is not None
     tables = section.model_dump(exclude_none=True, include=set(ModelSection.model_fields) - {"name", "file"})
     if section.ode is not None:
         return Model(**{"outputs": {}, "inputs": list(spec.inputs), **tables})

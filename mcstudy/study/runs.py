@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from mcstudy.engine.batch import Batch, Floats, Progress, Settings
+from mcstudy.engine.batch import TUNING, Batch, Floats, Progress, Settings
 from mcstudy.engine.passes import Passes
 from mcstudy.engine.program import Program
 from mcstudy.study.definition import Definition
 from mcstudy.study.guesses import Guesses, rows
 from mcstudy.study.sampling import shapes_grid
-from mcstudy.study.study import Study
+from mcstudy.study.study import Study, is_model_key
 from mcstudy.study.sweep import Cells
 
 # Of clean data in one batch. It binds only where many cells each have a truth or an input of their own.
@@ -37,7 +37,10 @@ def groups(study: Study, cells: Cells, realizations: Cells, plain: bool = False)
     """
     definition = study.definition
     # A launch has one program and one time grid, and an identification one plan.
-    launches = definition.sweep.project(cells, lambda key: key.startswith(("model.", "identify.")) or shapes_grid(key))
+    launches = definition.sweep.project(
+        cells,
+        lambda key: key.startswith(("identify.", "filter.initial_state.")) or is_model_key(key) or shapes_grid(key),
+    )
     data_cells = study.experiment_cells(cells)
     for launch in np.unique(launches):
         members = np.flatnonzero(launches == launch)
@@ -84,9 +87,9 @@ def settings_of(definition: Definition, program: Program, cells: Cells, rms: Flo
     """The table of settings. `rms` is by channel and run."""
     guess = Guesses(definition, program, cells)
     true_noise, assumed_noise = _noise(definition, program, cells, rms)
-    sigma_spread = rows([definition.numbers(f"filter.{key}", cells) for key in ("alpha", "beta", "kappa")], cells)
+    tuning = rows([definition.numbers(f"filter.{key}", cells) for key in TUNING], cells)
     added_noise = np.zeros_like(true_noise) if definition.spec.measured else true_noise
-    return Settings(guess.lower, guess.upper, guess.drift, assumed_noise, sigma_spread, added_noise).table()
+    return Settings(guess.lower, guess.upper, guess.drift, assumed_noise, tuning, added_noise).table()
 
 
 def _noise(definition: Definition, program: Program, cells: Cells, rms: Floats) -> tuple[Floats, Floats]:
@@ -97,5 +100,6 @@ def _noise(definition: Definition, program: Program, cells: Cells, rms: Floats) 
         ratio = definition.numbers(f"noise.{kind}", cells)
         assumed_ratio = definition.numbers(f"noise.assumed_{kind}", cells, ratio)
         true.append(definition.numbers(f"{kind}s.{name}.std", cells, ratio * size))
-        assumed.append(definition.numbers(f"{kind}s.{name}.std", cells, assumed_ratio * size))
+        told = definition.numbers(f"{kind}s.{name}.std", cells, assumed_ratio * size)
+        assumed.append(definition.numbers(f"{kind}s.{name}.assumed_std", cells, told))
     return rows(true, cells), rows(assumed, cells)

@@ -9,6 +9,7 @@ from pydantic import ConfigDict, Field, field_validator, model_validator
 from mcstudy.engine.program import FILTERS
 from mcstudy.errors import suggest
 from mcstudy.study.channels import Channel, Input
+from mcstudy.study.force_schema import RestoringForce
 from mcstudy.study.section import Count, Equations, Names, NotNegative, Positive, Section, Whole
 
 
@@ -82,6 +83,11 @@ class Time(Section):
         return self
 
 
+class InitialState(Section):
+    samples: Annotated[Count, Field(le=100_000)] = 200
+    passes: Annotated[Count, Field(le=100)] = 10
+
+
 class FilterSection(Section):
     alpha: Positive = 0.5
     beta: float = 2.0
@@ -90,6 +96,10 @@ class FilterSection(Section):
     passes: Annotated[Count, Field(le=100)] = 1
     covariance: Literal["reset", "carry"] = "reset"
     tolerance: NotNegative = 0.0
+    window: Annotated[Count, Field(le=100_000)] = 50
+    count: Annotated[Count, Field(le=64)] = 8
+    bounds: Literal["clip", "truncate"] = "clip"
+    initial_state: InitialState | None = None
 
 
 class History(Section):
@@ -137,7 +147,8 @@ class Spec(Section):
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
     realizations: Count = 1
     filters: Names
-    model: ModelSection
+    model: ModelSection | None = None
+    restoring_force: RestoringForce | None = None
     truth: dict[str, float] = {}
     guess: dict[str, Guess] = {}
     inputs: dict[str, Input] = {}
@@ -159,6 +170,13 @@ class Spec(Section):
             if filters.count(name) > 1:
                 raise ValueError(f"{name!r} is listed twice")
         return filters
+
+    @model_validator(mode="after")
+    def _one_model(self) -> Self:
+        self._at_most_one("model", "restoring_force")
+        if self.model is None and self.restoring_force is None:
+            raise ValueError("model: this table is required")
+        return self
 
     @property
     def measured(self) -> bool:

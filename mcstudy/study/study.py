@@ -24,7 +24,8 @@ _CACHE_BYTES = 128 * 2**20
 
 
 def is_model_key(key: str) -> bool:
-    return key.startswith("model.")
+    structure = ("inverse_inertia", "inertia_guess", "forces", "ground")
+    return key.startswith(("model.", *(f"restoring_force.{part}" for part in structure)))
 
 
 class _ExperimentCache:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from mcstudy.analysis.figures import cdf, curves, estimates, histories, maps, passes
+from mcstudy.analysis.figures import cdf, curves, estimates, forces, histories, maps, passes
 from mcstudy.analysis.figures.style import Plot
 from mcstudy.analysis.summary import Summary
 
@@ -17,8 +17,10 @@ def plots(summary: Summary) -> Iterator[Plot]:
         yield from maps.maps(summary, axes)
     elif axes:
         yield from curves.curves(summary, axes[0])
-    elif not summary.scoring.parameters:
+    elif not summary.scoring.parameters and summary.store.definition.spec.restoring_force is None:
         yield estimates.estimates(summary)
+    if "synchronised" in summary.store.variable_names:
+        yield from forces.force_plots(summary)
     if summary.pass_errors:
         yield passes.pass_errors(summary)
     if summary.store.definition.spec.history is not None:

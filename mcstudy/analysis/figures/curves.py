@@ -75,4 +75,6 @@ def _draw(axes: Any, summary: Summary, axis: Axis, column: str, band: tuple[str,
         axes.set_xticks(x, axis.values, rotation=30, ha="right")
     elif style.is_geometric(axis.values):
         style.set_log(axes, "x")
+    else:
+        axes.locator_params(axis="x", nbins=5)
     axes.grid()

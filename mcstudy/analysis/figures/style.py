@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 from mcstudy.engine.program import FILTERS
 
 # Okabe and Ito's palette, which stays distinct under colour blindness. The dashes do so in grey.
-_COLOURS = ("#E69F00", "#0072B2", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000", "#999999")
-_DASHES: tuple[Any, ...] = (":", "--", "-.", "-", (0, (3, 1, 1, 1, 1, 1)), (0, (6, 2)), (0, (1, 3)), (0, (8, 2, 1, 2)))
+_COLOURS = ("#E69F00", "#0072B2", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
+_DASHES: tuple[Any, ...] = (":", "--", "-.", "-", (0, (3, 1, 1, 1, 1, 1)), (0, (6, 2)), (0, (5, 1, 1, 1)))
 
 _RC: Any = {
     "font.size": 9,

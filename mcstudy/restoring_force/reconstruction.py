@@ -1,0 +1,186 @@
+"""From a tuned observer's runs to their fitted forces, a few runs at a time so that memory stays bounded."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from mcstudy.engine.backends import Backend
+from mcstudy.engine.batch import Floats
+from mcstudy.engine.status import Status
+from mcstudy.engine.trace import traces
+from mcstudy.model.evaluation import Evaluator
+from mcstudy.restoring_force import fitting, models
+from mcstudy.restoring_force.observer import roughness
+from mcstudy.restoring_force.samples import SELECTIONS, force_moments
+from mcstudy.restoring_force.tables import ForceTables
+from mcstudy.store import layout
+from mcstudy.store.store import Arrays
+from mcstudy.study.force_schema import STRETCHES, RestoringForce
+from mcstudy.study.runs import Group
+from mcstudy.study.schema import Spec
+from mcstudy.study.study import Study
+
+_GROUP_BYTES = 128 * 2**20
+_FEWEST_KEPT = 100
+# The moving errors of the convergence plot span this many periods of the slowest guessed element.
+_PERIODS = 4
+
+
+def reconstruct(study: Study, backend: Backend, filter_name: str, group: Group) -> Arrays:
+    """The store's variables for each run."""
+    batch, program = group.batch, group.batch.program
+    sizes = {name: len(values) for name, values in layout.coordinates(study).items()}
+    arrays = {
+        name: np.full((batch.runs, *(sizes[each] for each in variable.inner)), variable.fill, variable.dtype)
+        for name, variable in layout.variables(study).items()
+        if variable.along == "realization"
+    }
+    size = max(1, _GROUP_BYTES // (8 * batch.samples * sum(program.trace_rows(smoothing=False))))
+    for first in range(0, batch.runs, size):
+        runs = slice(first, first + size)
+        progress = group.prior.take(runs)
+        stretches = list(traces(backend, filter_name, batch.take(runs), progress, batch.samples))
+        for name, values in progress.results().items():
+            arrays[name][runs] = values
+        for run in np.flatnonzero(progress.status == Status.OK):
+            spec, at = study.definition.spec_at(int(group.cells[first + run])), first + run
+            parts = ("measured", "predicted", "point", "packed_covariance")
+            found = _one_run(
+                spec,
+                filter_name,
+                batch.dt,
+                *(np.concatenate([getattr(each, name)[:, run] for each in stretches]) for name in parts),
+            )
+            for name, values in found.items():
+                arrays[name][at] = values
+    return arrays
+
+
+def _one_run(
+    spec: Spec, filter_name: str, dt: float, measured: Floats, predicted: Floats, point: Floats, packed: Floats
+) -> dict[str, Any]:
+    section = spec.restoring_force
+    assert section is not None
+    # A sigma-point filter expects the force to exceed that at its mean, by cov(s, z) + cov(d, v).
+    excess = np.zeros((len(point), section.size))
+    if filter_name.endswith("ukf"):
+        for index in range(section.size):
+            covariance = _element_covariance(section, index, packed)
+            excess[:, index] = covariance[:, 0, 2] + covariance[:, 1, 3]
+    found, kept = _synchronisation(section, dt, measured, predicted, point, excess)
+    failure = {
+        "status": Status.NOT_SYNCHRONISED,
+        "failed_step": len(point) - 1,
+        "estimate": np.nan,
+        "std": np.nan,
+        "log_likelihood": np.nan,
+    }
+    if np.count_nonzero(kept) < _FEWEST_KEPT:
+        return found | failure
+    try:
+        with np.errstate(all="ignore"):
+            elements = [_fit_element(section, dt, index, point, packed, kept) for index in range(section.size)]
+    except np.linalg.LinAlgError:
+        return found | failure
+    found |= {name: np.array([each[name] for each in elements]) for name in elements[0]}
+    if any(np.count_nonzero(np.isfinite(each[part])) < 3 for each in elements for part in section.parts):
+        return found | failure
+
+    found["natural_frequency"], found["damping_ratio"] = ForceTables.of(section, found).modes().to_numpy().T
+    if section.scored:
+        found["force_error"] = [
+            _error(found[part][index], true_force(spec, index, part, found))
+            for part in section.parts
+            for index in range(section.size)
+        ]
+    return found
+
+
+def _synchronisation(
+    section: RestoringForce, dt: float, measured: Floats, predicted: Floats, point: Floats, excess: Floats
+) -> tuple[dict[str, Any], Any]:
+    """The convergence plot (eq. 2.52), and the samples at which the observer follows the data (section 2.2.6)."""
+    inverse, n = np.array(section.inverse_inertia), section.size
+
+    def outputs(points: Floats) -> Floats:
+        z, v, s, d = (
+            points[:, : 2 * n : 2],
+            points[:, 1 : 2 * n : 2],
+            points[:, 2 * n : 3 * n],
+            points[:, 3 * n : 4 * n],
+        )
+        applied = points[:, 4 * n :][:, : len(section.forces)] @ np.reshape(list(section.forces.values()), (-1, n))
+        readings = {"z": z, "v": v, "a": (applied - s * z - d * v - excess) @ inverse}
+        return np.column_stack([readings[sensor[0]][:, index] for index, sensor in enumerate(section.sensors)])
+
+    def mean_square(values: Floats) -> Floats:
+        return np.asarray(np.nansum(values**2, axis=0) / np.maximum(np.count_nonzero(~np.isnan(values), axis=0), 1))
+
+    period = _periods(section).max()
+    with np.errstate(all="ignore"):
+        power, window = mean_square(measured), int(np.clip(_PERIODS * period / dt, 3, len(measured)))
+        # Without the factor that makes it the noise's variance, as the thesis defines it.
+        measurement = np.mean(mean_square(roughness(measured)) / 1.5 / power)
+        squares = [np.nan_to_num((measured - outputs(each)) ** 2 / power).mean(axis=1) for each in (predicted, point)]
+        kept = uniform_filter1d(squares[1], window) <= section.discard_above * measurement
+        stretch = np.arange(len(measured)) * STRETCHES // len(measured)
+        errors = [np.bincount(stretch, each, STRETCHES) / np.bincount(stretch, minlength=STRETCHES) for each in squares]
+    return {
+        "convergence": np.column_stack([np.full(STRETCHES, measurement), *errors]),
+        "synchronised": kept.mean(),
+    }, kept
+
+
+def _periods(section: RestoringForce) -> Floats:
+    """Of each element alone, at its guessed stiffness."""
+    return np.asarray(2 * np.pi / np.sqrt(np.diag(section.inverse_inertia or []) * section.stiffness))
+
+
+def _element_rows(section: RestoringForce, index: int) -> list[int]:
+    """Where its z, v, s and d are."""
+    return [2 * index, 2 * index + 1, 2 * section.size + index, 3 * section.size + index]
+
+
+def _element_covariance(section: RestoringForce, index: int, packed: Floats) -> Floats:
+    rows = _element_rows(section, index)
+    high, low = np.maximum.outer(rows, rows), np.minimum.outer(rows, rows)
+    return np.asarray(packed[:, high * (high + 1) // 2 + low])
+
+
+def _fit_element(section: RestoringForce, dt: float, index: int, point: Floats, packed: Floats, kept: Any) -> Arrays:
+    rows = _element_rows(section, index)
+    mean, covariance = force_moments(point[:, rows][kept], _element_covariance(section, index, packed)[kept])
+    # Smoothing over much of a period would shrink the motion itself.
+    reach = min(2, int(_periods(section)[index] / dt / 12))
+    places = uniform_filter1d(point[:, rows[:2]], 2 * reach + 1, axis=0)[kept]
+    z, v = (fitting.span(each, section.node_count) for each in places.T)
+    found = {"z": z, "v": v}
+    for side, part in enumerate(section.parts):
+        select = SELECTIONS[part]
+        samples = mean @ select.T, select @ covariance @ select.T
+        if part == "surface":
+            found[part], found[f"{part}_std"] = fitting.fit_surface(places, z, v, *samples)
+        else:
+            found[part], found[f"{part}_std"] = fitting.fit_curve(
+                places[:, side], (z, v)[side], *samples, section.smoothing
+            )
+    return found
+
+
+def true_force(spec: Spec, index: int, part: str, nodes: Mapping[str, Any]) -> Floats:
+    """At one element's nodes. The elastic curve is the force at v = 0, and the dissipative what v adds at z = 0."""
+    assert spec.restoring_force is not None
+    force, z, v = models.true_forces(spec.restoring_force)[index], nodes["z"][index], nodes["v"][index]
+
+    def at(z: Any, v: Any) -> Floats:
+        return np.asarray(Evaluator({**spec.truth, "z": z, "v": v})(force))
+
+    return at(z[:, None], v) if part == "surface" else at(z, 0) if part == "elastic" else at(0, v) - at(0, 0)
+
+
+def _error(fitted: Floats, true: Floats) -> float:
+    """eRMS: over the nodes that have a value, relative to the true force's RMS unless that is 0."""
+    valid = np.isfinite(fitted)
+    return float(np.linalg.norm((fitted - true)[valid]) / (np.linalg.norm(true[valid]) or np.sqrt(valid.sum())))
