@@ -2,7 +2,7 @@
 
     python benchmarks/reproduction.py [SECTION ...]
 
-Variations of a study go to a temporary folder. All sections take about ten minutes on two cores.
+Variations of a study go to a temporary folder. All sections take about a quarter of an hour on two cores.
 """
 
 import sys
@@ -13,6 +13,9 @@ import numpy as np
 import xarray as xr
 from measuring import measure
 from scipy import stats
+from scipy.integrate import solve_ivp
+
+import mcstudy
 
 RESULTS = Path(__file__).parents[1] / "results"
 
@@ -154,10 +157,81 @@ def elastoplastic():
             compare(errors.sel({"guess.Fy.mean": starts, "pass_number": number}), f"Fy from {label}, pass {number}")
 
 
-SECTIONS = {
-    each.__name__: each
-    for each in (bouc_wen, priors, bouc_wen_chain, elastoplastic_chain, impact, soft_bouc_wen, elastoplastic)
-}
+def lookahead():
+    errors = error(run("lookahead"))
+    for level in errors["noise.output"].values:
+        compare(errors.sel({"noise.output": level}), f"noise {level}")
+    data = run("lookahead", "sweep={}", "noise.output=0", "noise.assumed_output=0.001", "time.duration=5")
+    compare(error(data), "no noise, after 5 s")
+
+
+def multipoint():
+    data = run("multipoint")
+    for place in np.ndindex(2, 2, 2):
+        cell = data.isel(dict(zip(("outputs.x_1.std", "guess.k_1.std", "filter.passes"), place, strict=True)))
+        print(
+            " noise, prior std, passes:",
+            *(float(cell[k]) for k in ("outputs.x_1.std", "guess.k_1.std", "filter.passes")),
+        )
+        for kind, limit in (("k", 0.005), ("c", 0.12)):
+            names = [f"{kind}_{storey}" for storey in (1, 2, 3)]
+            each = [error(cell, [name]).squeeze("filter") for name in names]
+            print(f"  {kind}", cell.estimate.sel(quantity=names).median("realization").values.round(2), end=" ")
+            worst = np.maximum(np.maximum(each[0], each[1]), each[2])
+            print(f"errors {[round(100 * float(e.median()), 4) for e in each]} %; all within in {share(worst < limit)}")
+
+
+def force_errors(data, label=""):
+    errors = data.force_error.fillna(np.inf)
+    for name in errors["filter"].values:
+        for curve in errors["force"].values:
+            print(f"  {label} {name:5} {curve}: {median(errors.sel(filter=name, force=curve))}")
+
+
+def restoring_forces():
+    data = run("restoring-force")
+    elastic = data.force_error.sel(filter="ekf", force="elastic_1").fillna(np.inf).median("realization")
+    print((100 * elastic).to_series().unstack("restoring_force.q_d").round(1).to_string())
+    for level in data["noise.output"].values:
+        force_errors(data.sel({"restoring_force.q_s": 3, "restoring_force.q_d": 1, "noise.output": level}), level)
+    force_errors(run("backlash"))
+    force_errors(run("backlash", "restoring_force.sensors=z_1", "realizations=32"))
+    force_errors(run("friction"))
+    force_errors(run("plate"))
+
+
+def van_der_pol():
+    def amplitude(z):
+        return np.ptp(z[len(z) // 2 :]) / 2
+
+    def rates(time, state):
+        z, v = state
+        return v, -(5e6 * z + 1500 * ((7e4 * z) ** 2 - 1) * v) / 4
+
+    times = np.arange(1000) * 1e-4
+    true = amplitude(solve_ivp(rates, times[[0, -1]], [1e-6, 1e-3], t_eval=times, rtol=1e-9, atol=1e-15).y[0])
+    data, results = run("van-der-pol"), mcstudy.Results(RESULTS / "van-der-pol")
+    for q_d in data["restoring_force.q_d"].values:
+        cell, errors = data.sel({"restoring_force.q_d": q_d}), np.full(32, np.inf)
+        force_errors(cell, f"q_d {q_d}")
+        for number in np.flatnonzero(cell.status.values[0, :32] == 1):
+            tables = results.force_tables(realization=int(number), at={"restoring_force.q_d": q_d})
+            errors[number] = abs(amplitude(tables.simulate(times, start={"z_1": 1e-6, "v_1": 1e-3})["z_1"]) / true - 1)
+        errors = xr.DataArray(errors, dims="realization")
+        print(f"  {int((cell.status > 1).sum())} failed; cycle off by {median(errors)}; 5 % in {share(errors < 0.05)}")
+
+
+def plate_inertia():
+    data = run("plate-inertia")
+    errors = error(data, [name for name in data["quantity"].values if name.startswith("mu")], "pass_estimate")
+    for level in errors["inputs.u.chirp.amplitude"].values:
+        for number in (1, 5, 10, 15):
+            compare(errors.sel({"inputs.u.chirp.amplitude": level, "pass_number": number}), f"{level}, pass {number}")
+
+
+DISCONTINUOUS = (bouc_wen, priors, bouc_wen_chain, elastoplastic_chain, impact, soft_bouc_wen, elastoplastic)
+OTHERS = (lookahead, multipoint, restoring_forces, van_der_pol, plate_inertia)
+SECTIONS = {each.__name__: each for each in (*DISCONTINUOUS, *OTHERS)}
 
 if __name__ == "__main__":
     for section in sys.argv[1:] or SECTIONS:

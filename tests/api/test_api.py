@@ -27,6 +27,7 @@ ARGUMENTS = {
 def test_the_public_names_are_these():
     assert mcstudy.__all__ == [
         "Filtered",
+        "ForceTables",
         "Identification",
         "Model",
         "Results",

@@ -9,7 +9,7 @@ from mcstudy.errors import DeviceError
 from tests.support.studies import assert_identical, build, decay, results
 
 STUDY = decay(filters=["ukf"], realizations=20_000)
-BYTES_A_RUN = 8 * 22
+BYTES_A_RUN = 8 * 26
 
 
 def on(device, stand_in, table=STUDY):

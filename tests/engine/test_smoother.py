@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+
+import mcstudy
+from tests.support.studies import build, results
+
+MODEL = {"ode": {"x": "v", "v": "-4*x - 0.3*v + b"}, "outputs": {"y": "x"}}
+
+
+@pytest.mark.parametrize("name", ["ekf", "ukf", "srukf"])
+def test_the_smoother_is_the_batch_least_squares_solution(name):
+    dt, samples, noise, drift = 0.1, 30, 0.2, 0.5
+    y = np.random.default_rng(0).normal(size=samples)
+    y[7] = np.nan
+    guess = {"x": {"mean": 0.5, "std": 1}, "v": {"mean": 0, "std": 2, "drift": drift}, "b": {"mean": 1, "std": 3}}
+    found = mcstudy.run_filter(
+        mcstudy.Model(**MODEL), dt=dt, outputs={"y": y}, output_std={"y": noise}, guess=guess, filter=name, smooth=True
+    )
+
+    # The unknowns are the first x, v and b, and the kick that v gets in each step.
+    A = np.array([[0, 1, 0], [-4, -0.3, 1], [0, 0, 0]]) * dt
+    step = np.eye(3) + A + A @ A / 2 + A @ A @ A / 6 + A @ A @ A @ A / 24
+    maps = [np.eye(3, samples + 2)]
+    for sample in range(1, samples):
+        maps.append(step @ maps[-1])
+        maps[-1][1, 2 + sample] = 1
+    maps, seen = np.array(maps), ~np.isnan(y)
+    std = np.array([1, 2, 3] + [drift * np.sqrt(dt)] * (samples - 1))
+    design = np.vstack([maps[seen, 0] / noise, np.diag(1 / std)])
+    target = np.concatenate([y[seen] / noise, np.array([0.5, 0, 1] + [0] * (samples - 1)) / std])
+    np.testing.assert_allclose(found.smoothed, maps @ np.linalg.lstsq(design, target)[0], atol=1e-9)
+    covariance = maps @ np.linalg.inv(design.T @ design) @ maps.swapaxes(1, 2)
+    np.testing.assert_allclose(found.smoothed_std**2, np.diagonal(covariance, axis1=1, axis2=2), rtol=1e-8)
+
+
+def test_iterating_it_recovers_an_initial_state_far_outside_the_prior():
+    def first_state(passes):
+        table = {
+            "filters": ["ekf"],
+            "model": MODEL,
+            "truth": {"x": 1, "v": -2, "b": 0},
+            "guess": {"x": {"mean": 0, "std": 0.02}, "v": {"mean": 0, "std": 0.04}},
+            "outputs": {"y": {"std": 0, "assumed_std": 0.05}},
+            "time": {"dt": 0.1, "duration": 3},
+            "filter": {"initial_state": {"samples": 30, "passes": passes}},
+        }
+        return results(build(table))["initial_estimate"][0, 0]
+
+    assert np.abs(first_state(1) - [1, -2]).min() > 0.2
+    np.testing.assert_allclose(first_state(20), [1, -2], rtol=1e-3)

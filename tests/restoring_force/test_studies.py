@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import mcstudy
+from tests.support import OUTSIDE
+from tests.support.studies import build, shipped
+
+
+def one_cell(name, **settings):
+    return mcstudy.Study(**shipped(name, **{"sweep": {}, "realizations": 4, **settings}))
+
+
+@pytest.fixture(scope="module")
+def softening():
+    return one_cell("restoring-force", noise__output=0.05).run()
+
+
+def test_the_elastic_curve_is_within_five_percent_at_five_percent_noise(softening):
+    curve = softening.force_tables().table.query("part == 'elastic'").dropna()
+    true = 5e5 * curve["z"] + 45 * np.tanh(4e5 * curve["z"])
+    error = np.linalg.norm(curve["force"] - true) / np.linalg.norm(true)
+    assert len(curve) > 90
+    assert softening.dataset().force_error.values[0, 0, 0] == pytest.approx(error)
+    assert max(error, softening.summary()["error_p90"].item()) < 0.05
+
+
+def test_tables_survive_a_file_and_the_report_shows_them(softening, tmp_path):
+    tables = softening.force_tables()
+    softening.report(tmp_path)
+    loaded = mcstudy.ForceTables.load(tmp_path / "forces_ekf.csv")
+    np.testing.assert_allclose(loaded.table["force"], tables.table["force"], rtol=1e-14)
+    assert (loaded.inverse_inertia, loaded.ground) == ([[0.25]], {"u": [1]})
+    assert {"forces", "convergence"} <= softening.figures().keys()
+    with pytest.raises(mcstudy.StudyError, match="not a file of force tables"):
+        mcstudy.ForceTables.load(tmp_path / "summary.csv")
+
+
+def test_a_linear_structure_gives_its_mode_and_its_response():
+    study = one_cell("restoring-force", noise__output=0.01, restoring_force__true_force="8e6*z + 1500*v")
+    tables = study.with_values({"time.duration": 1}).run().force_tables()
+    np.testing.assert_allclose(tables.modes().loc[1], [np.sqrt(2e6) / 2 / np.pi, 1500 / 2 / np.sqrt(32e6)], rtol=0.05)
+    times = np.arange(1000) * 1e-4
+    steady = tables.simulate(times, {"u": 3 * np.sin(1000 * times)})["z_1"].iloc[500:]
+    assert np.ptp(steady) / 2 == pytest.approx(3 * 4 / abs(8e6 - 4e6 + 1500j * 1000), rel=0.05)
+
+
+def test_the_van_der_pol_surface_gives_the_limit_cycle():
+    def rates(time, state):
+        z, v = state
+        return v, -(5e6 * z + 1500 * ((7e4 * z) ** 2 - 1) * v) / 4
+
+    times, results = np.arange(800) * 1e-4, one_cell("van-der-pol", restoring_force__q_d=0).run()
+    true = solve_ivp(rates, times[[0, -1]], [1e-6, 1e-3], t_eval=times, rtol=1e-9, atol=1e-15).y[0]
+    found = results.force_tables().simulate(times, start={"z_1": 1e-6, "v_1": 1e-3})["z_1"].to_numpy()
+    assert np.ptp(found[500:]) == pytest.approx(np.ptp(true[500:]), rel=0.05)
+
+
+def test_an_observer_too_slow_to_follow_is_a_failure_with_its_reason():
+    results = one_cell("restoring-force", noise__output=0.01, restoring_force__q_s=-9, restoring_force__q_d=-9).run()
+    assert results.summary()["failed"].item() == 4
+    with pytest.raises(mcstudy.StudyError, match="not_synchronised"):
+        results.force_tables()
+
+
+def test_repeated_passes_find_the_plates_inertia():
+    study = one_cell("plate-inertia", inputs__u__chirp__amplitude=0.5, filters=["ekf"], filter__passes=6)
+    assert study.run().summary()["median_error"].item() < 0.03
+
+
+def test_multipoint_reaches_the_papers_accuracy_without_noise():
+    quiet = {f"x_{storey}": {"std": 0, "assumed_std": 1e-3} for storey in (1, 2, 3)}
+    priors = {f"guess__k_{storey}__std": 31623 for storey in (1, 2, 3)}
+    data = one_cell("multipoint", outputs=quiet, filter__passes=10, **priors).run().dataset()
+    np.testing.assert_allclose(data.estimate.sel(quantity=["k_1", "k_2", "k_3"]), 1000, rtol=0.005)
+    np.testing.assert_allclose(data.estimate.sel(quantity=["c_1", "c_2", "c_3"]), 40, rtol=0.12)
+
+
+@pytest.mark.skipif(not (OUTSIDE / "data").is_dir(), reason="the public data is not beside this checkout")
+def test_the_silverbox_shows_a_hardening_cubic_spring():
+    tables = mcstudy.Study.load("silverbox-forces", data=OUTSIDE / "data").run().force_tables()
+    curve = tables.table.query("part == 'elastic'").dropna()
+    left = {
+        powers: np.linalg.lstsq(curve["z"].to_numpy()[:, None] ** powers, curve["force"])
+        for powers in ((1,), (1, 2), (1, 3))
+    }
+    assert left[1, 3][0][1] > 1
+    assert left[1, 3][1] < 0.2 * min(left[(1,)][1], left[1, 2][1])
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"restoring_force__sensors": "a_2"}, "sensor 1 cannot be 'a_2'"),
+        ({"restoring_force__damping": [1, 2]}, "damping has 2 entries, but stiffness has 1"),
+        ({"restoring_force__inverse_inertia": -1}, "positive definite"),
+        ({"restoring_force__true_force": "k*z"}, "'k' is neither z, v nor a value under truth"),
+        ({"filter__passes": 2}, "passes are for estimating the inertia"),
+        ({"guess": {"s_1": {"mean": 1, "std": 1}}}, "does not take this table"),
+    ],
+)
+def test_a_fault_is_named(change, message):
+    with pytest.raises(mcstudy.StudyError, match=message):
+        build(shipped("restoring-force", **change))
