@@ -83,7 +83,7 @@ struct Settings {
 
 template <class M>
 struct Progress {
-  Real status, failed_step, log_likelihood;
+  Real status, failed_step, log_likelihood, squares, innovations;
   Belief<M> belief;
   // A square-root filter goes on from its own factor, where it has left one; P is then only for others to read.
   Mask has_root;
@@ -94,6 +94,8 @@ struct Progress {
     visit(status);
     visit(failed_step);
     visit(log_likelihood);
+    visit(squares);
+    visit(innovations);
     visit(belief.branch);
     visit(belief.z);
     visit(belief.P.packed);

@@ -98,6 +98,8 @@ INLINE void run_filter(const Launch& launch, Index run) {
     }
     if constexpr (M::truncates) truncate<M, Form>(belief, tuning.bounds);
     progress.log_likelihood += result.log_likelihood;
+    progress.squares += result.squares;
+    progress.innovations += result.innovations;
     progress.fail(result.indefinite, covariance_indefinite, sample);
     progress.fail(!(all_finite<M>(belief) & is_finite(progress.log_likelihood)), update_not_finite, sample);
     tuning.bounds.confine(belief.z);

@@ -90,7 +90,7 @@ struct Srukf : Ukf<M> {
     Triangle<n>& L = belief.P;
     LinearOutputs<M> outputs = M::linear_outputs ? tangent_outputs<M>(belief.z, tuning)
                                                  : fitted_outputs(transform_outputs<M>(belief.z, L, tuning), L);
-    UpdateResult result = {Real{}, never()};
+    UpdateResult result = {};
     for_each_channel<M, false>(belief.z, outputs, y, tuning, [&](int row, const Vector<n>& h, Real r, Real innovation) {
       Real root_of_Pyy = sqrt(at_least(r, Real{}));
       Vector<n>& g = removed[row] = {};
@@ -103,8 +103,7 @@ struct Srukf : Ukf<M> {
       const Mask silent = root_of_Pyy == 0.0;
       const Real inverse = select(silent, 0.0, 1.0 / root_of_Pyy);
       UNROLL for (int i = 0; i < n; ++i) belief.z[i] += g[i] * inverse * innovation;
-      result.log_likelihood +=
-          select(silent, 0.0, log_density(innovation, root_of_Pyy * root_of_Pyy, inverse * inverse));
+      result.count(silent, innovation, root_of_Pyy * root_of_Pyy, inverse * inverse);
     });
     return result;
   }

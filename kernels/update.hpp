@@ -7,8 +7,15 @@
 namespace mcstudy {
 
 struct UpdateResult {
-  Real log_likelihood;
-  Mask indefinite;  // a predicted variance was negative
+  Real log_likelihood, squares, innovations;  // the sum of the squared normalised innovations, and their number
+  Mask indefinite;                            // a predicted variance was negative
+
+  INLINE void count(Mask silent, Real innovation, Real variance, Real inverse_variance) {
+    const Real square = innovation * inverse_variance * innovation;
+    log_likelihood += select(silent, 0.0, -0.5 * (square + log(6.283185307179586 * variance)));
+    squares += square;
+    innovations += select(silent, 0.0, 1.0);
+  }
 };
 
 // Which entries of H can be nonzero: those that the model's equations give, or all.
@@ -19,10 +26,6 @@ struct OutputRows {
   }
   static constexpr int column(int row, int k) { return sparse ? M::output_column(M::output_row_start(row) + k) : k; }
 };
-
-INLINE Real log_density(Real innovation, Real variance, Real inverse_variance) {
-  return -0.5 * (innovation * inverse_variance * innovation + log(6.283185307179586 * variance));
-}
 
 // Conditions on one channel y = h x + noise of variance r, in Joseph's form:
 //   K = P h' / (h P h' + r),   x += K innovation,   P = (I - K h) P (I - K h)' + K r K'.
@@ -45,7 +48,7 @@ INLINE void update_channel(Belief<M>& belief, int row, const Vector<M::quantitie
   const Mask silent = Pyy == 0.0;
   const Real inverse = select(silent, 0.0, 1.0 / Pyy);
   result.indefinite |= Pyy < 0.0;
-  result.log_likelihood += select(silent, 0.0, log_density(innovation, Pyy, inverse));
+  result.count(silent, innovation, Pyy, inverse);
 
   UNROLL for (int i = 0; i < n; ++i) {
     K[i] = Pxy[i] * inverse;
@@ -102,7 +105,7 @@ INLINE void for_each_channel(const Point<M>& z, LinearOutputs<M, count>& outputs
 template <class M, bool sparse, int count>
 INLINE UpdateResult kalman_update(Belief<M>& belief, LinearOutputs<M, count>& outputs, const Vector<count>& y,
                                   const Tuning<M>& tuning) {
-  UpdateResult result = {Real{}, never()};
+  UpdateResult result = {};
   for_each_channel<M, sparse>(belief.z, outputs, y, tuning,
                               [&](int row, const Vector<M::quantities>& h, Real r, Real innovation) {
                                 update_channel<M, OutputRows<M, sparse>>(belief, row, h, r, innovation, result);

@@ -12,6 +12,7 @@ from mcstudy.engine.status import Status
 Floats = NDArray[np.float64]
 
 TUNING = ("alpha", "beta", "kappa", "window", "count")
+_HEAD = 5  # the rows of a table of progress that come before the branch
 
 
 def unpacked(lower: Floats, size: int) -> Floats:
@@ -106,7 +107,7 @@ class Progress:
     @classmethod
     def from_prior(cls, program: Program, mean: Floats, std: Floats, fixed: Floats) -> Self:
         entries = len(program.quantities) * (len(program.quantities) + 1) // 2
-        rows = 3 + len(program.switches) + len(program.variables) + entries + program.keeps_root * (1 + entries)
+        rows = _HEAD + len(program.switches) + len(program.variables) + entries + program.keeps_root * (1 + entries)
         progress = cls(program, np.zeros((rows, mean.shape[1])))
         progress.status[:] = Status.OK
         progress.failed_step[:] = -1
@@ -132,13 +133,18 @@ class Progress:
         return self.table[2, :]
 
     @property
+    def innovations(self) -> Floats:
+        """The sum of the squared normalised innovations, and their number."""
+        return self.table[3:_HEAD]
+
+    @property
     def branch(self) -> Floats:
         """1 for each of the program's switches that the last prediction found true, else 0."""
-        return self.table[3 : 3 + len(self.program.switches)]
+        return self.table[_HEAD : _HEAD + len(self.program.switches)]
 
     @property
     def point(self) -> Floats:
-        return self.table[3 + len(self.branch) :][: len(self.program.variables)]
+        return self.table[_HEAD + len(self.branch) :][: len(self.program.variables)]
 
     @property
     def mean(self) -> Floats:
@@ -147,7 +153,7 @@ class Progress:
     @property
     def covariance(self) -> Floats:
         """The lower triangle, row after row."""
-        return self.table[3 + len(self.branch) + len(self.point) :][: self.diagonal[-1] + 1]
+        return self.table[_HEAD + len(self.branch) + len(self.point) :][: self.diagonal[-1] + 1]
 
     @property
     def diagonal(self) -> NDArray[np.intp]:

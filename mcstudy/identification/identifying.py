@@ -18,6 +18,7 @@ from mcstudy.study import loading
 from mcstudy.study.runs import Group, groups
 from mcstudy.study.schema import Validation
 from mcstudy.study.study import Study
+from mcstudy.study.variants import with_tuning
 
 FITTED = "fitted data"
 
@@ -72,10 +73,13 @@ def identify(study: Study, others: dict[str, Study], backend_name: str) -> Ident
     """With each of the study's filters. The most likely start of them all is the result."""
     backend, spec, first = backends.whole_machine(backend_name), study.definition.spec, np.zeros(1, np.int64)
     (group,) = groups(study, first, first)
-    searches = {name: search(study, backend, name, group) for name in spec.filters}
+    searches = {
+        name: search(study, backend, spec.kind(name), with_tuning(study.definition, name, group))
+        for name in spec.filters
+    }
     winner = max(searches, key=lambda name: searches[name].log_likelihood.max())
     final, program = searches[winner].final, group.batch.program
-    backend.advance(winner, final.batch, end := final.prior.take(slice(None)), 0, final.batch.samples)
+    backend.advance(spec.kind(winner), final.batch, end := final.prior.take(slice(None)), 0, final.batch.samples)
     if end.status[0] != Status.OK:
         status = Status(int(end.status[0]))
         raise StudyError(f"no start reached the end; one failed at sample {end.failed_step[0]:.0f}: {ADVICE[status]}")

@@ -72,8 +72,8 @@ def recompute(study: Study, run: StoredRun) -> Replay:
         # Little is to be seen after a failure.
         samples = samples[samples <= max(1.1 * run.failed_step, run.failed_step + 5)]
     stops = np.union1d(samples, group.batch.samples - 1)
-    recorder = Recorder(cpu, run.filter_name, group.batch, stops.tolist())
-    end = filter_group(group, recorder, study.definition.most_passes)
+    recorder = Recorder(cpu, spec.kind(run.filter_name), group.batch, stops.tolist())
+    end = filter_group(study.definition, group, recorder)
 
     estimate = dict(zip(program.quantities, recorder.estimate[0, : len(samples)].T, strict=True))
     truth = {name: np.full(len(samples), spec.truth[name]) for name in program.estimated if name in spec.truth}

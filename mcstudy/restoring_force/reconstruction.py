@@ -17,6 +17,7 @@ from mcstudy.restoring_force.samples import SELECTIONS, force_moments
 from mcstudy.restoring_force.tables import ForceTables
 from mcstudy.store import layout
 from mcstudy.store.store import Arrays
+from mcstudy.study.chi_square import chi_square
 from mcstudy.study.force_schema import STRETCHES, RestoringForce
 from mcstudy.study.runs import Group
 from mcstudy.study.schema import Spec
@@ -44,6 +45,7 @@ def reconstruct(study: Study, backend: Backend, filter_name: str, group: Group) 
         stretches = list(traces(backend, filter_name, batch.take(runs), progress, batch.samples))
         for name, values in progress.results().items():
             arrays[name][runs] = values
+        arrays["chi_square"][runs] = chi_square(study.definition, group.cells[runs], progress)
         for run in np.flatnonzero(progress.status == Status.OK):
             spec, at = study.definition.spec_at(int(group.cells[first + run])), first + run
             parts = ("measured", "predicted", "point", "packed_covariance")
@@ -76,6 +78,7 @@ def _one_run(
         "estimate": np.nan,
         "std": np.nan,
         "log_likelihood": np.nan,
+        "chi_square": np.nan,
     }
     if np.count_nonzero(kept) < _FEWEST_KEPT:
         return found | failure

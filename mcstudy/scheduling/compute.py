@@ -15,9 +15,12 @@ from mcstudy.engine.passes import Sweeper, run_passes
 from mcstudy.engine.smoother import with_initial_state
 from mcstudy.store.chunks import Chunk
 from mcstudy.store.store import Arrays
+from mcstudy.study.chi_square import chi_square
+from mcstudy.study.definition import Definition
 from mcstudy.study.runs import Group, groups
 from mcstudy.study.study import Study
 from mcstudy.study.sweep import Cells
+from mcstudy.study.variants import with_tuning
 
 if TYPE_CHECKING:
     from mcstudy.identification.search import Search
@@ -53,7 +56,7 @@ def compute_runs(study: Study, backend: Backend, cells: Cells, realizations: Cel
 
             arrays = reconstruct(study, backend, filter_name, group)
         else:
-            arrays = filter_group(group, sweep, study.definition.most_passes)
+            arrays = filter_group(study.definition, group, sweep)
         if found is not None:
             arrays["starts_agreeing"] = found.agreeing(arrays["estimate"], arrays["std"])
         if spec.filter.initial_state is not None:
@@ -66,17 +69,18 @@ def compute_runs(study: Study, backend: Backend, cells: Cells, realizations: Cel
 def compute_histories(study: Study, backend: Backend, cells: Cells, realizations: Cells) -> Arrays:
     def compute(filter_name: str, group: Group, _: "Search | None") -> Arrays:
         recorder = Recorder(backend, filter_name, group.batch, study.history_samples().tolist())
-        filter_group(group, recorder, study.definition.most_passes)
+        filter_group(study.definition, group, recorder)
         return {"history_estimate": recorder.estimate, "history_std": recorder.std, "history_branch": recorder.branch}
 
     return _for_each_filter(study, backend, cells, realizations, compute)
 
 
-def filter_group(group: Group, sweep: Sweeper, most_passes: int) -> Arrays:
+def filter_group(definition: Definition, group: Group, sweep: Sweeper) -> Arrays:
     """How each run ended and, if the study has several passes, how each of those did."""
     arrays: Arrays = {}
+    most_passes = definition.most_passes
     for index, (runs, end) in enumerate(run_passes(group.batch, group.prior, group.passes, sweep)):
-        results = end.results()
+        results = end.results() | {"chi_square": chi_square(definition, group.cells[runs], end)}
         if index == 0:
             arrays.update(results)
             if most_passes == 1:
@@ -92,9 +96,10 @@ def filter_group(group: Group, sweep: Sweeper, most_passes: int) -> Arrays:
     return arrays
 
 
-def as_filtered(study: Study, backend: Backend, filter_name: str, group: Group) -> tuple[Group, "Search | None"]:
+def as_filtered(study: Study, backend: Backend, name: str, group: Group) -> tuple[Group, "Search | None"]:
     """The runs as they go to the filter. In an identification, that is the last pass of the search."""
     spec, found = study.definition.spec_at(int(group.cells[0])), None
+    filter_name, group = spec.kind(name), with_tuning(study.definition, name, group)
     if spec.restoring_force is not None:
         from mcstudy.restoring_force.observer import tuned
 
@@ -115,7 +120,8 @@ def _for_each_filter(study: Study, backend: Backend, cells: Cells, realizations:
     arrays: Arrays = {}
     for group in groups(study, cells, realizations):
         for index, filter_name in enumerate(filters):
-            for name, values in compute(filter_name, *as_filtered(study, backend, filter_name, group)).items():
+            kind = study.definition.spec.kind(filter_name)
+            for name, values in compute(kind, *as_filtered(study, backend, filter_name, group)).items():
                 if name not in arrays:
                     arrays[name] = np.empty((len(filters), len(cells), *values.shape[1:]), values.dtype)
                 arrays[name][index, group.runs] = values

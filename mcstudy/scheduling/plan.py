@@ -25,7 +25,7 @@ def runs_per_chunk(study: Study, backend: str) -> int:
     substeps = int(definition.extent("time.substeps", 1)[1])
     work = (
         sum(
-            program.work_per_step(name, substeps, int(definition.extent("filter.window", 0)[1]))
+            program.work_per_step(spec.kind(name), substeps, int(definition.tuning(name, "window").max()))
             for name in spec.filters
         )
         * study.experiment_at().grid.samples

@@ -40,6 +40,7 @@ def variables(study: Study) -> dict[str, Variable]:
         "estimate": Variable("final estimate", ("quantity",)),
         "std": Variable("final standard deviation", ("quantity",)),
         "log_likelihood": Variable("log-likelihood of the innovations"),
+        "chi_square": Variable("NIS and NEES, summed, with their degrees of freedom", ("statistic",)),
         "failed_step": Variable("sample at which the run failed, or -1", dtype="int32", fill=-1),
         "status": Variable("how the run ended", dtype="int8", fill=0, attributes=flags),
     }
@@ -90,6 +91,7 @@ def coordinates(study: Study) -> dict[str, NDArray[Any]]:
         "filter": np.array(definition.spec.filters),
         **{axis.key: axis.values for axis in definition.sweep.axes},
         "quantity": np.array(program.quantities),
+        "statistic": np.array(["nis", "nis_degrees", "nees", "nees_degrees"]),
     }
     if (forces := definition.spec.restoring_force) is not None and forces.fits:
         elements, nodes = np.arange(1, forces.size + 1), np.arange(forces.node_count)

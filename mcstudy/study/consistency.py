@@ -36,12 +36,11 @@ def check(definition: Definition, programs: Sequence[Program]) -> None:
     _check_channels(spec, model, outputs)
     if spec.restoring_force is None:
         _check_values(spec, model)
-    _check_tuning(definition, len(outputs))
+    for name in spec.filters:
+        _check_tuning(definition, name, len(outputs), len(model.quantities))
     quantities = len(model.quantities)
     if quantities > MAX_QUANTITIES:
         raise StudyError(f"the study estimates {quantities} quantities; the limit is {MAX_QUANTITIES}")
-    if (kappa := definition.extent("filter.kappa", 0)[0]) <= -quantities:
-        raise StudyError(f"filter.kappa: should be above -{quantities}, the number of quantities, not {kappa:g}")
     for name in spec.guess:
         _check_guess(definition, model, name)
         _check_bounds(definition, f"guess.{name}")
@@ -68,14 +67,15 @@ def _check_channels(spec: Spec, model: Program, outputs: list[str]) -> None:
             raise StudyError(f"outputs.{name}: needs a file, since other outputs are measured")
 
 
-def _check_tuning(definition: Definition, outputs: int) -> None:
-    filters = definition.spec.filters
-    if any(name.endswith("srukf") for name in filters):
-        cells = definition.sweep.distinct(lambda key: key in ("filter.alpha", "filter.beta"))
-        if np.any(definition.numbers("filter.beta", cells) < definition.numbers("filter.alpha", cells) ** 2):
-            raise StudyError("filter.beta: a square-root filter needs it to be alpha^2 or more")
-    if "lookahead_ukf" in filters and (stacked := outputs * int(definition.extent("filter.count", 1)[1])) > MAX_STACKED:
-        raise StudyError(f"filter.count: an update would stack {stacked} measurements; the limit is {MAX_STACKED}")
+def _check_tuning(definition: Definition, name: str, outputs: int, quantities: int) -> None:
+    kind, table = definition.spec.kind(name), f"variants.{name}" if name in definition.spec.variants else "filter"
+    alpha, beta, kappa, count = (definition.tuning(name, key) for key in ("alpha", "beta", "kappa", "count"))
+    if kappa.min() <= -quantities:
+        raise StudyError(f"{table}.kappa: should be above -{quantities}, the number of quantities, not {kappa.min():g}")
+    if kind.endswith("srukf") and np.any(beta < alpha**2):
+        raise StudyError(f"{table}.beta: a square-root filter needs it to be alpha^2 or more")
+    if kind == "lookahead_ukf" and (stacked := outputs * int(count.max())) > MAX_STACKED:
+        raise StudyError(f"{table}.count: an update would stack {stacked} measurements; the limit is {MAX_STACKED}")
 
 
 def _check_values(spec: Spec, model: Program) -> None:

@@ -70,6 +70,12 @@ class Definition:
         value = keys.get(self._table, key)
         return np.broadcast_to(default if value is None else value, cells.shape)
 
+    def tuning(self, name: str, key: str, cells: Cells | None = None) -> NDArray[Any]:
+        """A key of `filter` as that filter or variant has it; by default, in cells that show every tuning."""
+        if cells is None:
+            cells = self.sweep.distinct(lambda axis: axis.startswith(("filter.", "variants.")))
+        return self.numbers(f"variants.{name}.{key}", cells, self.numbers(f"filter.{key}", cells))
+
     def extent(self, key: str, default: float) -> tuple[float, float]:
         """The smallest and the largest number under `key` in any cell."""
         values = self.numbers(key, self.sweep.distinct(lambda axis: axis == key), default)

@@ -79,8 +79,11 @@ def _features(definition: Definition) -> dict[str, Any]:
         "logged": [name for name in spec.guess if spec.in_logs(name)],
         "interpolation": {name: source.interpolation for name, source in spec.inputs.items()},
         "truncates": spec.filter.bounds == "truncate" or spec.restoring_force is not None,
-        "keeps_root": any(name.endswith("srukf") for name in spec.filters),
-        "most_stacked": int(definition.extent("filter.count", 1)[1]) if "lookahead_ukf" in spec.filters else 1,
+        "keeps_root": any(spec.kind(name).endswith("srukf") for name in spec.filters),
+        "most_stacked": max(
+            int(definition.tuning(name, "count").max()) if spec.kind(name) == "lookahead_ukf" else 1
+            for name in spec.filters
+        ),
     }
 
 

@@ -1,6 +1,7 @@
 """The keys of a study file, with their types, ranges and defaults."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
@@ -102,6 +103,22 @@ class FilterSection(Section):
     initial_state: InitialState | None = None
 
 
+class Variant(Section):
+    filter: str
+    alpha: Positive | None = None
+    beta: float | None = None
+    kappa: float | None = None
+    window: Annotated[Count, Field(le=100_000)] | None = None
+    count: Annotated[Count, Field(le=64)] | None = None
+
+    @field_validator("filter")
+    @classmethod
+    def _known(cls, name: str) -> str:
+        if name not in FILTERS:
+            raise ValueError(f"there is no filter {name!r}{suggest(name, FILTERS)}")
+        return name
+
+
 class History(Section):
     realizations: Any = 1
     every: Count | None = None
@@ -123,6 +140,7 @@ class History(Section):
 class Score(Section):
     parameters: Names | None = None
     threshold: Positive = 0.2
+    baseline: str | None = None
 
 
 class Identify(Section):
@@ -146,6 +164,7 @@ class Spec(Section):
     title: str | None = None
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
     realizations: Count = 1
+    variants: dict[str, Variant] = {}
     filters: Names
     model: ModelSection | None = None
     restoring_force: RestoringForce | None = None
@@ -161,12 +180,22 @@ class Spec(Section):
     validation: dict[str, Validation] = {}
     score: Score = Field(default_factory=Score)
 
+    @field_validator("variants")
+    @classmethod
+    def _plain_names(cls, variants: dict[str, Variant]) -> dict[str, Variant]:
+        for name in variants:
+            # They become parts of file names.
+            if name in FILTERS or not re.fullmatch(r"[a-z][a-z0-9_-]{0,39}", name):
+                raise ValueError(f"{name!r} should be a new name, of up to 40 small letters, digits, _ and -")
+        return variants
+
     @field_validator("filters")
     @classmethod
-    def _known_filters(cls, filters: list[str]) -> list[str]:
+    def _known_filters(cls, filters: list[str], info: Any) -> list[str]:
+        known = [*FILTERS, *info.data.get("variants", filters)]
         for name in filters:
-            if name not in FILTERS:
-                raise ValueError(f"there is no filter {name!r}{suggest(name, FILTERS)}")
+            if name not in known:
+                raise ValueError(f"there is no filter {name!r}{suggest(name, known)}")
             if filters.count(name) > 1:
                 raise ValueError(f"{name!r} is listed twice")
         return filters
@@ -176,7 +205,13 @@ class Spec(Section):
         self._at_most_one("model", "restoring_force")
         if self.model is None and self.restoring_force is None:
             raise ValueError("model: this table is required")
+        if self.score.baseline not in (None, *self.filters):
+            raise ValueError(f"score.baseline: {self.score.baseline!r} is not one of the study's filters")
         return self
+
+    def kind(self, name: str) -> str:
+        """The filter that a name under `filters` stands for."""
+        return self.variants[name].filter if name in self.variants else name
 
     @property
     def measured(self) -> bool:
