@@ -69,6 +69,8 @@ def compare(errors, label=""):
 
 def bouc_wen():
     compare(error(run("bouc-wen-noise")))
+    for alpha in (0.1, 1):
+        compare(error(run("bouc-wen-noise", f"filter.alpha={alpha}")))
 
     errors = error(run("bouc-wen-noise-levels"))
     compare(errors)

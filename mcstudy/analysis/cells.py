@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mcstudy.analysis.honesty import Honesty
 from mcstudy.analysis.intervals import wilson
-from mcstudy.analysis.pairs import pairs_of
+from mcstudy.analysis.pairs import mapped_pairs
 from mcstudy.analysis.quantiles import quantiles
 from mcstudy.analysis.scoring import Scoring
 from mcstudy.engine.batch import Floats
@@ -19,7 +20,8 @@ from mcstudy.study.sweep import Cells
 # Quantiles need their values side by side. Past this many in a block, they come from its first realizations.
 _MOST_KEPT = 10_000_000
 
-_NEEDED = ("status", "failed_step", "estimate", "std", "log_likelihood", "passes", "pass_estimate", "force_error")
+_NUMBERS = ("estimate", "std", "log_likelihood", "chi_square", "force_error")
+_NEEDED = ("status", "failed_step", "passes", "pass_estimate", *_NUMBERS)
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Runs:
     estimate: Floats
     std: Floats
     log_likelihood: Floats
+    chi_square: Floats
     parameter_errors: Floats | None
     error: Floats | None
     pass_errors: Floats | None
@@ -61,7 +64,7 @@ def blocks(store: Store, scoring: Scoring, damage: list[str]) -> Iterator[tuple[
 
 def _scored(arrays: dict[str, Any], scoring: Scoring, cells: Cells) -> Runs:
     # A chunk that was being rewritten can have numbers ahead of its status.
-    for name in arrays.keys() & {"estimate", "std", "log_likelihood", "force_error"}:
+    for name in arrays.keys() & _NUMBERS:
         arrays[name][arrays["status"] != Status.OK] = np.nan
     passes, pass_estimate = arrays.pop("passes", None), arrays.pop("pass_estimate", None)
     if not scoring.parameters:
@@ -93,13 +96,14 @@ class CellStatistics:
         # The log-likelihood, the error, then each parameter's error.
         self._kept = np.full((width, *shape, min(room, store.definition.spec.realizations)), np.nan)
         self._filled = 0
-        self._filters = store.definition.spec.filters
+        self._pairs, self._honesty = mapped_pairs(store.definition.spec), Honesty(store, cells)
         # For each challenger: how often its error was below its baseline's, and how often above.
         self._wins, self._losses = np.zeros((2, *shape), np.int64)
 
     def add(self, runs: Runs) -> None:
         ok = runs.status == Status.OK
         self._finished += np.count_nonzero(runs.status != Status.PENDING, axis=-1)
+        self._honesty.add(runs)
         self._add_moments(runs, np.count_nonzero(ok, axis=-1))
 
         count = min(runs.status.shape[-1], self._kept.shape[-1] - self._filled)
@@ -108,10 +112,10 @@ class CellStatistics:
         kept[0] = np.where(runs.status > Status.OK, -np.inf, runs.log_likelihood)[..., :count]
         if runs.error is not None and runs.parameter_errors is not None:
             self._successes += np.count_nonzero(runs.error < self._scoring.threshold, axis=-1)
-            for pair in pairs_of(self._filters):
-                ours, theirs = self._filters.index(pair.challenger), self._filters.index(pair.baseline)
-                self._wins[ours] += np.count_nonzero(runs.error[ours] < runs.error[theirs], axis=-1)
-                self._losses[ours] += np.count_nonzero(runs.error[ours] > runs.error[theirs], axis=-1)
+            for pair in self._pairs:
+                difference = pair.difference(runs.error)
+                self._wins[pair.challenger] += np.count_nonzero(difference < 0, axis=-1)
+                self._losses[pair.challenger] += np.count_nonzero(difference > 0, axis=-1)
             kept[1] = runs.error[..., :count]
             kept[2:] = np.moveaxis(runs.parameter_errors[:, :, :count], -1, 0)
 
@@ -133,8 +137,11 @@ class CellStatistics:
             if self._scoring.parameters:
                 columns["success_rate"] = self._successes / self._finished
                 columns["success_low"], columns["success_high"] = wilson(self._successes, self._finished)
-                if len(self._filters) > 1:
+                if self._pairs:
                     columns["wins"], columns["losses"] = self._wins, self._losses
+                    medians = columns["median_difference"] = np.full(self._ok.shape, np.nan)
+                    for pair in self._pairs:
+                        medians[pair.challenger] = quantiles(pair.difference(self._kept[1]), [0.5])[0]
                 names = ("median_error", "error_p25", "error_p75", "error_p90")
                 columns |= zip(names, quantiles(self._kept[1], (0.5, 0.25, 0.75, 0.9)), strict=True)
                 names_of_errors = (f"median_error.{name}" for name in self._scoring.parameters)
@@ -146,4 +153,4 @@ class CellStatistics:
                     self._ok > 1, np.sqrt(self._squares[..., index] / (self._ok - 1)), np.nan
                 )
                 columns[f"mean_std.{name}"] = self._std_sum[..., index] / self._ok
-        return columns
+        return columns | self._honesty.columns(self._ok, self._mean)

@@ -1,9 +1,11 @@
 """Confidence intervals, at 95 %."""
 
+import math
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from mcstudy.engine.batch import Floats
 
@@ -16,3 +18,46 @@ def wilson(successes: Any, trials: Any) -> tuple[Floats, Floats]:
     centre = (successes + Z**2 / 2) / (trials + Z**2)
     half = Z * np.sqrt(successes * (trials - successes) / np.maximum(trials, 1) + Z**2 / 4) / (trials + Z**2)
     return np.clip(centre - half, 0, 1), np.clip(centre + half, 0, 1)
+
+
+def median_shares(trials: float) -> tuple[float, float] | None:
+    """The two quantiles of a sample that enclose the true median, or None if it is too small to have them."""
+    rank = math.floor((trials + 1 - Z * math.sqrt(trials)) / 2)
+    return None if rank < 1 else ((rank - 1) / (trials - 1), (trials - rank) / (trials - 1))
+
+
+def chi_square_bounds(degrees: Any) -> tuple[Floats, Floats]:
+    """Of a chi-square variable over its degrees of freedom; NaN where it has none."""
+    distinct, places = np.unique(np.where(np.greater(degrees, 0), degrees, np.nan), return_inverse=True)
+    low, high = special.chdtri(distinct, [[0.975], [0.025]]) / distinct
+    return low[places], high[places]
+
+
+class PooledShare:
+    """A share of runs over many cells. Cells share their noise, so it is realizations that are independent."""
+
+    _GROUPS = 100
+
+    def __init__(self) -> None:
+        self._hits, self._trials = np.zeros((2, self._GROUPS))
+
+    def add(self, realizations: Any, hits: Any, trials: Any) -> None:
+        """`hits` and `trials` are truth values by cell and realization."""
+        for total, each in ((self._hits, hits), (self._trials, trials)):
+            total += np.bincount(realizations % self._GROUPS, np.count_nonzero(each, axis=0), self._GROUPS)
+
+    @property
+    def share(self) -> float:
+        return float(self._hits.sum() / self._trials.sum()) if self._trials.any() else math.nan
+
+    def interval(self, cells: int) -> tuple[float, float]:
+        """Wilson's, for as many runs as would scatter like these do (Korn and Graubard 1998)."""
+        if not self._trials.any():
+            return 0.0, 1.0
+        total, share, groups = self._trials.sum(), self.share, np.count_nonzero(self._trials)
+        effective = total / cells
+        if groups > 1 and (scatter := np.sum((self._hits - share * self._trials) ** 2)) > 0:
+            variance = scatter / total**2 * groups / (groups - 1) * (special.stdtrit(groups - 1, 0.975) / Z) ** 2
+            effective = np.clip(share * (1 - share) / variance, effective, total)
+        low, high = wilson(share * effective, effective)
+        return float(low), float(high)

@@ -1,20 +1,73 @@
-"""Which filters are compared run by run, on the noise that they share."""
+"""Filters compared run by run, on the noise that they share."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
+from itertools import combinations
+
+import numpy as np
+
+from mcstudy.analysis.intervals import PooledShare, median_shares
+from mcstudy.analysis.quantiles import Distribution
+from mcstudy.engine.batch import Floats
+from mcstudy.study.schema import Spec
+from mcstudy.study.sweep import Cells
 
 
 @dataclass(frozen=True)
 class Pair:
-    challenger: str
-    baseline: str
+    """Two places among a study's filters."""
 
-    @property
-    def name(self) -> str:
-        return f"{self.challenger.upper()} against {self.baseline.upper()}"
+    challenger: int
+    baseline: int
+
+    def name(self, filters: list[str]) -> str:
+        return f"{filters[self.challenger].upper()} against {filters[self.baseline].upper()}"
+
+    def difference(self, errors: Floats) -> Floats:
+        """Negative where the challenger is better. Two failures are a tie."""
+        ours, theirs = errors[self.challenger], errors[self.baseline]
+        with np.errstate(invalid="ignore"):
+            return np.where(ours == theirs, 0.0, ours - theirs)
 
 
-def pairs_of(filters: Sequence[str]) -> list[Pair]:
-    """Each D-filter against its plain twin, or if the study has no twins, each filter against the first."""
-    twins = [Pair(name, name[1:]) for name in filters if name.startswith("d") and name[1:] in filters]
-    return twins or [Pair(name, filters[0]) for name in filters[1:]]
+def mapped_pairs(spec: Spec) -> list[Pair]:
+    """Each filter against `score.baseline`; else each D-filter against its plain twin; else each against the first."""
+    names = spec.filters
+    twins = [Pair(at, names.index(name[1:])) for at, name in enumerate(names) if name[0] == "d" and name[1:] in names]
+    if twins and spec.score.baseline is None:
+        return twins
+    baseline = names.index(spec.score.baseline or names[0])
+    return [Pair(at, baseline) for at in range(len(names)) if at != baseline]
+
+
+def all_pairs(spec: Spec) -> list[Pair]:
+    mapped = mapped_pairs(spec)
+    others = [Pair(late, early) for early, late in combinations(range(len(spec.filters)), 2)]
+    return mapped + [pair for pair in others if not {pair, Pair(pair.baseline, pair.challenger)} & set(mapped)]
+
+
+@dataclass
+class Comparison:
+    """Of one pair, over all cells. Ties are left out of the win rate."""
+
+    wins: PooledShare = field(default_factory=PooledShare)
+    _gains: Distribution = field(default_factory=lambda: Distribution(2000))
+    _losses: Distribution = field(default_factory=lambda: Distribution(2000))
+
+    def add(self, realizations: Cells, difference: Floats) -> None:
+        self.wins.add(realizations, difference < 0, np.abs(difference) > 0)
+        self._gains.add(-difference[difference < 0])
+        self._losses.add(difference[difference >= 0])
+
+    def difference(self, share: float = 0.5) -> float:
+        """A quantile of the challenger's error less the baseline's."""
+        gains, losses = self._gains.size, self._losses.size
+        rank = round(share * (gains + losses - 1))
+        if rank < gains:
+            return -self._gains.quantile((gains - 1 - rank) / max(gains - 1, 1))
+        return self._losses.quantile((rank - gains) / max(losses - 1, 1))
+
+    def difference_interval(self, cells: int) -> tuple[float, float]:
+        """Of the median, counting each realization once."""
+        shares = median_shares((self._gains.size + self._losses.size) / cells)
+        return (-math.inf, math.inf) if shares is None else (self.difference(shares[0]), self.difference(shares[1]))

@@ -10,14 +10,18 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from mcstudy.analysis import wording
+from mcstudy.analysis import evidence, wording
 from mcstudy.analysis.csv_text import as_safe_csv
 from mcstudy.analysis.figures import choice, style
+from mcstudy.analysis.figures.numbers import numbers_of
 from mcstudy.analysis.summary import Summary
+from mcstudy.errors import StudyError, suggest
 from mcstudy.restoring_force.stored import stored_tables
 from mcstudy.store.folder import REPORT_NAME, SUMMARY_NAME, Folder
 from mcstudy.store.store import Store
 from mcstudy.study import keys
+
+_EXPORTS = ("pdf", "svg")
 
 
 @dataclass(frozen=True)
@@ -27,8 +31,10 @@ class _Picture:
     caption: str
 
 
-def write_report(store: Store, folder: Folder) -> tuple[Summary, list[str]]:
-    """Returns the summary and the names of the files written."""
+def write_report(store: Store, folder: Folder, export: str | None = None) -> tuple[Summary, list[str]]:
+    """Returns the summary and the names of the files written. `export` adds each figure in that format, and as CSV."""
+    if export not in (None, *_EXPORTS):
+        raise StudyError(f"export: there is no format {export!r}{suggest(str(export), _EXPORTS)}")
     with folder.writing(SUMMARY_NAME) as path, path.open("w", encoding="utf-8", newline="") as file:
 
         def write_rows(rows: pd.DataFrame) -> None:
@@ -46,6 +52,7 @@ def write_report(store: Store, folder: Folder) -> tuple[Summary, list[str]]:
                 path.write_bytes(png.getvalue())
             width = round(110 * plot.figure.get_figwidth())
             pictures.append(_Picture(base64.b64encode(png.getvalue()).decode(), width, plot.caption))
+            names += _export(plot, folder, export) if export else []
 
     if "synchronised" in store.variable_names:
         for filter_name in summary.filters:
@@ -59,6 +66,15 @@ def write_report(store: Store, folder: Folder) -> tuple[Summary, list[str]]:
     return summary, [*names, REPORT_NAME]
 
 
+def _export(plot: style.Plot, folder: Folder, ending: str) -> list[str]:
+    names = [f"{plot.name}.{ending}", f"{plot.name}.csv"]
+    with folder.writing(names[0]) as path:
+        plot.figure.savefig(path, format=ending)
+    with folder.writing(names[1]) as path:
+        as_safe_csv(numbers_of(plot.figure)).to_csv(path, index=False, lineterminator="\n", encoding="utf-8")
+    return names
+
+
 def _page(summary: Summary, pictures: list[_Picture]) -> str:
     attributes = summary.store.attributes
     template = Path(__file__).with_name("report.html.j2").read_text(encoding="utf-8")
@@ -67,8 +83,11 @@ def _page(summary: Summary, pictures: list[_Picture]) -> str:
         .from_string(template)
         .render(
             title=summary.title,
-            remarks=wording.remarks(summary),
+            finding=evidence.finding(summary),
+            remarks=[*wording.remarks(summary), *evidence.cautions(summary)],
+            evidence=evidence.tables(summary),
             tables=wording.tables(summary),
+            scored=bool(summary.scoring.parameters),
             pictures=pictures,
             study=_listing(attributes["study"]),
             provenance={

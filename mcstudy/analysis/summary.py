@@ -1,6 +1,6 @@
 """One pass over a store, which gives summary.csv and all that the figures and tables show."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mcstudy.analysis.cells import CellStatistics, Runs, blocks
+from mcstudy.analysis.intervals import PooledShare
+from mcstudy.analysis.pairs import Comparison, all_pairs
 from mcstudy.analysis.quantiles import Distribution
 from mcstudy.analysis.scoring import Scoring
 from mcstudy.engine.status import Status
@@ -29,7 +31,9 @@ class Summary:
         self.pass_errors = {name: [Distribution(500) for _ in range(passes)] for name in self.filters if passes}
         self.statuses: dict[str, Counter[Status]] = {name: Counter() for name in self.filters}
         self.damage: list[str] = []
-        self._successes = np.zeros(len(self.filters), np.int64)
+        self.failed_steps: dict[tuple[str, Status], Distribution] = defaultdict(Distribution)
+        self.comparisons = {pair: Comparison() for pair in all_pairs(store.definition.spec) if self.scoring.parameters}
+        self._successes = [PooledShare() for _ in self.filters]
         self._grids: dict[str, NDArray[Any]] = {}
 
         for cells, chunks in blocks(store, self.scoring, self.damage):
@@ -69,20 +73,27 @@ class Summary:
         table = pd.DataFrame({"runs": runs}, index=pd.Index(self.filters, name="filter"))
         table["failed"] = runs - [self.statuses[name][Status.OK] for name in self.filters]
         if self.scoring.parameters:
-            table["success_rate"] = self._successes / table["runs"]
+            table["success_rate"] = [each.share for each in self._successes]
+            table[["success_low", "success_high"]] = [each.interval(self.sweep.size) for each in self._successes]
             table["median_error"] = [self.errors[name].quantile(0.5) for name in self.filters]
             table["error_p90"] = [self.errors[name].quantile(0.9) for name in self.filters]
         return table
 
     def _pool(self, runs: Runs) -> None:
+        for pair, comparison in self.comparisons.items():
+            assert runs.error is not None
+            comparison.add(runs.realizations, pair.difference(runs.error))
         for index, name in enumerate(self.filters):
             counts = np.bincount(runs.status[index].ravel())
             self.statuses[name].update(
                 {Status(code): int(count) for code, count in enumerate(counts) if code and count}
             )
+            for code in (code for code, count in enumerate(counts) if code > Status.OK and count):
+                self.failed_steps[name, Status(code)].add(runs.failed_step[index][runs.status[index] == code] * 1.0)
             if runs.error is not None:
                 self.errors[name].add(runs.error[index])
-                self._successes[index] += np.count_nonzero(runs.error[index] < self.scoring.threshold)
+                succeeded = runs.error[index] < self.scoring.threshold
+                self._successes[index].add(runs.realizations, succeeded, runs.status[index] != Status.PENDING)
             if runs.pass_errors is not None:
                 for number, distribution in enumerate(self.pass_errors[name]):
                     distribution.add(runs.pass_errors[index, ..., number])

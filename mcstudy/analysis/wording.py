@@ -1,6 +1,7 @@
 """A summary in words and small tables, the same for the terminal and the report."""
 
 import math
+from collections.abc import Callable
 
 import pandas as pd
 
@@ -32,12 +33,20 @@ def number(value: float, digits: int = 5) -> str:
     return "-" if math.isnan(value) else f"{float(f'{value:.{digits}g}'):.{max(digits, 6)}g}"
 
 
+def with_interval(write: Callable[[float], str], value: float, low: float, high: float) -> str:
+    if math.isnan(value):
+        return "-"
+    return f"{write(value)} ({write(low).removesuffix(' %')} to {write(high).removesuffix(' %')})"
+
+
 def _filter_table(summary: Summary) -> pd.DataFrame:
     pooled = summary.by_filter()
     table = pd.DataFrame({"filter": [name.upper() for name in summary.filters]}, index=pooled.index)
     table["runs"], table["failed"] = pooled["runs"].map("{:,}".format), pooled["failed"].map("{:,}".format)
     if summary.scoring.parameters:
-        table[f"error < {percent(summary.scoring.threshold)}"] = pooled["success_rate"].map(rate)
+        table[f"error < {percent(summary.scoring.threshold)}"] = [
+            with_interval(rate, *row) for row in pooled[["success_rate", "success_low", "success_high"]].to_numpy()
+        ]
         table["median error"] = pooled["median_error"].map(percent)
         table["90th percentile"] = pooled["error_p90"].map(percent)
     elif summary.sweep.size == 1:

@@ -72,11 +72,14 @@ class Results:
             raise StudyError(f"that run failed with {run.status.name.lower()}")
         return tables
 
-    def report(self, folder: str | Path | None = None) -> Path:
-        """Writes the summary, figures and report.html, by default beside the store, and returns the last one's path."""
+    def report(self, folder: str | Path | None = None, *, export: str | None = None) -> Path:
+        """Writes the summary, figures and report.html, by default beside the store, and returns the last one's path.
+
+        With `export` as "pdf" or "svg", each figure is also written in that format, and its numbers as CSV.
+        """
         target = Folder(self._store.path.parent if folder is None else Path(folder))
         target.path.mkdir(parents=True, exist_ok=True)
-        write_report(self._store, target)
+        write_report(self._store, target, export)
         return target.path / REPORT_NAME
 
     @cached_property

@@ -103,12 +103,13 @@ def run(file: "StudyFile", out: Path | None, **options: Any) -> None:
 
 @main.command()
 @click.argument("folder", metavar="DIR", type=Path)
-def report(folder: Path) -> None:
+@click.option("--export", type=click.Choice(["pdf", "svg"]), help="Also write each figure so, and its numbers as CSV.")
+def report(folder: Path, export: str | None) -> None:
     """Rebuild the summary, figures and report from a store."""
     from mcstudy.cli.report import report_on
     from mcstudy.store.store import Store
 
-    report_on(Store.in_folder(folder))
+    report_on(Store.in_folder(folder), export)
 
 
 @main.command()

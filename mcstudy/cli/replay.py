@@ -32,7 +32,7 @@ def replay_run(path: Path, filter_name: str | None, realization: int | None, pla
     with folder.writing(names[0]) as file:
         replay.table().to_csv(file, index=False)
     with style.house_style():
-        for plot in figures.plots(replay, run.filter_name, title):
+        for plot in figures.plots(replay, store.definition.spec.kind(run.filter_name), title):
             names.append(f"{stem}-{plot.name}.png")
             with folder.writing(names[-1]) as file:
                 plot.figure.savefig(file, format="png")

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from mcstudy.analysis.figures import style
+from mcstudy.analysis.intervals import wilson
 from mcstudy.analysis.summary import Summary
 from mcstudy.analysis.wording import percent, rate
 
@@ -26,12 +27,11 @@ def error_cdf(summary: Summary) -> style.Plot:
     for name, row in table.iterrows():
         failed = f", {rate(row['failed'] / row['runs'])} failed" if row["failed"] else ""
         label = f"{str(name).upper()}: {rate(row['success_rate'])}{failed}"
-        axes.step(
-            errors,
-            summary.errors[str(name)].share_within(errors),
-            where="post",
-            **style.line_style(str(name)) | {"label": label},
-        )
+        share, look = summary.errors[str(name)].share_within(errors), style.line_style(str(name), summary.filters)
+        # Cells share their noise, so each realization counts once.
+        trials = row["runs"] / summary.sweep.size
+        axes.fill_between(errors, *wilson(share * trials, trials), color=look["color"], alpha=0.18, linewidth=0)
+        axes.step(errors, share, where="post", **look | {"label": label})
     axes.axvline(threshold, color="#555555", linewidth=0.8)
     axes.set(xlim=(errors[0], errors[-1]), ylim=(0, 1.015), ylabel="Share of runs with at most this error (%)")
     axes.set_xlabel(f"{style.capitalised(summary.scoring.label)} (%)")
@@ -45,5 +45,8 @@ def error_cdf(summary: Summary) -> style.Plot:
     )
 
     pooled = ", all cells pooled" if summary.sweep.size > 1 else ""
-    caption = f"Error CDF of {table['runs'].max():,} runs a filter{pooled}. Failed runs stay in the denominator."
+    caption = (
+        f"Error CDF of {table['runs'].max():,} runs a filter{pooled}, with pointwise 95 % bands. "
+        "Failed runs stay in the denominator."
+    )
     return style.Plot("error_cdf", caption, figure)

@@ -19,7 +19,7 @@ def curves(summary: Summary, axis: Axis) -> Iterator[style.Plot]:
         axes = figure.subplots()
         _draw(axes, summary, axis, "median_log_likelihood")
         axes.set(xlabel=axis.label, ylabel="Median log-likelihood")
-        axes.legend()
+        axes.legend(frameon=True)
         yield style.Plot("likelihood_curves", f"Log-likelihood against {axis.key}; higher fits better.", figure)
 
 
@@ -34,13 +34,16 @@ def _error_curves(summary: Summary, axis: Axis) -> style.Plot:
     else:
         error.set_ylim(bottom=0)
     error.set(xlabel=axis.label, ylabel="Median error (%)", title=style.capitalised(summary.scoring.label))
-    _draw(success, summary, axis, "success_rate")
+    _draw(success, summary, axis, "success_rate", band=("success_low", "success_high"))
     success.set(xlabel=axis.label, ylabel="Share of runs (%)", ylim=(-0.02, 1.02))
     success.set_title(f"Runs under {percent(summary.scoring.threshold)} error")
     style.show_percent(error.yaxis)
     style.show_percent(success.yaxis)
     success.legend()
-    caption = f"Error against {axis.key}. Bands span the quartiles; a curve breaks where most runs failed."
+    caption = (
+        f"Error against {axis.key}. Bands span the error's quartiles and the share's 95 % interval; "
+        "a curve breaks where most runs failed."
+    )
     return style.Plot("error_curves", caption, figure)
 
 
@@ -56,7 +59,7 @@ def _draw(axes: Any, summary: Summary, axis: Axis, column: str, band: tuple[str,
         return np.ma.masked_invalid(summary.grid(name)[index].ravel()[order])
 
     for index, name in enumerate(summary.filters):
-        look = style.line_style(name)
+        look = style.line_style(name, summary.filters)
         own = x if axis.is_numeric else x + 0.1 * (index - (len(summary.filters) - 1) / 2)
         marks = (
             {"marker": "o" if len(order) <= 30 else None}

@@ -16,7 +16,12 @@ def estimates(summary: Summary) -> style.Plot:
         for index, filter_name in enumerate(summary.filters):
             if np.isfinite(std[index]) and abs(mean[index]) + std[index] < 1e300:
                 axes.errorbar(
-                    index, mean[index], 2 * std[index], fmt="o", capsize=3, color=style.line_style(filter_name)["color"]
+                    index,
+                    mean[index],
+                    2 * std[index],
+                    fmt="o",
+                    capsize=3,
+                    color=style.line_style(filter_name, summary.filters)["color"],
                 )
         if name in parameters and name in spec.truth:
             axes.axhline(spec.truth[name], color="#555555", linewidth=0.8)

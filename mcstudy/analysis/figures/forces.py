@@ -42,7 +42,12 @@ def _curves(spec: Spec, runs: dict[str, Arrays], title: str, which: str) -> styl
         index, part = number // 2, ("elastic", "dissipative")[number % 2]
         key, label = _AXES[part]
         for name, run in runs.items():
-            x, force, std, look = run[key][index], run[part][index], run[f"{part}_std"][index], style.line_style(name)
+            x, force, std, look = (
+                run[key][index],
+                run[part][index],
+                run[f"{part}_std"][index],
+                style.line_style(name, spec.filters),
+            )
             axes.fill_between(x, force - 2 * std, force + 2 * std, color=look["color"], alpha=0.25, linewidth=0)
             axes.plot(x, force, **look | {"linestyle": "-" if len(runs) == 1 else look["linestyle"]})
         if (truth := _truth(spec, index, part, first)) is not None:

@@ -54,7 +54,7 @@ def _plot(summary: Summary, cell: int, estimates: Floats, name: str) -> style.Pl
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             low, median, high = np.nanquantile(np.clip(values, -1e100, 1e100), [0.1, 0.5, 0.9], axis=1)
         for index, filter_name in enumerate(summary.filters):
-            look = style.line_style(filter_name) | {"linewidth": 1.3}
+            look = style.line_style(filter_name, summary.filters) | {"linewidth": 1.3}
             axes.fill_between(times, low[index], high[index], color=look["color"], alpha=0.18, linewidth=0)
             axes.plot(times, median[index], **look)
         axes.set_ylabel(f"{quantity} / truth" if true_value else quantity)

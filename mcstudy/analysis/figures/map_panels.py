@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib import ticker
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
-from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
@@ -34,7 +34,7 @@ class View:
     @classmethod
     def of(cls, axes: Sequence[Axis]) -> "View":
         x, y, *rest = axes
-        facet = rest.pop(0) if rest and len(rest[0].values) <= _MOST_FACETS and len(rest) == 1 else None
+        facet = rest.pop(0) if rest and len(rest[0].values) <= _MOST_FACETS else None
         return cls(x, y, facet, [axis.key for axis in rest])
 
     def arrange(self, summary: Summary, column: str) -> NDArray[Any]:
@@ -72,7 +72,7 @@ def draw(
     in_percent: bool = True,
     row_names: Sequence[str] | None = None,
     doubtful: NDArray[np.bool_] | None = None,
-) -> Figure:
+) -> style.StyledFigure:
     """`values` is by row (a filter, unless named otherwise), by title, y and x."""
     names = row_names or [name.upper() for name in summary.filters]
     side_by_side = len(titles) == 1
@@ -93,7 +93,7 @@ def draw(
         image = axes.imshow(np.ma.masked_invalid(shown), cmap=colours, norm=scale, **common)
         if doubtful is not None:
             y, x = np.nonzero(doubtful[row, column] & ~np.isnan(panel))
-            axes.scatter(x, y, s=min(9, (25 * size / max(panel.shape)) ** 2), color="#333333", linewidths=0)
+            axes.scatter(x, y, s=min(14, (25 * size / max(panel.shape)) ** 2), c="#333333", ec="white", lw=0.5)
         axes.set_title("\n".join(filter(None, [names[row], titles[column]])), fontsize=None if side_by_side else 8)
         _label_cells(axes.xaxis, view.x, size)
         _label_cells(axes.yaxis, view.y, size)
@@ -112,6 +112,12 @@ def draw(
     keys += [Patch(facecolor="white", edgecolor="black", label="not run")] if np.isnan(values).any() else []
     if keys:
         figure.legend(handles=keys, loc="lower right", ncols=2, borderaxespad=0.1)
+    places = [names, titles, view.y.values[view.y.order], view.x.values[view.x.order]]
+    marks = {} if doubtful is None else {"doubtful": doubtful.ravel()}
+    index = pd.MultiIndex.from_product(
+        [list(each) for each in places], names=["series", "panel", view.y.key, view.x.key]
+    )
+    figure.numbers = pd.DataFrame({"value": values.ravel(), **marks}, index).reset_index()
     return figure
 
 

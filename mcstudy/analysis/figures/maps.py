@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from mcstudy.analysis.figures import style
 from mcstudy.analysis.figures.map_panels import View, draw
 from mcstudy.analysis.intervals import wilson
-from mcstudy.analysis.pairs import pairs_of
+from mcstudy.analysis.pairs import mapped_pairs
 from mcstudy.analysis.summary import Summary
 from mcstudy.analysis.wording import percent
 from mcstudy.study.sweep import Axis
@@ -49,7 +49,7 @@ def maps(summary: Summary, axes: Sequence[Axis]) -> Iterator[style.Plot]:
         yield _parameter_maps(summary, view)
     # Cells share their noise, so only one cell's realizations are independent trials.
     if summary.has("wins") and summary.store.definition.spec.realizations > 1 and not view.pooled:
-        yield _win_map(summary, view)
+        yield from _paired_maps(summary, view)
 
 
 def _parameter_maps(summary: Summary, view: View) -> style.Plot:
@@ -59,30 +59,28 @@ def _parameter_maps(summary: Summary, view: View) -> style.Plot:
     return style.Plot("parameter_maps", view.caption("each parameter's error"), figure)
 
 
-def _win_map(summary: Summary, view: View) -> style.Plot:
-    pairs = pairs_of(summary.filters)
-    rows = [summary.filters.index(pair.challenger) for pair in pairs]
-    wins, losses = (view.arrange(summary, column)[rows] for column in ("wins", "losses"))
+def _paired_maps(summary: Summary, view: View) -> Iterator[style.Plot]:
+    pairs = mapped_pairs(summary.store.definition.spec)
+    rows, names = [pair.challenger for pair in pairs], [pair.name(summary.filters) for pair in pairs]
+    wins, losses, difference, error = (
+        view.arrange(summary, column)[rows] for column in ("wins", "losses", "median_difference", "median_error")
+    )
     low, high = wilson(wins, wins + losses)
     share = np.where(wins + losses > 0, wins / np.maximum(wins + losses, 1), 0.5)
-    share[np.isnan(view.arrange(summary, "median_error")[rows])] = np.nan
-    names, label = [pair.name for pair in pairs], "Win rate of the first (%)"
-    figure = draw(
-        summary,
-        view,
-        share,
-        view.facet_titles,
-        Normalize(0, 1),
-        "RdBu",
-        label,
-        row_names=names,
-        doubtful=(low <= 0.5) & (high >= 0.5),
-    )
-    caption = (
-        view.caption("share of runs in which the first filter has the smaller error, ties left out,")
-        + " A dot marks a cell whose 95 % interval includes 50 %."
-    )
-    return style.Plot("win_map", caption, figure)
+    share[np.isnan(error)] = np.nan
+    sizes = np.abs(difference[np.isfinite(difference)])
+    reach = min(float(np.quantile(sizes, 0.95)) if len(sizes) else 0, 1) or 0.01
+
+    def plot(name: str, values: NDArray[Any], scale: Normalize, colours: str, label: str, what: str) -> style.Plot:
+        doubtful = (low <= 0.5) & (high >= 0.5)
+        figure = draw(summary, view, values, view.facet_titles, scale, colours, label, True, names, doubtful)
+        doubt = " Blue favours the first. A dot marks a cell where the win rate's 95 % interval includes 50 %."
+        return style.Plot(name, view.caption(what) + doubt, figure)
+
+    what = "share of runs in which the first filter has the smaller error, ties left out,"
+    yield plot("win_map", share, Normalize(0, 1), "RdBu", "Win rate of the first (%)", what)
+    what, label = "median of the first filter's error less the second's, run by run,", "Median difference (points)"
+    yield plot("difference_map", difference, Normalize(-reach, reach), "RdBu_r", label, what)
 
 
 def _error_scale(errors: NDArray[Any]) -> Normalize:

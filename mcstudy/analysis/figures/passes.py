@@ -14,7 +14,7 @@ def pass_errors(summary: Summary) -> style.Plot:
         low, median, high = np.ma.masked_invalid(
             [[each.quantile(share) for each in distributions] for share in (0.25, 0.5, 0.75)]
         )
-        numbers, look = np.arange(1, len(distributions) + 1), style.line_style(name)
+        numbers, look = np.arange(1, len(distributions) + 1), style.line_style(name, summary.filters)
         axes.plot(numbers, median, marker="o", **look)
         axes.fill_between(numbers, low, high, color=look["color"], alpha=0.15, linewidth=0)
     if axes.dataLim.y0 > 0 and axes.dataLim.y1 > 5 * axes.dataLim.y0:

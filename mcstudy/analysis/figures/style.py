@@ -3,13 +3,15 @@
 import io
 import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import cycle
 from typing import Any
 
 import matplotlib
 import numpy as np
+import pandas as pd
 from matplotlib import ticker
 from matplotlib.axis import Axis as PlotAxis
 from matplotlib.figure import Figure
@@ -36,6 +38,7 @@ _RC: Any = {
     "legend.frameon": False,
     "savefig.dpi": 200,
     "pdf.fonttype": 42,
+    "svg.hashsalt": "mcstudy",
     # A title is the user's text, dollar signs and all.
     "text.parse_math": False,
     "text.usetex": False,
@@ -48,7 +51,7 @@ _RC: Any = {
 class Plot:
     name: str  # of its file, without the ending
     caption: str
-    figure: Figure
+    figure: "StyledFigure"
 
 
 @contextmanager
@@ -61,6 +64,8 @@ def house_style() -> Iterator[None]:
 
 class StyledFigure(Figure):
     """Keeps the house style wherever it is drawn, and shows itself in a notebook."""
+
+    numbers: pd.DataFrame | None = None  # where they cannot be read back from the drawing
 
     def draw(self, renderer: Any) -> None:
         with house_style():
@@ -76,7 +81,7 @@ class StyledFigure(Figure):
         return png.getvalue()
 
 
-def new_figure(title: str, width: float, height: float) -> Figure:
+def new_figure(title: str, width: float, height: float) -> StyledFigure:
     figure = StyledFigure(figsize=(width, height), layout="constrained")
     figure.suptitle("\n".join(textwrap.wrap(title, int(width * 12), max_lines=2)))
     return figure
@@ -84,7 +89,7 @@ def new_figure(title: str, width: float, height: float) -> Figure:
 
 def panels(
     title: str, count: int, columns: int = 3, sharex: bool = True, size: tuple[float, float] = (2.7, 2.1)
-) -> tuple[Figure, list[Any]]:
+) -> tuple[StyledFigure, list[Any]]:
     """A figure of `count` small plots in rows."""
     columns = min(columns if count <= 4 * columns else 5, count)
     rows = -(-count // columns)
@@ -96,9 +101,11 @@ def panels(
     return figure, axes[:count]
 
 
-def line_style(filter_name: str) -> dict[str, Any]:
-    """A filter looks the same in every study."""
-    index = FILTERS.index(filter_name)
+def line_style(filter_name: str, filters: Sequence[str] = ()) -> dict[str, Any]:
+    """A filter looks the same in every study. Variants take the looks that the study's `filters` leave free."""
+    variants = [name for name in filters if name not in FILTERS]
+    free = cycle([name for name in FILTERS if name not in filters] or FILTERS)
+    index = FILTERS.index(dict(zip(variants, free, strict=False)).get(filter_name, filter_name))
     return {"color": _COLOURS[index], "linestyle": _DASHES[index], "label": filter_name.upper()}
 
 

@@ -1,0 +1,147 @@
+"""The statistics mean what they say: checked on a linear Gaussian model, and over repeated seeds."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from filterpy.kalman import KalmanFilter
+
+import mcstudy
+from mcstudy.analysis import evidence
+from mcstudy.analysis.influence import explained_variance
+from mcstudy.analysis.intervals import PooledShare
+from mcstudy.analysis.pairs import Comparison
+from mcstudy.analysis.summary import Summary
+from tests.support.studies import build, changed, decay, results
+
+# A straight line, under a prior too wide to matter. Nothing depends on `idle`.
+LINE = {
+    "filters": ["ekf"],
+    "realizations": 2000,
+    "model": {"ode": {"t": 1}, "outputs": {"y": "a + b*t + 1e-9*idle"}},
+    "truth": {"a": 0, "b": 2, "idle": 1},
+    "guess": {"a": {"mean": 1, "std": 100}, "b": {"mean": 1, "std": 100}},
+    "outputs": {"y": {"std": 0.5}},
+    "time": {"dt": 0.01, "duration": 2},
+    "score": {"parameters": ["a", "b"], "threshold": 0.04},
+}
+
+
+def summarised(table):
+    found = mcstudy.Study(**table).run()
+    return found, Summary(found._store)
+
+
+def test_a_right_filter_is_within_its_bounds_and_one_told_a_tenth_of_the_noise_is_flagged():
+    # The prior's excess width hides the first two innovations, so the record is long enough to drown that.
+    table = changed(LINE, realizations=200, time__duration=20, sweep={"outputs.y.assumed_std": [0.5, 0.05]})
+    found, summary = summarised(table)
+    right, wrong = (row for _, row in found.summary().iterrows())
+    for test in ("nis", "nees"):
+        assert right[f"{test}_low"] < right[test] < right[f"{test}_high"]
+        assert wrong[test] == pytest.approx(100 * right[test], rel=1e-3)
+    assert abs(right["coverage.b"] - 0.95) < 1.96 * np.sqrt(0.95 * 0.05 / 200)
+    assert wrong["coverage.b"] < 0.3
+    assert abs(right["bias.a"]) < 2 * right["spread.a"] / np.sqrt(200)
+    assert [each.split(":")[0] for each in evidence.cautions(summary)] == [
+        f"Overconfident by {test} (EKF in 1 of 2 cells)" for test in ("NIS", "NEES")
+    ]
+
+
+def test_nis_and_nees_are_filterpys():
+    y = np.random.default_rng(0).normal(size=20)
+    y[4] = np.nan
+    table = {key: LINE[key] for key in ("filters", "model", "truth", "guess", "outputs")}
+    kf, nis = KalmanFilter(2, 1), 0
+    kf.x, kf.P, kf.R = np.ones(2), np.eye(2) * 1e4, np.array([[0.25]])
+    for sample in np.flatnonzero(~np.isnan(y)):
+        kf.update(y[sample], H=np.array([[1, 0.1 * sample]]))
+        nis += (kf.y**2 / kf.S).item()
+    error = kf.x - [0, 2]
+    found = results(build(table, 0.1, outputs={"y": y}))["chi_square"][0, 0]
+    np.testing.assert_allclose(found, [nis, 19, error @ np.linalg.solve(kf.P, error), 2], rtol=1e-7)
+
+
+def test_a_parameter_that_is_never_learned_is_named():
+    _, summary = summarised(changed(LINE, realizations=20, guess__idle={"mean": 1, "std": 1}))
+    assert list(evidence.cautions(summary)) == ["The std hardly shrank from the prior's, in most runs, for idle (EKF)."]
+
+
+def test_over_repeated_seeds_the_intervals_cover_about_95_percent():
+    table = mcstudy.Study(**changed(LINE, realizations=50, sweep={"seed": list(range(1000))})).run().summary()
+    rate = table["success_rate"].mean()
+    assert 0.2 < rate < 0.8
+    assert 0.925 < ((table["success_low"] < rate) & (rate < table["success_high"])).mean() < 0.975
+    assert 0.925 < table["nees"].between(table["nees_low"], table["nees_high"]).mean() < 0.975
+    assert table["coverage.a"].mean() == pytest.approx(0.95, abs=0.005)
+
+
+@pytest.mark.parametrize(("cells", "most"), [(1, 0.985), (20, 1)])
+def test_paired_intervals_cover_though_cells_share_their_noise(cells, most):
+    random, covered = np.random.default_rng(0), []
+    for _ in range(500):
+        comparison = Comparison()
+        comparison.add(np.arange(60), random.normal(size=60) + 0.5 * random.normal(size=(cells, 60)))
+        (low, high), (least, greatest) = comparison.wins.interval(cells), comparison.difference_interval(cells)
+        covered.append([low < 0.5 < high, least < 0 < greatest])
+    wins, differences = np.mean(covered, axis=0)
+    assert 0.92 < wins < 0.98
+    assert 0.92 < differences <= most
+
+
+def test_the_median_difference_is_numpys():
+    differences, comparison = np.random.default_rng(1).normal(-0.2, size=(1, 1001)), Comparison()
+    comparison.add(np.arange(1001), differences)
+    for share in (0.1, 0.5, 0.9):
+        assert comparison.difference(share) == pytest.approx(np.quantile(differences, share), rel=1e-3)
+    assert PooledShare().interval(1) == (0, 1)
+
+
+def test_identical_filters_show_no_difference_and_a_variant_is_its_own_study():
+    variants = {"twin": {"filter": "ukf"}, "wide": {"filter": "ukf", "alpha": 1.2}}
+    found, summary = summarised(decay(filters=["ukf", "twin", "wide"], variants=variants, realizations=40))
+    same, different, _ = evidence.tables(summary)[0][1].to_numpy().tolist()
+    assert same == ["TWIN against UKF", "-", "0 (0 to 0)", "unclear"]
+    assert different[1] != "-"
+    alone = results(build(decay(filters=["ukf"], filter__alpha=1.2, realizations=40)))
+    np.testing.assert_array_equal(found.dataset().estimate.sel(filter="wide"), alone["estimate"][0])
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"variants": {"../x": {"filter": "ukf"}}}, "should be a new name"),
+        ({"variants": {"ukf": {"filter": "ekf"}}}, "should be a new name"),
+        ({"variants": {"a": {"filter": "ufk"}}}, "did you mean 'ukf'"),
+        ({"variants": {"a": {"filter": "ukf", "kappa": -5}}, "filters": ["a"]}, "variants.a.kappa: should be above"),
+        ({"score": {"baseline": "dukf"}}, "not one of the study's filters"),
+    ],
+)
+def test_a_fault_is_named(change, message):
+    with pytest.raises(mcstudy.StudyError, match=message):
+        build(decay(**change))
+
+
+def test_axes_are_ranked_by_the_variance_they_explain():
+    a, b, c = np.meshgrid([-1, 1], [-1, 0, 1], [-1, 1], indexing="ij")
+    np.testing.assert_allclose(explained_variance(3 * a + a * b + c), np.array([9, 0, 1]) / (10 + 2 / 3), atol=1e-15)
+
+
+def test_exported_figures_carry_their_numbers_and_markup_stays_text(tmp_path):
+    title = "=1+1 <script>alert(1)</script> $x_$"
+    sweep = {"noise.output": [0.5, 0.05], "guess.a.mean": [1, 3, 1e300]}
+    found, summary = summarised(decay(title=title, sweep=sweep, realizations=20))
+    page = found.report(tmp_path, export="svg").read_text()
+    assert "<script>" not in page + (tmp_path / "error_map.svg").read_text()
+    assert "=1+1 &lt;script&gt;" in page
+    assert "prediction_not_finite" in evidence.tables(summary)[1][1]["reason"].tolist()
+
+    keys, table = ["series", "noise.output", "guess.a.mean"], found.summary().sort_index()
+    for name, column, rows in (
+        ("error_map", "median_error", table),
+        ("difference_map", "median_difference", table.loc["ukf"]),
+    ):
+        exported = pd.read_csv(tmp_path / f"{name}.csv").sort_values(keys)
+        np.testing.assert_allclose(exported["value"], rows[column])
+    cdf = pd.read_csv(tmp_path / "error_cdf.csv").query("series == 'UKF'").pivot(index="x", columns="part", values="y")
+    assert ((cdf["low"] <= cdf["line"] + 1e-12) & (cdf["line"] < cdf["high"])).all()
+    assert cdf["line"].iloc[-1] == pytest.approx(2 / 3, abs=0.1)
