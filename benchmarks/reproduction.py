@@ -160,9 +160,10 @@ def elastoplastic():
 
 
 def lookahead():
-    errors = error(run("lookahead"))
-    for level in errors["noise.output"].values:
-        compare(errors.sel({"noise.output": level}), f"noise {level}")
+    for changes in ([], ["filter.alpha=1", "realizations=64"]):
+        errors = error(run("lookahead", *changes))
+        for level in errors["noise.output"].values:
+            compare(errors.sel({"noise.output": level}), f"noise {level}")
     data = run("lookahead", "sweep={}", "noise.output=0", "noise.assumed_output=0.001", "time.duration=5")
     compare(error(data), "no noise, after 5 s")
 

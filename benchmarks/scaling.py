@@ -1,6 +1,6 @@
 """How the command scales: with workers, against its own kernels, and with the number of runs.
 
-python benchmarks/scaling.py [workers] [overhead] [size] [interrupt]
+python benchmarks/scaling.py [workers] [overhead] [size] [traces] [interrupt]
 """
 
 import signal
@@ -82,6 +82,13 @@ def size():
                 )
 
 
+def traces():
+    """Restoring forces are fitted from every sample of every run."""
+    for runs in (64, 256, 1024):
+        took = run("restoring-force", "--set=sweep={}", "--set=noise.output=0.05", f"--set=realizations={runs}")
+        print(f"{runs:>5,} traced runs of 20,001 samples: {took.seconds:.0f} s, {took.megabytes:.0f} MB")
+
+
 def interrupt():
     for options in ([], ["--workers=2"]):
         with tempfile.TemporaryDirectory() as out:
@@ -107,7 +114,7 @@ def interrupt():
             print(f"Ctrl-C {' '.join(options) or 'with threads'}: stopped in {time.perf_counter() - began:.2f} s")
 
 
-PARTS = {part.__name__: part for part in (workers, overhead, size, interrupt)}
+PARTS = {part.__name__: part for part in (workers, overhead, size, traces, interrupt)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or PARTS:

@@ -35,6 +35,10 @@ def _truth(spec: Spec, index: int, part: str, run: Arrays) -> Any:
     return true_force(spec, index, part, run) if spec.restoring_force and spec.restoring_force.true_force else None
 
 
+def _middle(force: Any) -> Any:
+    return np.isfinite(force) & (np.abs(np.linspace(-3, 3, len(force))) <= 1)
+
+
 def _curves(spec: Spec, runs: dict[str, Arrays], title: str, which: str) -> style.Plot:
     first = next(iter(runs.values()))
     figure, panels = style.panels(title, 2 * len(first["z"]), columns=2, sharex=False, size=(3.7, 2.8))
@@ -52,6 +56,10 @@ def _curves(spec: Spec, runs: dict[str, Arrays], title: str, which: str) -> styl
             axes.plot(x, force, **look | {"linestyle": "-" if len(runs) == 1 else look["linestyle"]})
         if (truth := _truth(spec, index, part, first)) is not None:
             axes.plot(first[key][index], truth, color="#333333", linewidth=0.8, label="truth")
+        elif np.count_nonzero(middle := _middle(first[part][index])) > 1:
+            # A mild nonlinearity shows only against a straight line.
+            line = np.polynomial.Polynomial.fit(first[key][index][middle], first[part][index][middle], 1)
+            axes.plot(first[key][index], line(first[key][index]), "k--", linewidth=0.8, label="middle third, extended")
         axes.set(xlabel=f"{label} {key}_{index + 1}", ylabel=f"{style.capitalised(part)} force")
         axes.ticklabel_format(scilimits=(-2, 4))
         axes.locator_params(nbins=5)
