@@ -6,6 +6,7 @@ import uuid
 from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
+from contextlib import suppress
 from typing import Any
 
 import distributed
@@ -78,12 +79,20 @@ class Dispatcher:
 
     def _outcome(self, future: Any) -> task.Outcome:
         try:
-            outcome: task.Outcome = future.result()
+            outcome = self._fetch(future)
         except distributed.KilledWorker:
             raise RunError("one chunk has killed several workers in turn; they may be short of memory") from None
         except CancelledError:
             raise RunError("the dask scheduler cancelled the work, or the connection to it was lost") from None
         return outcome
+
+    def _fetch(self, future: Any) -> task.Outcome:
+        """A worker can die holding a finished result. Dask then waits for another, which only `tend` starts."""
+        while True:
+            with suppress(TimeoutError):
+                outcome: task.Outcome = future.result(timeout=2 if self._cluster.is_local else None)
+                return outcome
+            self._cluster.tend()
 
     def _accept(self, outcome: task.Outcome, indices: list[int]) -> bool:
         """Whether the task's chunks are now in the store. If not, it is worth another try."""

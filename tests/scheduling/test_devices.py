@@ -31,6 +31,7 @@ def test_each_visible_gpu_gets_a_worker_and_launches_that_fill_it(tmp_path, stan
     assert first != third
 
 
+@pytest.mark.slow
 def test_a_dead_devices_work_goes_to_the_others(tmp_path, stand_in):
     stand_in({"dies_after": 2, "log": str(tmp_path / "dying.log")}, {})
     assert "a GPU is out of use, and its work goes to the others" in run(tmp_path, TABLE, *ON_GPU)
@@ -38,6 +39,7 @@ def test_a_dead_devices_work_goes_to_the_others(tmp_path, stand_in):
     assert_complete(tmp_path / "out")
 
 
+@pytest.mark.slow
 def test_with_every_device_dead_the_store_can_be_finished_on_the_cpu(tmp_path, stand_in):
     stand_in({"dies_after": 0}, {"dies_after": 1})
     assert "no GPU is left to run on" in run(tmp_path, TABLE, *ON_GPU, status=1)

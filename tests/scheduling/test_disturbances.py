@@ -5,6 +5,7 @@ import signal
 import psutil
 import pytest
 
+from mcstudy.scheduling.dispatch import Dispatcher
 from tests.support.commands import files_in, finish, finished_chunks, mcstudy, start, wait_until
 
 
@@ -22,6 +23,7 @@ def assert_gone(workers):
     assert not living()
 
 
+@pytest.mark.slow
 def test_a_worker_is_killed(long_study, tmp_path):
     process = start(*long_study.arguments, tmp_path, "--workers", 2)
     wait_until(lambda: finished_chunks(tmp_path) >= 5, process)
@@ -31,11 +33,18 @@ def test_a_worker_is_killed(long_study, tmp_path):
     assert files_in(tmp_path) == long_study.files
 
 
-def test_the_only_worker_is_killed_and_replaced(long_study, tmp_path):
-    process = start(*long_study.arguments, tmp_path, "--workers", 1)
-    wait_until(lambda: finished_chunks(tmp_path) >= 5, process)
-    workers_of(process)[0].kill()
-    finish(process)
+def test_the_only_worker_dies_holding_a_result_and_is_replaced(long_study, tmp_path, monkeypatch):
+    fetch = Dispatcher._fetch
+
+    def kill_first(dispatcher, future):
+        monkeypatch.setattr(Dispatcher, "_fetch", fetch)
+        (worker,) = workers_of(psutil.Process())
+        worker.kill()
+        assert_gone([worker])
+        return fetch(dispatcher, future)
+
+    monkeypatch.setattr(Dispatcher, "_fetch", kill_first)
+    mcstudy(*long_study.arguments, tmp_path, "--workers", 1)
     assert files_in(tmp_path) == long_study.files
 
 
