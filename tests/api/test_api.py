@@ -120,6 +120,7 @@ def test_a_study_gives_xarray_pandas_and_figures_inside_a_running_event_loop(tmp
     np.testing.assert_array_equal(data.estimate.values.reshape(expected.shape), expected)
 
 
+@pytest.mark.slow
 def test_a_script_with_no_main_guard_can_start_workers(tmp_path):
     run = f"mcstudy.Study(**{decay()}).run('out', workers=2, backend='cpu')"
     script = f"import mcstudy\nprint('once')\nprint({run}.summary()['runs'].sum())\n"

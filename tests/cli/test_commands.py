@@ -108,6 +108,7 @@ def test_a_measured_study_ends_where_the_kalman_filter_does(tmp_path):
 
 
 @pytest.mark.skipif(not EXAMPLES.is_dir(), reason="the outside examples are not beside this checkout")
+@pytest.mark.slow
 def test_the_outside_examples_run_as_they_are(tmp_path):
     mcstudy("run", EXAMPLES / "measured.toml", "--out", tmp_path / "measured")
     data = dataset(tmp_path / "measured")

@@ -51,6 +51,7 @@ def fresh_kernels():
 
 
 @pytest.mark.skipif(not shutil.which("g++"), reason="needs g++")
+@pytest.mark.slow
 def test_cxx_chooses_another_compiler(monkeypatch, fresh_kernels):
     study = build(short_bouc_wen(filters=["dekf", "dukf"]))
     bundled = results(study)
@@ -68,6 +69,7 @@ def test_the_avx2_build_gives_the_same_bits(monkeypatch, fresh_kernels):
     assert_identical(results(study), native)
 
 
+@pytest.mark.slow
 def test_the_kernels_compile_for_neon(filter_name):
     source = sources.filter_source(build(short_bouc_wen()).program_at(), filter_name, "cpu", lanes=4)
     library = compiler.build(source, ("-target", "aarch64-linux-gnu", "-mcpu=neoverse_n1")).read_bytes()

@@ -60,9 +60,9 @@ STUDIES = {
     [
         ("bouc_wen", "sm_80"),
         ("bouc_wen", "sm_90"),
-        ("every function", "sm_80"),
-        ("constraints", "sm_80"),
-        ("resets", "sm_90"),
+        pytest.param("every function", "sm_80", marks=pytest.mark.slow),
+        pytest.param("constraints", "sm_80", marks=pytest.mark.slow),
+        pytest.param("resets", "sm_90", marks=pytest.mark.slow),
     ],
 )
 def test_nvrtc_compiles_every_filter_to_cubin(study, architecture, filter_name):
@@ -72,7 +72,9 @@ def test_nvrtc_compiles_every_filter_to_cubin(study, architecture, filter_name):
     assert b".text.advance" in cubin
 
 
-@pytest.mark.parametrize("study", STUDIES)
+@pytest.mark.parametrize(
+    "study", ["bouc_wen", *(pytest.param(name, marks=pytest.mark.slow) for name in list(STUDIES)[1:])]
+)
 def test_cuda_results_equal_the_cpus(study, gpu):
     on_gpu, on_cpu = (results(build(STUDIES[study]), *backend) for backend in ([gpu], []))
     assert np.all(on_cpu["status"] == 1)

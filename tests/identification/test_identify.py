@@ -110,6 +110,7 @@ def test_the_command_writes_tables_and_a_validation_plot(tmp_path, found, backen
     assert (tmp_path / "validation_fitted_data.png").exists()
 
 
+@pytest.mark.slow
 def test_a_study_identifies_each_realization_on_its_own(tmp_path):
     table = shipped("bouc-wen-identify", realizations=3, filters=["ekf"], identify__starts=4, time__duration=10)
     commands.run(tmp_path, table, "--chunk-size", 2)
@@ -124,6 +125,7 @@ def test_a_study_identifies_each_realization_on_its_own(tmp_path):
 
 
 @pytest.mark.skipif(not (OUTSIDE / "data").is_dir(), reason="the public data is not beside this checkout")
+@pytest.mark.slow
 class TestPublicData:
     def identify(self, name):
         return (

@@ -5,6 +5,7 @@ import pytest
 
 from mcstudy.engine import cpu
 from mcstudy.engine.status import Status
+from mcstudy.study.chi_square import chi_square
 from mcstudy.study.runs import groups
 from tests.support.studies import assert_identical, build, decay, every_run, final, results, short_bouc_wen
 
@@ -41,7 +42,8 @@ def test_stopping_and_going_on_changes_no_bit(filter_name):
     (group,) = groups(study, *every_run(study))
     for first, end in [(0, 1), (1, 4), (4, 333), (333, 601)]:
         cpu.advance(filter_name, group.batch, group.prior, first, end)
-    assert_identical(group.prior.results(), {name: each[0] for name, each in results(study).items()})
+    ended = group.prior.results() | {"chi_square": chi_square(study.definition, group.cells, group.prior)}
+    assert_identical(ended, {name: each[0] for name, each in results(study).items()})
 
 
 def test_changing_units_changes_nothing_but_the_units():

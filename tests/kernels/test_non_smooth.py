@@ -88,6 +88,7 @@ def test_a_ball_that_bounces_ever_faster_comes_to_rest_on_its_floor():
     assert np.abs(build(table).experiment_at().true_states[round(300 * np.sqrt(2 / 9.81)) + 1 :, 0]).max() < 1e-5
 
 
+@pytest.mark.slow
 def test_a_users_own_constraint_is_the_built_in_one():
     model = {
         "ode": {"x": "v", "v": "-f - c*v - ag", "f": "k*v"},
@@ -127,6 +128,7 @@ def test_a_runs_events_do_not_depend_on_its_neighbours(table):
     assert_identical({name: each[:, :1] for name, each in together.items()}, alone)
 
 
+@pytest.mark.slow
 def test_ten_storeys_run_with_every_filter():
     kinds = ["bouc_wen"] * 8 + ["elastoplastic", "linear"]
     study = build(changed(chain(kinds, sensors=["x_1", "v_5", "a_10"]), time__duration=2))

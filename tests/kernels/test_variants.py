@@ -48,6 +48,7 @@ def test_looking_ahead_matches_numpy():
 
 
 @pytest.mark.parametrize("name", VARIANTS)
+@pytest.mark.slow
 def test_cuda_compiles_them_and_gives_the_cpus_results(name, gpu):
     study = duffing(*duffing_data(40))
     for architecture in ("sm_80", "sm_90"):

@@ -166,6 +166,7 @@ def test_every_storey_of_the_shipped_chains_yields(name):
     storeys_in_scipy(Shaking(shipped(name)), kinds, 1, [f"_{i + 1}" for i in range(len(kinds))])
 
 
+@pytest.mark.slow
 def test_a_mixed_chain_with_masses_and_every_kind_of_sensor():
     kinds, masses = ["elastoplastic", "bouc_wen", "linear"], [1.0, 2.0, 3.0]
     shaking = Shaking(
@@ -176,6 +177,7 @@ def test_a_mixed_chain_with_masses_and_every_kind_of_sensor():
     assert relative_rms(shaking.experiment.signals[:, 1:], sensors) < 1e-4
 
 
+@pytest.mark.slow
 def test_the_slope_limit_keeps_every_filter_from_blowing_up():
     table = shipped("bouc-wen-noise", inputs__ag__peak=10, guess__nu__std=0.5, realizations=32, filters=ALL_FILTERS)
     table["guess"]["delta1"]["min"] = table["guess"]["delta2"]["min"] = 0

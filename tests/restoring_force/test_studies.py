@@ -63,6 +63,7 @@ def test_an_observer_too_slow_to_follow_is_a_failure_with_its_reason():
         results.force_tables()
 
 
+@pytest.mark.slow
 def test_repeated_passes_find_the_plates_inertia():
     study = one_cell("plate-inertia", inputs__u__chirp__amplitude=0.5, filters=["ekf"], filter__passes=6)
     assert study.run().summary()["median_error"].item() < 0.03

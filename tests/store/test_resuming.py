@@ -174,7 +174,7 @@ def test_a_full_disk_is_a_clear_error_and_leaves_a_store_that_resumes(tmp_path, 
 
 def test_a_study_too_big_for_the_disk_is_refused_with_its_size(tmp_path, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda folder: SimpleNamespace(free=10**8))
-    assert "20,000,000 runs need 900 MB" in run(tmp_path, decay(realizations=10**7), status=2)
+    assert "20,000,000 runs need 1.5 GB" in run(tmp_path, decay(realizations=10**7), status=2)
     assert not (tmp_path / "out/store.zarr").exists()
 
 

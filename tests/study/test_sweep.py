@@ -89,6 +89,7 @@ def test_keys_can_move_together(tmp_path):
     np.testing.assert_array_equal(data.estimate[:, 1, 1], alone["estimate"])
 
 
+@pytest.mark.slow
 def test_an_axis_of_records_with_different_steps_and_an_axis_of_sensor_sets(tmp_path):
     (tmp_path / "=a.csv").write_text("t,ag\n" + "".join(f"{0.01 * i},{np.sin(0.3 * i)}\n" for i in range(90)))
     (tmp_path / "b.csv").write_text("t,ag (g)\n" + "".join(f"{0.005 * i},{np.sin(0.1 * i)}\n" for i in range(70)))
