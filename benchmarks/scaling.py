@@ -84,7 +84,7 @@ def size():
 
 def traces():
     """Restoring forces are fitted from every sample of every run."""
-    for runs in (64, 256, 1024):
+    for runs in (64, 512):
         took = run("restoring-force", "--set=sweep={}", "--set=noise.output=0.05", f"--set=realizations={runs}")
         print(f"{runs:>5,} traced runs of 20,001 samples: {took.seconds:.0f} s, {took.megabytes:.0f} MB")
 
