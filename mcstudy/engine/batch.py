@@ -23,6 +23,12 @@ def unpacked(lower: Floats, size: int) -> Floats:
     return full
 
 
+def packed_places(rows: NDArray[np.intp] | list[int]) -> NDArray[np.intp]:
+    """Where such a triangle holds the square block of these rows."""
+    high, low = np.maximum.outer(rows, rows), np.minimum.outer(rows, rows)
+    return np.asarray(high * (high + 1) // 2 + low, np.intp)
+
+
 def natural(program: Program, mean: Floats, std: Floats) -> tuple[Floats, Floats]:
     """Converts in place, by quantity on the last axis: a logarithm to its median, and its std likewise."""
     with np.errstate(over="ignore", invalid="ignore"):

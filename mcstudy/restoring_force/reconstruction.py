@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from mcstudy.engine.backends import Backend
-from mcstudy.engine.batch import Floats
+from mcstudy.engine.batch import Floats, packed_places
 from mcstudy.engine.status import Status
 from mcstudy.engine.trace import traces
 from mcstudy.model.evaluation import Evaluator
@@ -147,9 +147,7 @@ def _element_rows(section: RestoringForce, index: int) -> list[int]:
 
 
 def _element_covariance(section: RestoringForce, index: int, packed: Floats) -> Floats:
-    rows = _element_rows(section, index)
-    high, low = np.maximum.outer(rows, rows), np.minimum.outer(rows, rows)
-    return np.asarray(packed[:, high * (high + 1) // 2 + low])
+    return np.asarray(packed[:, packed_places(_element_rows(section, index))])
 
 
 def _fit_element(section: RestoringForce, dt: float, index: int, point: Floats, packed: Floats, kept: Any) -> Arrays:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcstudy.engine.batch import Floats, Progress
+from mcstudy.engine.batch import Floats, Progress, packed_places
 from mcstudy.engine.status import Status
 from mcstudy.study.definition import Definition
 from mcstudy.study.sweep import Cells
@@ -23,8 +23,7 @@ def _nees(definition: Definition, cells: Cells, end: Progress) -> tuple[Floats, 
     truth = [definition.numbers(f"truth.{name}", cells).astype(float) for name in names]
     truth = [np.log(each) if name in program.logged else each for name, each in zip(names, truth, strict=True)]
     error = end.mean[rows] - np.reshape(truth, (len(rows), len(cells)))
-    high, low = np.maximum.outer(rows, rows), np.minimum.outer(rows, rows)
-    P = end.covariance[high * (high + 1) // 2 + low]
+    P = end.covariance[packed_places(rows)]
 
     # Elimination, run by run in step: unlike a library's solver, it lets one singular run pass.
     total, degrees = np.zeros((2, len(cells)))
