@@ -20,7 +20,7 @@ template <class M>
 INLINE LimitFlags<M> violated_limits(const Point<M>& z) {
   const Vector<2 * M::constraints> limits = M::limits(z);
   LimitFlags<M> violated;
-  UNROLL for (int l = 0; l < 2 * M::constraints; ++l) {
+  ALWAYS_UNROLL for (int l = 0; l < 2 * M::constraints; ++l) {
     violated[l] = l % 2 ? limited_state<M>(z, l) > limits[l] : limited_state<M>(z, l) < limits[l];
   }
   return violated;
@@ -29,7 +29,7 @@ INLINE LimitFlags<M> violated_limits(const Point<M>& z) {
 template <class M>
 INLINE LimitFlags<M> active_limits(const Branch<M>& branch) {
   LimitFlags<M> active;
-  UNROLL for (int l = 0; l < 2 * M::constraints; ++l) active[l] = branch[M::comparisons + l];
+  ALWAYS_UNROLL for (int l = 0; l < 2 * M::constraints; ++l) active[l] = branch[M::comparisons + l];
   return active;
 }
 
@@ -38,37 +38,43 @@ INLINE Branch<M> branch_at(const Point<M>& z) {
   Branch<M> branch = M::compare(z);
   const Vector<2 * M::constraints> limits = M::limits(z);
   const Vector<M::constraints> velocity = M::constraint_velocities(z);
-  UNROLL for (int c = 0; c < M::constraints; ++c) {
+  ALWAYS_UNROLL for (int c = 0; c < M::constraints; ++c) {
     const Real state = z[M::constrained_state(c)];
-    branch[M::comparisons + 2 * c] = (state <= limits[2 * c]) & (velocity[c] < 0.0);
-    branch[M::comparisons + 2 * c + 1] = (state >= limits[2 * c + 1]) & (velocity[c] > 0.0);
+    branch[M::comparisons + 2 * c] = (state <= limits[2 * c]) & (velocity[c] < 0);
+    branch[M::comparisons + 2 * c + 1] = (state >= limits[2 * c + 1]) & (velocity[c] > 0);
   }
   return branch;
 }
 
-// Return mapping: puts each state on the limit that is flagged. It is then a function of the parameters alone, so its
-// row of the sensitivity becomes that limit's gradient.
-template <class M, class S>
-INLINE void return_to_limits(Point<M>& z, S& sensitivity, const LimitFlags<M>& flagged) {
+// Return mapping: puts each state on the limit that is flagged.
+template <class M>
+INLINE void return_to_limits(Point<M>& z, const LimitFlags<M>& flagged) {
   const Vector<2 * M::constraints> limits = M::limits(z);
-  UNROLL for (int l = 0; l < 2 * M::constraints; ++l) {
-    const int state = M::constrained_state(l / 2);
-    z[state] = select(flagged[l], limits[l], z[state]);
-    if constexpr (wanted<S>) {
-      const Vector<M::limit_entries> gradient = M::limit_gradients(z);
-      UNROLL for (int j = 0; j < M::uncertain; ++j) sensitivity[state][j] =
-          select(flagged[l], 0.0, sensitivity[state][j]);
-      UNROLL for (int e = M::limit_row_start(l); e < M::limit_row_start(l + 1); ++e) {
-        sensitivity[state][M::limit_column(e)] += select(flagged[l], gradient[e], 0.0);
-      }
-    }
+  ALWAYS_UNROLL for (int l = 0; l < 2 * M::constraints; ++l) {
+    assign_where(flagged[l], z[M::constrained_state(l / 2)], limits[l]);
   }
 }
 
+// A returned state is a function of the parameters alone, so its derivative by entry j becomes its limit's.
 template <class M>
-INLINE void return_to_limits(Point<M>& z, const LimitFlags<M>& flagged) {
-  NoSensitivity none;
-  return_to_limits<M>(z, none, flagged);
+INLINE void return_derivative(Vector<M::states>& derivative, int j, const LimitFlags<M>& flagged,
+                              const Vector<M::limit_entries>& gradient) {
+  ALWAYS_UNROLL for (int l = 0; l < 2 * M::constraints; ++l) {
+    Real of_limit = {};
+    ALWAYS_UNROLL for (int e = M::limit_row_start(l); e < M::limit_row_start(l + 1); ++e) {
+      if (M::limit_column(e) == j) of_limit = gradient[e];
+    }
+    assign_where(flagged[l], derivative[M::constrained_state(l / 2)], of_limit);
+  }
+}
+
+template <class M, class S>
+INLINE void return_to_limits(Point<M>& z, S& sensitivity, const LimitFlags<M>& flagged) {
+  return_to_limits<M>(z, flagged);
+  if constexpr (wanted<S>) {
+    const Vector<M::limit_entries> gradient = M::limit_gradients(z);
+    UNROLL for (int j = 0; j < M::uncertain; ++j) return_derivative<M>(sensitivity[j], j, flagged, gradient);
+  }
 }
 
 }  // namespace mcstudy

@@ -11,12 +11,9 @@ namespace mcstudy {
 // alone.
 template <class M>
 struct ForceAsState : Ekf<M> {
-  static INLINE UpdateResult update(Belief<M>& belief, const Vector<M::outputs>& y, const Tuning<M>& tuning) {
-    const UpdateResult result = linearised_update<M>(belief, y, tuning);
-    KEEP_LOOP for (int limit = 0; limit < 2 * M::constraints; ++limit) {
-      const Mask yielding = active_limits<M>(belief.branch)[limit];
-      if (any(yielding)) project<M>(belief, limit, yielding);
-    }
+  static INLINE UpdateResult<M> update(Belief<M>& belief, const Vector<M::outputs>& y, const Tuning<M>& tuning) {
+    UpdateResult<M> result = linearised_update<M>(belief, y, tuning);
+    project_onto_limits<M>(belief, result, [&] { return active_limits<M>(belief.branch); });
     return result;
   }
 };
@@ -28,21 +25,22 @@ struct Dekf : Discontinuous<M, ForceAsState<M>> {
   static INLINE Mask predict(Belief<M>& belief, const Interval<M>& interval, const Tuning<M>& tuning) {
     if constexpr (M::events > 0) return Ekf<M>::predict(belief, interval, tuning);
     const Real h = interval.step();
-    Sensitivity<M> S;
-    set_identity<M>(S);
+    Sensitivity<M> S = identity<M>();
     KEEP_LOOP for (int substep = 0; substep < interval.substeps; ++substep) {
       const Interval<M> now = interval.at_substep(substep);
       Point<M> z_located = belief.z;
-      Sensitivity<M> S_located = S;
-      rk4_step<M>(belief.z, S, h, now, tuning.bounds, FreeBranch<M>{});
+      const auto tangent = rk4_step<M, Sensitivity<M>>(belief.z, h, now, tuning.bounds, FreeBranch<M>{});
       const Mask event = differ(M::frozen(branch_at<M>(z_located)), M::frozen(branch_at<M>(belief.z)));
+      Sensitivity<M> S_located;
+      if (any(event)) S_located = S;
+      tangent.advance(S);
       if (any(event)) {
-        step_through_events<M>(z_located, S_located, select(event, h, 0.0), now, tuning.bounds);
+        step_through_events<M>(z_located, S_located, select(event, h, 0), now, tuning.bounds);
         assign_where(event, belief.z, z_located);
         assign_where(event, S, S_located);
       }
     }
-    propagate_covariance<M>(belief, S, tuning);
+    Form<M>::propagate(belief, S, tuning);
     return never();
   }
 

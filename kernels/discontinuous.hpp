@@ -13,17 +13,14 @@ struct Discontinuous : Plain {
   // Schmidt's update zeroes the frozen rows of K and sets P -= K Pxy' + Pxy K' - K Pyy K'. That changes every
   // entry of P just as the plain update does, except the frozen block, which it leaves alone. So the plain
   // update runs, and the frozen means and their block are put back.
-  static INLINE UpdateResult update(Belief<M>& belief, const Vector<M::outputs>& y, const Tuning<M>& tuning) {
+  static INLINE UpdateResult<M> update(Belief<M>& belief, const Vector<M::outputs>& y, const Tuning<M>& tuning) {
     const Masks<M::quantities> is_frozen = frozen(belief);
     const Belief<M> predicted = belief;
-    const UpdateResult result = Plain::update(belief, y, tuning);
-    UNROLL for (int i = M::states; i < M::quantities; ++i) {
-      if (!M::freezable(i)) continue;
-      belief.z[i] = select(is_frozen[i], predicted.z[i], belief.z[i]);
-      UNROLL for (int j = M::states; j <= i; ++j) {
-        if (M::freezable(j)) belief.P(i, j) = select(is_frozen[i] & is_frozen[j], predicted.P(i, j), belief.P(i, j));
-      }
+    const UpdateResult<M> result = Plain::update(belief, y, tuning);
+    ALWAYS_UNROLL for (int i = M::states; i < M::quantities; ++i) {
+      if (M::freezable(i)) assign_where(is_frozen[i], belief.z[i], predicted.z[i]);
     }
+    Form<M>::restore(belief, predicted, result, is_frozen);
     return result;
   }
 };

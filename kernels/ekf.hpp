@@ -8,34 +8,6 @@
 
 namespace mcstudy {
 
-// P = F P F' + B Q B', where S = [F B] holds the states' rows and Q is the input noise. The parameters' rows
-// of F are those of the identity, so their own block stays as it is.
-template <class M>
-INLINE void propagate_covariance(Belief<M>& belief, const Sensitivity<M>& S, const Tuning<M>& tuning) {
-  constexpr int n = M::quantities;
-  Triangle<n>& P = belief.P;
-  Matrix<M::states, M::uncertain> SP;
-  UNROLL for (int i = 0; i < M::states; ++i) {
-    UNROLL for (int j = 0; j < n; ++j) {
-      Real sum = {};
-      UNROLL for (int k = 0; k < n; ++k) sum += S[i][k] * P.symmetric(k, j);
-      SP[i][j] = sum;
-      if constexpr (MCSTUDY_TRACE == 2) belief.cross[i][j] = sum;
-    }
-    UNROLL for (int j = 0; j < M::inputs; ++j) {
-      SP[i][n + j] = S[i][n + j] * tuning.input_std[j] * tuning.input_std[j];
-    }
-  }
-  UNROLL for (int i = 0; i < M::states; ++i) {
-    UNROLL for (int j = 0; j <= i; ++j) {
-      Real sum = {};
-      UNROLL for (int k = 0; k < M::uncertain; ++k) sum += SP[i][k] * S[j][k];
-      P(i, j) = sum;
-    }
-    UNROLL for (int j = M::states; j < n; ++j) P(j, i) = SP[i][j];
-  }
-}
-
 // H = dh/dx. Where an output feels an input directly, that input's noise is measurement noise: E = D Q D'.
 template <class M>
 INLINE LinearOutputs<M> tangent_outputs(const Point<M>& z, const Tuning<M>& tuning) {
@@ -54,38 +26,35 @@ INLINE LinearOutputs<M> tangent_outputs(const Point<M>& z, const Tuning<M>& tuni
 }
 
 template <class M>
-INLINE UpdateResult linearised_update(Belief<M>& belief, const Vector<M::outputs>& y, const Tuning<M>& tuning) {
+INLINE UpdateResult<M> linearised_update(Belief<M>& belief, const Vector<M::outputs>& y, const Tuning<M>& tuning) {
   LinearOutputs<M> outputs = tangent_outputs<M>(belief.z, tuning);
   return kalman_update<M, !M::feed_through>(belief, outputs, y, tuning);
 }
 
 template <class M>
 struct Ekf : PlainFilter<M> {
-  // Returns the lanes whose covariance was found indefinite.
+  // x = f(x) and P = F P F' + B Q B', where S = [F B] is the derivative of the step.
   static INLINE Mask predict(Belief<M>& belief, const Interval<M>& interval, const Tuning<M>& tuning) {
-    Sensitivity<M> S;
-    set_identity<M>(S);
+    Sensitivity<M> S = identity<M>();
     if constexpr (M::events > 0) {
       // No step can be taken across a jump, so every filter stops at those.
       integrate_through_events<M>(belief.z, S, interval, tuning.bounds);
     } else {
       KEEP_LOOP for (int substep = 0; substep < interval.substeps; ++substep) {
-        rk4_step<M>(belief.z, S, interval.step(), interval.at_substep(substep), tuning.bounds, FreeBranch<M>{});
+        const Interval<M> now = interval.at_substep(substep);
+        rk4_step<M, Sensitivity<M>>(belief.z, now.step(), now, tuning.bounds, FreeBranch<M>{}).advance(S);
       }
     }
-    propagate_covariance<M>(belief, S, tuning);
+    Form<M>::propagate(belief, S, tuning);
     return never();
   }
 
   static INLINE Branch<M> branch(const Belief<M>& belief) { return branch_at<M>(belief.z); }
 
   // An estimate that the update has pushed past a limit is projected onto it.
-  static INLINE UpdateResult update(Belief<M>& belief, const Vector<M::outputs>& y, const Tuning<M>& tuning) {
-    const UpdateResult result = linearised_update<M>(belief, y, tuning);
-    KEEP_LOOP for (int limit = 0; limit < 2 * M::constraints; ++limit) {
-      const Mask violated = violated_limits<M>(belief.z)[limit];
-      if (any(violated)) project<M>(belief, limit, violated);
-    }
+  static INLINE UpdateResult<M> update(Belief<M>& belief, const Vector<M::outputs>& y, const Tuning<M>& tuning) {
+    UpdateResult<M> result = linearised_update<M>(belief, y, tuning);
+    project_onto_limits<M>(belief, result, [&] { return violated_limits<M>(belief.z); });
     return result;
   }
 

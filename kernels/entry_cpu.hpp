@@ -4,6 +4,15 @@
 
 #include "run.hpp"
 
+// float32 meets subnormal numbers often, and x86 is a hundred times slower on them. They become 0, as on a GPU.
+struct FlushToZero {
+#if MCSTUDY_FLOAT32 && defined(__SSE__)
+  const unsigned usual = __builtin_ia32_stmxcsr();
+  FlushToZero() { __builtin_ia32_ldmxcsr(usual | 0x8040); }
+  ~FlushToZero() { __builtin_ia32_ldmxcsr(usual); }
+#endif
+};
+
 extern "C" __attribute__((visibility("default"))) void advance(
     const double* settings, double* progress, const double* signals, const mcstudy::Index* signal_start,
     const mcstudy::Word* seed, const mcstudy::Word* realization, double* trace, mcstudy::Index runs, int samples,
@@ -11,5 +20,6 @@ extern "C" __attribute__((visibility("default"))) void advance(
   using namespace mcstudy;
   const Launch launch = {settings, progress, signals,      signal_start, seed,       realization, trace,
                          runs,     samples,  first_traced, first_sample, end_sample, substeps,    dt};
+  [[maybe_unused]] const FlushToZero while_filtering;
   for (Index run = 0; run < runs; run += lanes) run_filter<Model, Filter>(launch, run);
 }

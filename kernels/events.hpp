@@ -7,9 +7,15 @@
 namespace mcstudy {
 
 template <class M, class S>
-OUT_OF_LINE void held_step(Point<M>& z, S& sensitivity, Real h, const Interval<M>& interval, const Bounds<M>& bounds,
-                           const Branch<M>& branch) {
-  rk4_step<M>(z, sensitivity, h, interval, bounds, HeldBranch<M>{branch});
+OUT_OF_LINE Tangent<M, S> held_step(Point<M>& z, Real h, const Interval<M>& interval, const Bounds<M>& bounds,
+                                    const Branch<M>& branch) {
+  return rk4_step<M, S>(z, h, interval, bounds, HeldBranch<M>{branch});
+}
+
+// One copy of this code serves every kind of step.
+template <class M, class S>
+OUT_OF_LINE void follow(const Tangent<M, S>& tangent, S& sensitivity) {
+  tangent.advance(sensitivity);
 }
 
 // The cubic through both ends of a step that has the model's slopes there; as accurate as the step itself.
@@ -24,19 +30,19 @@ struct StepCurve {
     Vector<M::states> first_rate, last_rate;
     M::rates(from, branch, first_rate);
     M::rates(to, branch, last_rate);
-    UNROLL for (int i = 0; i < M::states; ++i) {
+    ALWAYS_UNROLL for (int i = 0; i < M::states; ++i) {
       const Real change = to[i] - from[i];
       linear[i] = h * first_rate[i];
-      cubic[i] = h * last_rate[i] + linear[i] - 2.0 * change;
+      cubic[i] = h * last_rate[i] + linear[i] - 2 * change;
       quadratic[i] = change - linear[i] - cubic[i];
     }
-    UNROLL for (int i = M::quantities; i < M::uncertain; ++i) linear[i] = to[i] - from[i];
+    ALWAYS_UNROLL for (int i = M::quantities; i < M::uncertain; ++i) linear[i] = to[i] - from[i];
   }
 
   INLINE Point<M> operator()(Real t) const {
     Point<M> z = start;
-    UNROLL for (int i = 0; i < M::states; ++i) z[i] += ((cubic[i] * t + quadratic[i]) * t + linear[i]) * t;
-    UNROLL for (int i = M::quantities; i < M::uncertain; ++i) z[i] += linear[i] * t;
+    ALWAYS_UNROLL for (int i = 0; i < M::states; ++i) z[i] += ((cubic[i] * t + quadratic[i]) * t + linear[i]) * t;
+    ALWAYS_UNROLL for (int i = M::quantities; i < M::uncertain; ++i) z[i] += linear[i] * t;
     return_to_limits<M>(z, held);
     return z;
   }
@@ -45,8 +51,8 @@ struct StepCurve {
 // Bisects for the fraction t of a step from which `has_left(t)` holds. Returns a t just past the border.
 template <class HasLeft>
 INLINE Real bisect(HasLeft has_left) {
-  Real outside = real(1.0);
-  KEEP_LOOP for (double width = 0.5; width > 0x1p-31; width *= 0.5) {
+  Real outside = real(1);
+  KEEP_LOOP for (Scalar width = 0.5; width > Scalar(float32 ? 0x1p-21 : 0x1p-31); width /= 2) {
     const Real middle = outside - width;
     outside = select(has_left(middle), middle, outside);
   }
@@ -68,8 +74,8 @@ void slide(Point<M>& z, S& sensitivity, Real h, const Branch<M>& one, const Bran
            const Interval<M>& interval, const Bounds<M>& bounds) {
   Point<M> pushed_out = z;
   S pushed_out_sensitivity = sensitivity;
-  held_step<M>(pushed_out, pushed_out_sensitivity, h, interval, bounds, one);
-  held_step<M>(z, sensitivity, h, interval, bounds, other);
+  follow(held_step<M, S>(pushed_out, h, interval, bounds, one), pushed_out_sensitivity);
+  follow(held_step<M, S>(z, h, interval, bounds, other), sensitivity);
   const Real share = bisect([&](Real t) {
     Point<M> between = z;
     blend(between, pushed_out, t);
@@ -87,18 +93,17 @@ void slide(Point<M>& z, S& sensitivity, Real h, const Branch<M>& one, const Bran
 template <class M, class S>
 void step_through_events(Point<M>& z, S& sensitivity, Real h, const Interval<M>& interval, const Bounds<M>& bounds) {
   constexpr int most_events = 2 + 2 * M::switches;
-  NoSensitivity none;
   Real remaining = h;
   return_to_limits<M>(z, sensitivity, violated_limits<M>(z));
   Branch<M> branch = branch_at<M>(z);
-  fire_events<M>(z, sensitivity, branch, branch, remaining > 0.0, interval);
+  fire_events<M>(z, sensitivity, branch, branch, remaining > 0, interval);
   Branch<M> previous = branch;
 
-  KEEP_LOOP for (int events = 0; any(remaining > 0.0); ++events) {
-    const Mask moving = remaining > 0.0;
+  KEEP_LOOP for (int events = 0; any(remaining > 0); ++events) {
+    const Mask moving = remaining > 0;
     const Interval<M> now = interval.after(h - remaining);
     Point<M> end = z;
-    held_step<M>(end, none, remaining, now, bounds, branch);
+    Tangent<M, S> tangent = held_step<M, S>(end, remaining, now, bounds, branch);
     Branch<M> next = branch_at<M>(end);
 
     Real piece = remaining;
@@ -107,13 +112,14 @@ void step_through_events(Point<M>& z, S& sensitivity, Real h, const Interval<M>&
       const StepCurve<M> curve(z, end, remaining, branch);
       const Real fraction = bisect([&](Real t) { return differ(branch_at<M>(curve(t)), branch); });
       piece = select(crosses, fraction * remaining, remaining);
-      assign_where(crosses & (fraction < 1.0), next, branch_at<M>(curve(fraction)));
+      assign_where(crosses & (fraction < 1), next, branch_at<M>(curve(fraction)));
+      end = z;
+      tangent = held_step<M, S>(end, piece, now, bounds, branch);
     }
 
-    end = z;
     S end_sensitivity = sensitivity;
-    held_step<M>(end, end_sensitivity, piece, now, bounds, branch);
-    const Mask sliding = crosses & (piece < 1e-3 * remaining) & !differ(next, previous);
+    follow(tangent, end_sensitivity);
+    const Mask sliding = crosses & (piece < real(1e-3) * remaining) & !differ(next, previous);
     if (any(sliding)) {
       Point<M> along = z;
       S along_sensitivity = sensitivity;

@@ -5,25 +5,72 @@
 
 namespace mcstudy {
 
-template <class M>
-INLINE void set_identity(Sensitivity<M>& S) {
-  UNROLL for (int i = 0; i < M::states; ++i) {
-    UNROLL for (int j = 0; j < M::uncertain; ++j) S[i][j] = real(i == j ? 1.0 : 0.0);
-  }
-}
+// The method itself, a stage at a time, on the first `size` entries of x.
+template <int size>
+struct Rk4 {
+  Vector<size> start, sum;
 
-// The chain rule, given the nonzero entries J of the rates' Jacobian: rate = J_states S + J_others.
-template <class M>
-INLINE void sensitivity_rates(const Vector<M::rate_entries>& J, const Sensitivity<M>& S, Sensitivity<M>& rate) {
-  rate = {};
-  UNROLL for (int e = 0; e < M::rate_entries; ++e) {
-    const Entry entry = M::rate_entry(e);
-    if (entry.column < M::states) {
-      UNROLL for (int j = 0; j < M::uncertain; ++j) rate[entry.row][j] += J[e] * S[entry.column][j];
-    } else {
-      rate[entry.row][entry.column] += J[e];
+  static INLINE Real next_time(int stage, Real h) { return h * real(stage < 2 ? 0.5 : 1.0); }
+
+  // Takes the rate at x, and moves x to the next stage's point, or after stage 3 to the end of the step.
+  template <class X>
+  INLINE void advance(int stage, X& x, const Vector<size>& rate, Real h) {
+    const Real weight = h * real(stage == 0 || stage == 3 ? 1.0 / 6 : 1.0 / 3);
+    ALWAYS_UNROLL for (int i = 0; i < size; ++i) {
+      if (stage == 0) start[i] = x[i];
+      sum[i] = (stage == 0 ? x[i] : sum[i]) + weight * rate[i];
+      x[i] = stage < 3 ? start[i] + next_time(stage, h) * rate[i] : sum[i];
     }
   }
+};
+
+// What a step must remember for its derivative. That is the same method again, on the linearised equations.
+template <class M, class S>
+struct Tangent {
+  Real h;
+  Matrix<4, M::rate_entries> J;      // at each stage, the nonzero entries of the rates' Jacobian
+  Array<LimitFlags<M>, 5> returned;  // before the first stage, and after each
+  Vector<M::limit_entries> limit_gradients;
+
+  // Takes a sensitivity through the step, a column at a time, so that its work stays in registers.
+  INLINE void advance(Sensitivity<M>& sensitivity) const {
+    UNROLL for (int j = 0; j < M::uncertain; ++j) {
+      Vector<M::states> column = sensitivity[j];
+      Rk4<M::states> method;
+      return_derivative<M>(column, j, returned[0], limit_gradients);
+      ALWAYS_UNROLL for (int stage = 0; stage < 4; ++stage) {
+        method.advance(stage, column, chain_rule(J[stage], column, j), h);
+        return_derivative<M>(column, j, returned[stage + 1], limit_gradients);
+      }
+      sensitivity[j] = column;
+    }
+  }
+
+  // Column j of J_states S + J_others.
+  static INLINE Vector<M::states> chain_rule(const Vector<M::rate_entries>& J, const Vector<M::states>& column, int j) {
+    Vector<M::states> rate = {};
+    ALWAYS_UNROLL for (int e = 0; e < M::rate_entries; ++e) {
+      const Entry entry = M::rate_entry(e);
+      if (entry.column < M::states) {
+        rate[entry.row] += J[e] * column[entry.column];
+      } else if (entry.column == j) {
+        rate[entry.row] += J[e];
+      }
+    }
+    return rate;
+  }
+};
+
+template <class M>
+struct Tangent<M, NoSensitivity> {
+  INLINE void advance(NoSensitivity&) const {}
+};
+
+template <class M>
+INLINE Sensitivity<M> identity() {
+  Sensitivity<M> S = {};
+  ALWAYS_UNROLL for (int i = 0; i < M::states; ++i) S[i][i] = real(1);
+  return S;
 }
 
 // Every stage takes the branch that it finds itself in, and is returned to any limit that it has passed.
@@ -41,76 +88,64 @@ struct HeldBranch {
   INLINE LimitFlags<M> limits(const Point<M>&) const { return active_limits<M>(branch); }
 };
 
-// One step of length h, a stage at a time. It moves the states and inputs of z, and with them the
-// sensitivity.
-template <class M, class S>
-struct Rk4 {
-  Vector<M::states> start, sum;
+// One step of a point, a stage at a time. It moves the states and the inputs.
+template <class M>
+struct PointStep {
+  Rk4<M::states> method;
   Vector<M::inputs> start_input;
-  S start_sensitivity, sum_sensitivity;
 
-  template <class ChooseBranch>
-  INLINE void begin(Point<M>& z, S& sensitivity, ChooseBranch choose_branch) {
-    return_to_limits<M>(z, sensitivity, choose_branch.limits(z));
-    UNROLL for (int i = 0; i < M::states; ++i) start[i] = sum[i] = z[i];
-    UNROLL for (int i = 0; i < M::inputs; ++i) start_input[i] = z[M::quantities + i];
-    start_sensitivity = sum_sensitivity = sensitivity;
-  }
-
-  // Takes the rates at z and moves z to the next stage's point, or after stage 3 to the end of the step.
-  template <class ChooseBranch>
-  INLINE void advance(int stage, Point<M>& z, S& sensitivity, Real h, const Interval<M>& interval,
+  template <class S, class ChooseBranch>
+  INLINE void advance(int stage, Point<M>& z, Tangent<M, S>& tangent, Real h, const Interval<M>& interval,
                       const Bounds<M>& bounds, ChooseBranch choose_branch) {
-    const Real weight = h * (stage == 0 || stage == 3 ? 1.0 / 6 : 1.0 / 3);
-    const Real next_time = h * (stage < 2 ? 0.5 : 1.0);
-    const auto combine = [&](Real& value, const Real& start, Real& sum, const Real& rate) {
-      sum += weight * rate;
-      value = stage < 3 ? start + next_time * rate : sum;
+    const auto keep_within_limits = [&](int place) {
+      const LimitFlags<M> flagged = choose_branch.limits(z);
+      return_to_limits<M>(z, flagged);
+      if constexpr (wanted<S>) tangent.returned[place] = flagged;
     };
+    if (stage == 0) keep_within_limits(0);
 
     Vector<M::states> rate;
     if constexpr (wanted<S>) {
-      Vector<M::rate_entries> J;
-      S sensitivity_rate;
-      M::rates_and_jacobian(z, choose_branch(z), rate, J);
-      sensitivity_rates<M>(J, sensitivity, sensitivity_rate);
-      UNROLL for (int i = 0; i < M::states; ++i) {
-        UNROLL for (int j = 0; j < M::uncertain; ++j) {
-          combine(sensitivity[i][j], start_sensitivity[i][j], sum_sensitivity[i][j], sensitivity_rate[i][j]);
-        }
-      }
+      M::rates_and_jacobian(z, choose_branch(z), rate, tangent.J[stage]);
     } else {
       M::rates(z, choose_branch(z), rate);
     }
-    UNROLL for (int i = 0; i < M::states; ++i) combine(z[i], start[i], sum[i], rate[i]);
-    UNROLL for (int i = 0; i < M::inputs; ++i) {
-      z[M::quantities + i] = interval.input_after(i, start_input[i], next_time);
+    method.advance(stage, z, rate, h);
+    ALWAYS_UNROLL for (int i = 0; i < M::inputs; ++i) {
+      if (stage == 0) start_input[i] = z[M::quantities + i];
+      z[M::quantities + i] = interval.input_after(i, start_input[i], method.next_time(stage, h));
     }
     bounds.template confine<M::states>(z);
-    return_to_limits<M>(z, sensitivity, choose_branch.limits(z));
+    keep_within_limits(stage + 1);
   }
 };
 
+// Moves z by the time h. S says whether the step's tangent is wanted.
 template <class M, class S, class ChooseBranch>
-INLINE void rk4_step(Point<M>& z, S& sensitivity, Real h, const Interval<M>& interval, const Bounds<M>& bounds,
-                     ChooseBranch choose_branch) {
-  Rk4<M, S> step;
-  step.begin(z, sensitivity, choose_branch);
-  UNROLL for (int stage = 0; stage < 4; ++stage)
-      step.advance(stage, z, sensitivity, h, interval, bounds, choose_branch);
+INLINE Tangent<M, S> rk4_step(Point<M>& z, Real h, const Interval<M>& interval, const Bounds<M>& bounds,
+                              ChooseBranch choose_branch) {
+  Tangent<M, S> tangent;
+  if constexpr (wanted<S>) {
+    tangent.h = h;
+    tangent.limit_gradients = M::limit_gradients(z);
+  }
+  PointStep<M> step;
+  ALWAYS_UNROLL for (int stage = 0; stage < 4; ++stage) {
+    step.advance(stage, z, tangent, h, interval, bounds, choose_branch);
+  }
+  return tangent;
 }
 
 // Advances points from one sample to the next. Each stage runs over all of them before the next begins, so
 // that the processor always has independent work at hand.
 template <class M, int count>
 INLINE void integrate_together(Array<Point<M>, count>& points, const Interval<M>& interval, const Bounds<M>& bounds) {
-  NoSensitivity none;
-  Array<Rk4<M, NoSensitivity>, count> steps;
+  Tangent<M, NoSensitivity> none;
+  Array<PointStep<M>, count> steps;
   KEEP_LOOP for (int substep = 0; substep < interval.substeps; ++substep) {
     const Interval<M> now = interval.at_substep(substep);
-    UNROLL for (int stage = 0; stage < 4; ++stage) {
+    ALWAYS_UNROLL for (int stage = 0; stage < 4; ++stage) {
       KEEP_LOOP for (int p = 0; p < count; ++p) {
-        if (stage == 0) steps[p].begin(points[p], none, FreeBranch<M>{});
         steps[p].advance(stage, points[p], none, now.step(), now, bounds, FreeBranch<M>{});
       }
     }

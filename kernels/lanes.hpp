@@ -1,6 +1,12 @@
 // The number type of every kernel. One lane of a Real belongs to one run: a CUDA thread has one lane, a CPU
 // core has MCSTUDY_LANES. Lanes never mix, so code that depends on a run's data selects instead of branching.
 // No standard header is included anywhere: NVRTC has none.
+//
+// mcstudy/engine/sources.py defines these switches:
+//   MCSTUDY_LANES, MCSTUDY_FLOAT32   what a Real is
+//   MCSTUDY_UNROLL                   whether the model is small
+//   MCSTUDY_SQUARE_ROOT              how the covariance is carried (form.hpp)
+//   MCSTUDY_TRACE                    0 keeps only a run's end, 1 every sample too, and 2 also what a smoother needs
 #pragma once
 
 #ifdef __CUDACC__
@@ -19,16 +25,11 @@
 #define KEEP_LOOP
 #endif
 
-// Small models have their loops written out, which turns arrays into registers and drops known zeros.
+// Small models have all their loops written out, which turns arrays into registers. Large ones only have the innermost.
 #if MCSTUDY_UNROLL
 #define UNROLL ALWAYS_UNROLL
 #else
-#define UNROLL
-#endif
-
-// 0 keeps only a run's end, 1 every sample too, and 2 also what a smoother needs.
-#ifndef MCSTUDY_TRACE
-#define MCSTUDY_TRACE 0
+#define UNROLL KEEP_LOOP
 #endif
 
 namespace mcstudy {
@@ -37,14 +38,43 @@ using Word = unsigned long long;
 using Index = long long;
 
 constexpr int lanes = MCSTUDY_LANES;
+constexpr bool float32 = MCSTUDY_FLOAT32;
+
+#if MCSTUDY_FLOAT32
+using Scalar = float;
+using ScalarBits = unsigned;
+#else
+using Scalar = double;
+using ScalarBits = Word;
+#endif
+
+#if MCSTUDY_LANES == 1
+template <class Number>
+using Lanes = Number;
+#else
+template <class Number>
+using Lanes __attribute__((vector_size(sizeof(Number) * lanes))) = Number;
+#endif
+
+// A whole number may stand beside a Real as it is. A fraction goes through real(), or it would make float32 a double.
+using Real = Lanes<Scalar>;
+using Mask = decltype(Real{} < Real{});
+using Bits = Lanes<ScalarBits>;
+using Words = Lanes<Word>;
+using Doubles = Lanes<double>;  // in either precision: tables, and sums over a whole record
 
 #if MCSTUDY_LANES == 1
 
-using Real = double;
-using Bits = Word;
-using Mask = bool;
+template <class To, class From>
+INLINE To convert(From x) {
+  return To(x);
+}
 
-#ifdef __CUDACC__
+#if defined(__CUDACC__) && MCSTUDY_FLOAT32
+INLINE Bits to_bits(Real x) { return __float_as_uint(x); }
+INLINE Real from_bits(Bits x) { return __uint_as_float(x); }
+INLINE Real sqrt(Real x) { return __fsqrt_rn(x); }
+#elif defined(__CUDACC__)
 INLINE Bits to_bits(Real x) { return __double_as_longlong(x); }
 INLINE Real from_bits(Bits x) { return __longlong_as_double(x); }
 INLINE Real sqrt(Real x) { return __dsqrt_rn(x); }
@@ -54,17 +84,27 @@ INLINE Real from_bits(Bits x) { return __builtin_bit_cast(Real, x); }
 INLINE Real sqrt(Real x) { return __builtin_sqrt(x); }
 #endif
 
+template <class Number>
+INLINE Real real(Number x) {
+  return Real(x);
+}
+
 INLINE bool any(Mask mask) { return mask; }
-INLINE Real load(const double* source) { return *source; }
-INLINE Bits load(const Word* source) { return *source; }
-INLINE void store(double* target, Real x) { *target = x; }
+
+template <class Number>
+INLINE Number load(const Number* source) {
+  return *source;
+}
+
+INLINE void store(double* target, Doubles x) { *target = x; }
 INLINE Real gather(const double* source, const Index* offsets) { return source[*offsets]; }
 
 #else
 
-typedef double Real __attribute__((vector_size(8 * lanes)));
-typedef Word Bits __attribute__((vector_size(8 * lanes)));
-using Mask = decltype(Real{} < Real{});
+template <class To, class From>
+INLINE To convert(From x) {
+  return __builtin_convertvector(x, To);
+}
 
 INLINE Bits to_bits(Real x) { return (Bits)x; }
 INLINE Real from_bits(Bits x) { return (Real)x; }
@@ -78,6 +118,10 @@ INLINE Real sqrt(Real x) {
 #endif
 }
 
+// A number in every lane, or a Real as it is.
+INLINE Real real(double x) { return Scalar(x) - Real{}; }
+INLINE Real real(Real x) { return x; }
+
 INLINE bool any(Mask mask) {
 #ifdef __clang__
   return __builtin_reduce_or(mask) != 0;
@@ -88,33 +132,22 @@ INLINE bool any(Mask mask) {
 #endif
 }
 
-INLINE Real load(const double* source) {
-  Real x;
+template <class Number>
+INLINE Lanes<Number> load(const Number* source) {
+  Lanes<Number> x;
   __builtin_memcpy(&x, source, sizeof x);
   return x;
 }
 
-INLINE Bits load(const Word* source) {
-  Bits x;
-  __builtin_memcpy(&x, source, sizeof x);
-  return x;
-}
-
-INLINE void store(double* target, Real x) { __builtin_memcpy(target, &x, sizeof x); }
+INLINE void store(double* target, Doubles x) { __builtin_memcpy(target, &x, sizeof x); }
 
 INLINE Real gather(const double* source, const Index* offsets) {
-  Real x = {};
+  Doubles x = {};
   ALWAYS_UNROLL for (int lane = 0; lane < lanes; ++lane) x[lane] = source[offsets[lane]];
-  return x;
+  return convert<Real>(x);
 }
 
 #endif
-
-// A number in every lane, or a Real as it is.
-template <class Number>
-INLINE Real real(Number x) {
-  return x - Real{};
-}
 
 INLINE Mask always() { return Real{} == Real{}; }
 INLINE Mask never() { return Real{} != Real{}; }

@@ -27,14 +27,15 @@ struct TableReader {
   const double* row;
   Index runs;
 
-  INLINE void operator()(Real& field) {
-    field = load(row);
+  template <class Number>
+  INLINE void operator()(Number& field) {
+    field = convert<Number>(load(row));
     row += runs;
   }
   INLINE void operator()(Mask& field) {
     Real number;
     (*this)(number);
-    field = number != 0.0;
+    field = number != 0;
   }
   template <class Element, int size>
   INLINE void operator()(Array<Element, size>& fields) {
@@ -46,11 +47,12 @@ struct TableWriter {
   double* row;
   Index runs;
 
-  INLINE void operator()(const Real& field) {
-    store(row, field);
+  template <class Number>
+  INLINE void operator()(const Number& field) {
+    store(row, convert<Doubles>(field));
     row += runs;
   }
-  INLINE void operator()(const Mask& field) { (*this)(select(field, 1.0, 0.0)); }
+  INLINE void operator()(const Mask& field) { (*this)(select(field, 1, 0)); }
   template <class Element, int size>
   INLINE void operator()(const Array<Element, size>& fields) {
     UNROLL for (int i = 0; i < size; ++i) (*this)(fields[i]);
@@ -58,7 +60,13 @@ struct TableWriter {
 };
 
 // The same numbers as mcstudy/engine/status.py.
-enum Status { ok = 1, prediction_not_finite = 2, update_not_finite = 3, covariance_indefinite = 4 };
+enum Status {
+  ok = 1,
+  prediction_not_finite = 2,
+  update_not_finite = 3,
+  covariance_indefinite = 4,
+  beyond_precision = 6
+};
 
 template <class M>
 struct Settings {
@@ -83,7 +91,8 @@ struct Settings {
 
 template <class M>
 struct Progress {
-  Real status, failed_step, log_likelihood, squares, innovations;
+  Real status, failed_step;
+  Doubles log_likelihood, squares, innovations;
   Belief<M> belief;
   // A square-root filter goes on from its own factor, where it has left one; P is then only for others to read.
   Mask has_root;
@@ -107,9 +116,9 @@ struct Progress {
 
   // Only a run's first failure counts. Its lane goes on computing, to no effect on any other.
   INLINE void fail(Mask failed, Status reason, int step) {
-    failed &= status == double(ok);
-    status = select(failed, double(reason), status);
-    failed_step = select(failed, double(step), failed_step);
+    failed &= status == real(ok);
+    status = select(failed, reason, status);
+    failed_step = select(failed, step, failed_step);
   }
 };
 

@@ -20,18 +20,18 @@ struct LookaheadUkf : Ukf<M> {
     for (int slot = 1; slot < M::most_stacked; ++slot) {
       const Block block = random_block(sensors.seed(), sensors.realization(), first_stream + slot, sample);
       const Real place = tuning.window * uniform(block.word[0], block.word[1]), nearest = (place + rounder) - rounder;
-      ahead[slot] = select(tuning.count > double(slot), select(nearest < place, nearest + 1.0, nearest), -1.0);
+      ahead[slot] = select(tuning.count > real(slot), select(nearest < place, nearest + 1, nearest), -1);
     }
     return ahead;
   }
 
-  static INLINE UpdateResult update(Belief<M>& belief, Vector<M::outputs> y, const Tuning<M>& tuning,
-                                    Sensors<M> sensors, int sample) {
+  static INLINE UpdateResult<M> update(Belief<M>& belief, Vector<M::outputs> y, const Tuning<M>& tuning,
+                                       Sensors<M> sensors, int sample) {
     const Vector<M::most_stacked> ahead = draw(sensors, sample, tuning);
     Real furthest = {};
     for (int slot = 1; slot < M::most_stacked; ++slot) furthest = at_least(furthest, ahead[slot]);
 
-    const Cholesky<M> root(belief.P);
+    const auto root = Form<M>::root(belief);
     const SigmaPoints<M> sigma{belief.z, root.L, tuning};
     Array<Point<M>, SigmaPoints<M>::count> points;
     for (int p = 0; p < SigmaPoints<M>::count; ++p) points[p] = sigma[p];
@@ -40,7 +40,7 @@ struct LookaheadUkf : Ukf<M> {
     for (int i = 0; i < stacked; ++i) stack[i] = not_a_number();
 
     Point<M> measured = belief.z;
-    for (int step = 0; sample + step < sensors.launch.samples && any(furthest >= double(step)); ++step) {
+    for (int step = 0; sample + step < sensors.launch.samples && any(furthest >= real(step)); ++step) {
       if (step > 0) {
         Vector<M::inputs> u;
         Bends<M> bends;
@@ -57,7 +57,7 @@ struct LookaheadUkf : Ukf<M> {
         }
       }
       for (int slot = 0; slot < M::most_stacked; ++slot) {
-        const Mask drawn = ahead[slot] == double(step);
+        const Mask drawn = ahead[slot] == real(step);
         if (!any(drawn)) continue;
         for (int i = 0; i < M::outputs; ++i) assign_where(drawn, stack[slot * M::outputs + i], y[i]);
         for (int p = 0; p < SigmaPoints<M>::count; ++p) {
@@ -68,7 +68,7 @@ struct LookaheadUkf : Ukf<M> {
     }
 
     LinearOutputs<M, stacked> outputs = fitted_outputs(Unscented<M, stacked>(images, sigma.gamma, tuning), root.L);
-    UpdateResult result = kalman_update<M, false>(belief, outputs, stack, tuning);
+    UpdateResult<M> result = kalman_update<M, false>(belief, outputs, stack, tuning);
     result.indefinite |= root.indefinite;
     return result;
   }

@@ -17,9 +17,9 @@ using Point = Vector<M::variables>;
 template <class M>
 using Branch = Masks<M::switches>;
 
-// The derivative of the states with respect to the uncertain entries of the point where integration began.
+// For each uncertain entry of the point where integration began, the derivative of the states with respect to it.
 template <class M>
-using Sensitivity = Matrix<M::states, M::uncertain>;
+using Sensitivity = Matrix<M::uncertain, M::states>;
 
 // Stands in for a Sensitivity where none is wanted.
 struct NoSensitivity {};
@@ -38,9 +38,9 @@ struct Entry {
 
 template <class M>
 struct Belief {
-  Point<M> z;  // the mean, followed by the current inputs and the fixed parameters
-  Triangle<M::quantities> P;
-  Matrix<MCSTUDY_TRACE == 2 ? M::states : 0, M::quantities> cross;  // of the predicted states with the last estimate
+  Point<M> z;                 // the mean, followed by the current inputs and the fixed parameters
+  Triangle<M::quantities> P;  // the covariance, as form.hpp carries it
+  Matrix<MCSTUDY_TRACE == 2 ? M::quantities : 0, M::states> cross;  // of the last estimate with the predicted states
   Branch<M> branch;                                                 // as judged from the last prediction
 };
 
@@ -51,7 +51,7 @@ struct Bounds {
   // Moves the first `count` entries of z inside.
   template <int count = M::quantities>
   INLINE void confine(Point<M>& z) const {
-    UNROLL for (int i = 0; i < count; ++i) {
+    ALWAYS_UNROLL for (int i = 0; i < count; ++i) {
       if (M::bounded(i)) z[i] = clip(z[i], lower[i], upper[i]);
     }
   }
@@ -77,15 +77,15 @@ template <class M>
 struct Interval {
   Vector<M::inputs> input_rate;
   const Bends<M>& bends;
-  double dt;
+  Scalar dt;
   int substeps;
   Real elapsed = {};
 
-  INLINE Interval(const Point<M>& z, const Vector<M::inputs>& next_input, const Bends<M>& bends, double dt,
+  INLINE Interval(const Point<M>& z, const Vector<M::inputs>& next_input, const Bends<M>& bends, Scalar dt,
                   int substeps)
       : bends(bends), dt(dt), substeps(substeps) {
-    UNROLL for (int i = 0; i < M::inputs; ++i) {
-      input_rate[i] = M::held_input(i) ? Real{} : (next_input[i] - z[M::quantities + i]) * (1.0 / dt);
+    ALWAYS_UNROLL for (int i = 0; i < M::inputs; ++i) {
+      input_rate[i] = M::held_input(i) ? Real{} : (next_input[i] - z[M::quantities + i]) * (1 / dt);
     }
   }
 
@@ -97,7 +97,7 @@ struct Interval {
     return later;
   }
 
-  INLINE Interval at_substep(int substep) const { return after(double(substep) * step()); }
+  INLINE Interval at_substep(int substep) const { return after(real(substep) * step()); }
 
   // Where an input that is at `now` will be after the time h.
   INLINE Real input_after(int i, Real now, Real h) const {
@@ -106,10 +106,10 @@ struct Interval {
   }
 
   INLINE Real bulge(int i, Real time) const {
-    const Real s = time * (1.0 / dt);
+    const Real s = time * (1 / dt);
     Real sum = {};
-    UNROLL for (int k = M::bend_terms - 1; k >= 0; --k) sum = sum * s + bends[i][k];
-    return s * (1.0 - s) * sum;
+    ALWAYS_UNROLL for (int k = M::bend_terms - 1; k >= 0; --k) sum = sum * s + bends[i][k];
+    return s * (1 - s) * sum;
   }
 };
 

@@ -23,8 +23,8 @@ INLINE Vector<M::uncertain> event_time_gradient(const Point<M>& z, const Sensiti
   for (int i = 0; i < M::inputs; ++i) speed += normal[M::quantities + i] * interval.input_rate[i];
   for (int j = 0; j < M::uncertain; ++j) {
     Real change = j < M::states ? Real{} : normal[j];
-    for (int i = 0; i < M::states; ++i) change += normal[i] * S[i][j];
-    shift[j] = select(speed == 0.0, 0.0, -change / speed);
+    for (int i = 0; i < M::states; ++i) change += normal[i] * S[j][i];
+    shift[j] = select(speed == 0, 0, -change / speed);
   }
   return shift;
 }
@@ -41,7 +41,7 @@ INLINE Mask fire_events(Point<M>& z, S& sensitivity, Branch<M>& branch, Branch<M
     const Mask fires = allowed & M::firing(branch)[event];
     if (!any(fires)) continue;
     Point<M> next = z;
-    Sensitivity<M> jump = {};
+    Matrix<M::states, M::uncertain> jump = {};
     M::reset(event, z, next, jump);
     const Branch<M> next_branch = branch_at<M>(next);
 
@@ -56,8 +56,8 @@ INLINE Mask fire_events(Point<M>& z, S& sensitivity, Branch<M>& branch, Branch<M
         for (int k = 0; k < M::states; ++k) drift += jump[i][k] * rate_before[k];
         for (int k = 0; k < M::inputs; ++k) drift += jump[i][M::quantities + k] * interval.input_rate[k];
         for (int j = 0; j < M::uncertain; ++j) {
-          after[i][j] = drift * tau[j] + (j < M::states ? Real{} : jump[i][j]);
-          for (int k = 0; k < M::states; ++k) after[i][j] += jump[i][k] * sensitivity[k][j];
+          after[j][i] = drift * tau[j] + (j < M::states ? Real{} : jump[i][j]);
+          for (int k = 0; k < M::states; ++k) after[j][i] += jump[i][k] * sensitivity[j][k];
         }
       }
       assign_where(fires, sensitivity, after);

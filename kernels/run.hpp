@@ -7,35 +7,22 @@
 
 namespace mcstudy {
 
-template <class M>
+// Of the first `count` quantities.
+template <class M, int count = M::quantities>
 INLINE Mask all_finite(const Belief<M>& belief) {
   Real zero_or_nan = {};
-  UNROLL for (int i = 0; i < M::quantities; ++i) zero_or_nan += belief.z[i] * 0.0 + belief.P(i, i) * 0.0;
-  return zero_or_nan == 0.0;
+  ALWAYS_UNROLL for (int i = 0; i < count; ++i) zero_or_nan = belief.P(i, i) * 0 + (belief.z[i] * 0 + zero_or_nan);
+  return zero_or_nan == 0;
 }
 
 // A random walk: each variance grows by drift^2 dt.
 template <class M, class Filter>
-INLINE void add_drift(Belief<M>& belief, const Tuning<M>& tuning, double dt) {
+INLINE void add_drift(Belief<M>& belief, const Tuning<M>& tuning, Scalar dt) {
   const Masks<M::quantities> frozen = Filter::frozen(belief);
-  UNROLL for (int i = 0; i < M::quantities; ++i) {
-    Filter::Form::add_variance(belief, i, select(frozen[i], 0.0, tuning.drift[i] * tuning.drift[i] * dt));
-  }
-}
-
-// Tables hold covariances, whatever form the filter works in.
-template <class M, class Form>
-INLINE Triangle<M::quantities> covariance_of(const Belief<M>& belief) {
-  Triangle<M::quantities> P = belief.P;
-  if constexpr (Form::is_root) {
-    for (int i = 0; i < M::quantities; ++i) {
-      for (int j = 0; j <= i; ++j) {
-        P(i, j) = Real{};
-        for (int k = 0; k <= j; ++k) P(i, j) += belief.P(i, k) * belief.P(j, k);
-      }
-    }
-  }
-  return P;
+  Vector<M::quantities> growth;
+  ALWAYS_UNROLL for (int i = 0; i < M::quantities; ++i) growth[i] =
+      select(frozen[i], 0, tuning.drift[i] * tuning.drift[i] * dt);
+  Form<M>::add_variances(belief, growth);
 }
 
 // One table a sample; mcstudy/engine/trace.py reads them. Returns a writer that stands after the prediction's rows.
@@ -57,21 +44,21 @@ INLINE TableWriter trace_prediction(const Launch& launch, Index run, int sample,
 
 template <class M, class Filter>
 INLINE void run_filter(const Launch& launch, Index run) {
-  using Form = typename Filter::Form;
   Settings<M> settings;
   settings.each_field(TableReader{launch.settings + run, launch.runs});
   Progress<M> progress = {};
   progress.each_field(TableReader{launch.progress + run, launch.runs});
   const Tuning<M>& tuning = settings.tuning;
   Belief<M>& belief = progress.belief;
-  if constexpr (Form::is_root) {
+  if constexpr (square_root) {
     belief.P = Cholesky<M>(belief.P).L;
     assign_where(progress.has_root, belief.P.packed, progress.root.packed);
   }
+  const Scalar dt = launch.dt;
   Sensors<M> sensors{launch, run, settings.added_noise};
 
   for (int sample = launch.first_sample; sample < launch.end_sample; ++sample) {
-    if (!any(progress.status == double(ok))) break;
+    if (!any(progress.status == real(ok))) break;
     Vector<M::inputs> u;
     Vector<M::outputs> y;
     Bends<M> bends;
@@ -79,41 +66,42 @@ INLINE void run_filter(const Launch& launch, Index run) {
 
     // The guess is the prior at the first sample, so that one has no prediction.
     if (sample > 0) {
-      const Interval<M> interval(belief.z, u, bends, launch.dt, launch.substeps);
+      const Interval<M> interval(belief.z, u, bends, dt, launch.substeps);
       progress.fail(Filter::predict(belief, interval, tuning), covariance_indefinite, sample);
     }
     UNROLL for (int i = 0; i < M::inputs; ++i) belief.z[M::quantities + i] = u[i];
     belief.branch = Filter::branch(belief);
-    if (sample > 0) add_drift<M, Filter>(belief, tuning, launch.dt);
-    progress.fail(!all_finite<M>(belief), prediction_not_finite, sample);
+    if (sample > 0) add_drift<M, Filter>(belief, tuning, dt);
+    progress.fail(!all_finite<M, M::states>(belief), prediction_not_finite, sample);
     tuning.bounds.template confine<M::states>(belief.z);
     TableWriter trace = {};
     if constexpr (MCSTUDY_TRACE > 0) trace = trace_prediction<M>(launch, run, sample, belief, y);
 
-    UpdateResult result;
+    UpdateResult<M> result;
     if constexpr (Filter::looks_ahead) {
       result = Filter::update(belief, y, tuning, sensors, sample);
     } else {
       result = Filter::update(belief, y, tuning);
     }
-    if constexpr (M::truncates) truncate<M, Form>(belief, tuning.bounds);
-    progress.log_likelihood += result.log_likelihood;
-    progress.squares += result.squares;
-    progress.innovations += result.innovations;
+    if constexpr (M::truncates) truncate<M>(belief, tuning.bounds);
+    progress.log_likelihood += convert<Doubles>(result.log_likelihood);
+    progress.squares += convert<Doubles>(result.squares);
+    progress.innovations += convert<Doubles>(result.innovations);
     progress.fail(result.indefinite, covariance_indefinite, sample);
-    progress.fail(!(all_finite<M>(belief) & is_finite(progress.log_likelihood)), update_not_finite, sample);
+    progress.fail(!(all_finite<M>(belief) & is_finite(result.log_likelihood)), update_not_finite, sample);
     tuning.bounds.confine(belief.z);
     Filter::settle(belief);
     if constexpr (MCSTUDY_TRACE > 0) {
       trace(belief.z);
-      trace(covariance_of<M, Form>(belief).packed);
+      trace(Form<M>::covariance(belief).packed);
     }
   }
 
-  if constexpr (Form::is_root) {
+  if constexpr (square_root) {
+    // Tables hold covariances, whatever form the filter works in.
     progress.has_root = always();
     progress.root = belief.P;
-    belief.P = covariance_of<M, Form>(belief);
+    belief.P = Form<M>::covariance(belief);
   }
   progress.each_field(TableWriter{launch.progress + run, launch.runs});
 }

@@ -44,7 +44,7 @@ INLINE Unscented<M, M::states> predict_states(Belief<M>& belief, const Triangle<
     UNROLL for (int p = 0; p < points_together<M>; ++p) points[p] = sigma[first + p];
     advance_points<M>(points, interval, tuning.bounds);
     UNROLL for (int p = 0; p < points_together<M>; ++p) {
-      UNROLL for (int i = 0; i < M::states; ++i) images[first + p][i] = points[p][i];
+      ALWAYS_UNROLL for (int i = 0; i < M::states; ++i) images[first + p][i] = points[p][i];
       vote.add(points[p], sigma.mean_weight(first + p));
     }
   }
@@ -60,9 +60,10 @@ template <class M, int count>
 INLINE LinearOutputs<M, count> fitted_outputs(const Unscented<M, count>& seen, const Triangle<M::quantities>& L) {
   constexpr int n = M::quantities;
   Vector<n> inverse_diagonal;
-  UNROLL for (int j = 0; j < n; ++j) inverse_diagonal[j] = select(L(j, j) == 0.0, 0.0, 1.0 / L(j, j));
+  UNROLL for (int j = 0; j < n; ++j) inverse_diagonal[j] = select(L(j, j) == 0, 0, 1 / L(j, j));
   LinearOutputs<M, count> outputs;
   outputs.mean = seen.mean;
+  outputs.E = seen.covariance(n);
   UNROLL for (int i = 0; i < count; ++i) {
     // Back substitution in H L = slope'.
     UNROLL for (int j = n - 1; j >= 0; --j) {
@@ -70,7 +71,6 @@ INLINE LinearOutputs<M, count> fitted_outputs(const Unscented<M, count>& seen, c
       UNROLL for (int k = j + 1; k < n; ++k) remainder -= outputs.H[i][k] * L(k, j);
       outputs.H[i][j] = remainder * inverse_diagonal[j];
     }
-    UNROLL for (int k = 0; k <= i; ++k) outputs.E(i, k) = seen.covariance(i, k, n);
   }
   return outputs;
 }
@@ -87,17 +87,8 @@ INLINE Unscented<M, M::outputs> transform_outputs(const Point<M>& z, const Trian
 template <class M>
 struct Ukf : PlainFilter<M> {
   static INLINE Mask predict(Belief<M>& belief, const Interval<M>& interval, const Tuning<M>& tuning) {
-    const Cholesky<M> root(belief.P);
-    const Unscented<M, M::states> next = predict_states<M>(belief, root.L, interval, tuning);
-    UNROLL for (int i = 0; i < M::states; ++i) {
-      UNROLL for (int k = 0; k <= i; ++k) belief.P(i, k) = next.covariance(i, k);
-      UNROLL for (int k = MCSTUDY_TRACE == 2 ? 0 : M::states; k < M::quantities; ++k) {
-        Real cross = {};
-        UNROLL for (int j = 0; j <= k; ++j) cross += root.L(k, j) * next.slope[j][i];
-        if (k >= M::states) belief.P(k, i) = cross;
-        if constexpr (MCSTUDY_TRACE == 2) belief.cross[i][k] = cross;
-      }
-    }
+    const auto root = Form<M>::root(belief);
+    Form<M>::propagate(belief, root.L, predict_states<M>(belief, root.L, interval, tuning));
     return root.indefinite;
   }
 
@@ -109,13 +100,13 @@ struct Ukf : PlainFilter<M> {
   }
 
   // With fresh sigma points. For linear outputs the transform is exact, and gives the EKF's H and E.
-  static INLINE UpdateResult update(Belief<M>& belief, const Vector<M::outputs>& y, const Tuning<M>& tuning) {
+  static INLINE UpdateResult<M> update(Belief<M>& belief, const Vector<M::outputs>& y, const Tuning<M>& tuning) {
     if constexpr (M::linear_outputs) {
       return linearised_update<M>(belief, y, tuning);
     } else {
-      const Cholesky<M> root(belief.P);
+      const auto root = Form<M>::root(belief);
       LinearOutputs<M> outputs = fitted_outputs(transform_outputs<M>(belief.z, root.L, tuning), root.L);
-      UpdateResult result = kalman_update<M, false>(belief, outputs, y, tuning);
+      UpdateResult<M> result = kalman_update<M, false>(belief, outputs, y, tuning);
       result.indefinite |= root.indefinite;
       return result;
     }

@@ -22,17 +22,17 @@ struct SigmaPoints {
   const Point<M>& z;
   const Triangle<M::quantities>& L;
   const Tuning<M>& tuning;
-  Real gamma = tuning.alpha * sqrt(double(M::quantities) + tuning.kappa);
+  Real gamma = tuning.alpha * sqrt(real(M::quantities) + tuning.kappa);
 
   INLINE Point<M> operator[](int p) const {
     Point<M> point = z;
     if (p == 0) return point;
     const int j = (p - 1) / 2;
     const Real step = p % 2 == 1 ? gamma : -gamma;
-    UNROLL for (int i = 0; i < M::quantities; ++i) {
+    ALWAYS_UNROLL for (int i = 0; i < M::quantities; ++i) {
       if (i >= j) point[i] += step * L(i, j);
     }
-    UNROLL for (int i = 0; i < M::inputs; ++i) {
+    ALWAYS_UNROLL for (int i = 0; i < M::inputs; ++i) {
       if (M::quantities + i == j) point[M::quantities + i] += step * tuning.input_std[i];
     }
     tuning.bounds.confine(point);
@@ -40,8 +40,8 @@ struct SigmaPoints {
   }
 
   INLINE Real mean_weight(int p) const {
-    const Real weight = 0.5 / (gamma * gamma);
-    return p == 0 ? 1.0 - (count - 1.0) * weight : weight;
+    const Real weight = real(0.5) / (gamma * gamma);
+    return p == 0 ? 1 - real(count - 1) * weight : weight;
   }
 };
 
@@ -54,10 +54,11 @@ struct Unscented {
   Vector<size> mean;
   Matrix<M::uncertain, size> slope, bend;
   Vector<size> shift = {};
-  Triangle<size> curvature = {};  // the covariance, less the slopes' part
+  Real shift_weight;
 
-  INLINE Unscented(const Images<M, size>& image, Real gamma, const Tuning<M>& tuning) {
-    const Real half_inverse = 0.5 / gamma;
+  INLINE Unscented(const Images<M, size>& image, Real gamma, const Tuning<M>& tuning)
+      : shift_weight(tuning.beta - tuning.alpha * tuning.alpha) {
+    const Real half_inverse = real(0.5) / gamma;
     const Vector<size>& centre = image[0];
     UNROLL for (int j = 0; j < M::uncertain; ++j) {
       const Vector<size>&plus = image[2 * j + 1], &minus = image[2 * j + 2];
@@ -65,23 +66,24 @@ struct Unscented {
         slope[j][i] = (plus[i] - minus[i]) * half_inverse;
         bend[j][i] = ((plus[i] - centre[i]) + (minus[i] - centre[i])) * half_inverse;
         shift[i] += bend[j][i];
-        UNROLL for (int k = 0; k <= i; ++k) curvature(i, k) += bend[j][i] * bend[j][k];
       }
     }
-
-    const Real centre_weight = tuning.beta - tuning.alpha * tuning.alpha;
     UNROLL for (int i = 0; i < size; ++i) {
-      shift[i] *= 2.0 * half_inverse;
+      shift[i] *= 2 * half_inverse;
       mean[i] = centre[i] + shift[i];
-      UNROLL for (int k = 0; k <= i; ++k) curvature(i, k) += centre_weight * shift[i] * shift[k];
     }
   }
 
-  // One entry of the covariance, with the slopes counted from pair `first` on. Needs i >= k.
-  INLINE Real covariance(int i, int k, int first = 0) const {
-    Real sum = curvature(i, k);
-    UNROLL for (int j = first; j < M::uncertain; ++j) sum += slope[j][i] * slope[j][k];
-    return sum;
+  // With the slopes counted from pair `first` on.
+  INLINE Triangle<size> covariance(int first = 0) const {
+    Triangle<size> covariance;
+    UNROLL for (int i = 0; i < size; ++i) {
+      Vector<size> row = combination<size>(bend, M::uncertain, [&](int j) { return bend[j][i]; });
+      ALWAYS_UNROLL for (int k = 0; k < size; ++k) row[k] += shift_weight * shift[i] * shift[k];
+      row = combination<size>(&slope[0] + first, M::uncertain - first, [&](int j) { return slope[first + j][i]; }, row);
+      UNROLL for (int k = 0; k <= i; ++k) covariance(i, k) = row[k];
+    }
+    return covariance;
   }
 };
 

@@ -15,18 +15,18 @@ struct VelocityVote {
   INLINE void add(const Point<M>& z, Real weight) {
     const LimitFlags<M> active = active_limits<M>(branch_at<M>(z));
     const Vector<M::constraints> velocity = M::constraint_velocities(z);
-    UNROLL for (int c = 0; c < M::constraints; ++c) {
+    ALWAYS_UNROLL for (int c = 0; c < M::constraints; ++c) {
       const Mask yields = active[2 * c] | active[2 * c + 1];
-      elastic[c] += weight * select(yields, 0.0, velocity[c]);
-      plastic[c] += weight * select(yields, velocity[c], 0.0);
+      elastic[c] += weight * select(yields, 0, velocity[c]);
+      plastic[c] += weight * select(yields, velocity[c], 0);
     }
   }
 
   INLINE void decide(Branch<M>& branch) const {
-    UNROLL for (int c = 0; c < M::constraints; ++c) {
+    ALWAYS_UNROLL for (int c = 0; c < M::constraints; ++c) {
       const Mask yields = abs(plastic[c]) > abs(elastic[c]);
-      branch[M::comparisons + 2 * c] = yields & (plastic[c] < 0.0);
-      branch[M::comparisons + 2 * c + 1] = yields & (plastic[c] > 0.0);
+      branch[M::comparisons + 2 * c] = yields & (plastic[c] < 0);
+      branch[M::comparisons + 2 * c + 1] = yields & (plastic[c] > 0);
     }
   }
 };

@@ -31,6 +31,7 @@ class Features:
     truncates: bool = False
     keeps_root: bool = False
     most_stacked: int = 1
+    precision: str = "float64"
 
 
 def generate(model: Model, estimated: Sequence[str], features: Features | None = None) -> Program:
@@ -83,6 +84,7 @@ def generate(model: Model, estimated: Sequence[str], features: Features | None =
         logged=tuple(logged),
         bend_terms=bend_terms,
         keeps_root=features.keeps_root,
+        precision=features.precision,
         most_stacked=features.most_stacked,
         freezes=bool(struct.rules),
         operations=_count_operations(struct.rates) + 4 * len(limits) + 200 * bool(model._system.events),

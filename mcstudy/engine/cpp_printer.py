@@ -48,19 +48,15 @@ class _Printer:
         self.names = names
 
     def lanes(self, expression: Expr) -> str:
-        """The expression as a Real or a Mask, even where it is a plain number."""
-        text = self.plain(expression)
-        return f"real({text})" if expression.is_Number else text
-
-    def plain(self, expression: Expr) -> str:
+        """The expression as a Real or a Mask."""
         if expression in (sympy.oo, -sympy.oo):
             return "infinity()" if expression > 0 else "-infinity()"
         if expression.is_Number:
-            return repr(float(expression))
+            return f"real({float(expression)!r})"
         if expression.is_Symbol:
             return self.names[expression]
         if expression.is_Add:
-            return " + ".join(map(self.plain, expression.args)).replace("+ -", "- ")
+            return " + ".join(map(self.lanes, expression.args)).replace("+ -", "- ")
         if expression.is_Mul or expression.is_Pow:
             return self._product(expression)
         return self._operation(expression)
@@ -71,14 +67,14 @@ class _Printer:
 
     def _product(self, expression: Expr) -> str:
         coefficient, factors = expression.as_coeff_mul(rational=False)
-        above = [] if abs(coefficient) == 1 else [repr(abs(float(coefficient)))]
+        above = [] if abs(coefficient) == 1 else [self.lanes(abs(coefficient))]
         below: list[str] = []
         for factor in factors:
             base, exponent = factor.args if factor.is_Pow else (factor, 1)
             size = abs(int(exponent))
             text = self._grouped(base) if size == 1 else f"power<{size}>({self.lanes(base)})"
             (above if exponent > 0 else below).append(text)
-        return ("-" if coefficient < 0 else "") + " / ".join([" * ".join(above) or "1.0", *below])
+        return ("-" if coefficient < 0 else "") + " / ".join([" * ".join(above) or "1", *below])
 
     def _operation(self, expression: Expr) -> str:
         kind, arguments = type(expression), [self.lanes(argument) for argument in expression.args]

@@ -17,6 +17,7 @@ class Program:
     logged: tuple[str, ...]  # the estimated parameters that are carried as their logarithms
     bend_terms: int  # for each input, in each row of the signals
     keeps_root: bool  # whether its tables have room for a square-root filter's factor
+    precision: str
     most_stacked: int  # samples in an update of the look-ahead filter
     freezes: bool  # whether a rule governs any estimated parameter
     operations: int  # a rough count for one evaluation of the rates

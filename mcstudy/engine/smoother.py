@@ -40,7 +40,7 @@ def _smooth(
     predicted, predicted_covariance = whole("predicted")[1:, :, :n], whole("predicted_covariance")[1:]
     # The gain is G = C P-^-1, with C the covariance of an estimate with the next prediction.
     # Parameters predict themselves.
-    cross = np.concatenate([whole("cross")[1:], covariance[:-1, :, states:]], axis=-2).swapaxes(-1, -2)
+    cross = np.concatenate([whole("cross")[1:], covariance[:-1, ..., states:]], axis=-1)
     std = np.sqrt(np.maximum(np.diagonal(predicted_covariance, axis1=-2, axis2=-1), 0))
     scale = np.where(std > 0, std, 1)[..., None, :]
     gains = (

@@ -18,26 +18,35 @@ _INCLUDE = re.compile(r'^#include "([\w.]+)"$', re.MULTILINE)
 
 def filter_source(program: Program, filter_name: str, target: str, lanes: int, trace: int = 0) -> str:
     """The kernel of one filter. `target` is "cpu" or "cuda", and `trace` is MCSTUDY_TRACE."""
+    float32 = program.precision == "float32"
+    square_root = float32 or filter_name.endswith("srukf")
+    filter_name = filter_name.replace("srukf", "ukf")
     if not program.freezes:
         # With nothing to freeze, a D-filter is the plain one.
         filter_name = filter_name.removeprefix("d")
     choice = f"namespace mcstudy {{ using Filter = {filter_name.title().replace('_', '')}<Model>; }}"
     rest = f'#include "{filter_name}.hpp"\n{choice}\n#include "entry_{target}.hpp"'
     channels = len(program.outputs) * (program.most_stacked if filter_name == "lookahead_ukf" else 1)
-    return f"#define MCSTUDY_TRACE {trace}\n{_with_model(program, rest, lanes, channels)}"
+    unroll = is_small(program) and channels <= _UNROLLED_CHANNELS
+    return assemble(_with_model(program, rest), lanes, unroll, float32, square_root, trace)
 
 
 def simulation_source(program: Program) -> str:
-    return _with_model(program, '#include "entry_simulate.hpp"', lanes=1)
+    return assemble(_with_model(program, '#include "entry_simulate.hpp"'), lanes=1, unroll=is_small(program))
 
 
-def _with_model(program: Program, rest: str, lanes: int, channels: int = 0) -> str:
-    unroll = len(program.quantities) + len(program.inputs) <= _UNROLL_LIMIT and channels <= _UNROLLED_CHANNELS
-    return assemble(f'#include "problem.hpp"\n{program.source}\n{rest}\n', lanes, unroll)
+def is_small(program: Program) -> bool:
+    return len(program.quantities) + len(program.inputs) <= _UNROLL_LIMIT
 
 
-def assemble(text: str, lanes: int, unroll: bool) -> str:
-    """`text` with each kernel header that it includes written out once."""
+def _with_model(program: Program, rest: str) -> str:
+    return f'#include "problem.hpp"\n{program.source}\n{rest}\n'
+
+
+def assemble(
+    text: str, lanes: int, unroll: bool, float32: bool = False, square_root: bool = False, trace: int = 0
+) -> str:
+    """`text` with each kernel header that it includes written out once, after the switches of lanes.hpp."""
     seen: set[str] = set()
 
     def expand(match: re.Match[str]) -> str:
@@ -46,7 +55,9 @@ def assemble(text: str, lanes: int, unroll: bool) -> str:
         seen.add(match[1])
         return _INCLUDE.sub(expand, _header(match[1]))
 
-    return f"#define MCSTUDY_LANES {lanes}\n#define MCSTUDY_UNROLL {int(unroll)}\n{_INCLUDE.sub(expand, text)}"
+    switches = {"LANES": lanes, "UNROLL": unroll, "FLOAT32": float32, "SQUARE_ROOT": square_root, "TRACE": trace}
+    defined = "".join(f"#define MCSTUDY_{name} {int(value)}\n" for name, value in switches.items())
+    return defined + _INCLUDE.sub(expand, text)
 
 
 @cache

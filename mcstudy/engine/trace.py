@@ -21,7 +21,7 @@ class Trace:
     packed_covariance: Floats
     # Only for a smoother:
     predicted_covariance: Floats | None
-    cross: Floats | None  # of the predicted states with the last sample's estimate
+    cross: Floats | None  # of the last sample's estimate with the predicted states
 
 
 def traces(
@@ -37,5 +37,5 @@ def traces(
         measured, predicted, before, cross, point, after = np.split(
             table.transpose(0, 2, 1), np.cumsum(sizes[:-1]), axis=-1
         )
-        extra = (unpacked(before, n), cross.reshape(*cross.shape[:2], -1, n)) if smoothing else (None, None)
+        extra = (unpacked(before, n), cross.reshape(*cross.shape[:2], n, -1)) if smoothing else (None, None)
         yield Trace(measured, predicted, point, after, *extra)

@@ -79,7 +79,9 @@ def _features(definition: Definition) -> dict[str, Any]:
         "logged": [name for name in spec.guess if spec.in_logs(name)],
         "interpolation": {name: source.interpolation for name, source in spec.inputs.items()},
         "truncates": spec.filter.bounds == "truncate" or spec.restoring_force is not None,
-        "keeps_root": any(spec.kind(name).endswith("srukf") for name in spec.filters),
+        "precision": spec.filter.precision,
+        "keeps_root": spec.filter.precision == "float32"
+        or any(spec.kind(name).endswith("srukf") for name in spec.filters),
         "most_stacked": max(
             int(definition.tuning(name, "count").max()) if spec.kind(name) == "lookahead_ukf" else 1
             for name in spec.filters

@@ -93,7 +93,7 @@ class FilterSection(Section):
     alpha: Positive = 0.5
     beta: float = 2.0
     kappa: float = 0.0
-    precision: Literal["float64"] = "float64"
+    precision: Literal["float64", "float32"] = "float64"
     passes: Annotated[Count, Field(le=100)] = 1
     covariance: Literal["reset", "carry"] = "reset"
     tolerance: NotNegative = 0.0

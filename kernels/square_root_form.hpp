@@ -1,0 +1,148 @@
+// The filters' algebra where Belief::P holds L, with P = L L'. form.hpp says what each member does.
+//
+// In exact arithmetic it equals the covariance form. But P cannot become indefinite, and L spans half as many decades
+// as P would, which float32 depends on. The UKF needs beta >= alpha^2 for it.
+#pragma once
+
+#include "triangular.hpp"
+#include "unscented.hpp"
+#include "update_result.hpp"
+
+namespace mcstudy {
+
+template <class M>
+struct SquareRootForm {
+  static constexpr int n = M::quantities;
+
+  struct Root {
+    Triangle<n> L;
+    Mask indefinite;
+  };
+
+  static INLINE Root root(const Belief<M>& belief) { return {belief.P, never()}; }
+
+  static INLINE Triangle<n> covariance(const Belief<M>& belief) {
+    Triangle<n> P = {};
+    UNROLL for (int i = 0; i < n; ++i) {
+      UNROLL for (int j = 0; j <= i; ++j) {
+        UNROLL for (int k = 0; k <= j; ++k) P(i, j) += belief.P(i, k) * belief.P(j, k);
+      }
+    }
+    return P;
+  }
+
+  static INLINE Real variance(const Belief<M>& belief, int i) {
+    Real sum = {};
+    UNROLL for (int j = 0; j <= i; ++j) sum += belief.P(i, j) * belief.P(i, j);
+    return sum;
+  }
+
+  static INLINE void add_variances(Belief<M>& belief, const Vector<n>& variances) {
+    Mask some = never();
+    ALWAYS_UNROLL for (int i = 0; i < n; ++i) some |= variances[i] != 0;
+    KEEP_LOOP for (int i = 0; i < n && any(some); ++i) {
+      const Real variance = variances.pick(i);
+      if (!any(variance != 0)) continue;
+      Vector<n> v;
+      ALWAYS_UNROLL for (int k = 0; k < n; ++k) v[k] = k == i ? sqrt(variance) : Real{};
+      rotate_in(belief.P, v, i);
+    }
+  }
+
+  // Entry j of h L.
+  template <class Pattern>
+  static INLINE Real along(const Triangle<n>& L, int j, int row, const Vector<n>& h) {
+    Real sum = {};
+    UNROLL for (int k = 0; k < Pattern::count(row); ++k) {
+      if (const int i = Pattern::column(row, k); i >= j) sum += h[i] * L(i, j);
+    }
+    return sum;
+  }
+
+  template <class Pattern>
+  static INLINE Real variance_along(const Belief<M>& belief, int row, const Vector<n>& h) {
+    Real sum = {};
+    UNROLL for (int j = 0; j < n; ++j) sum += power<2>(along<Pattern>(belief.P, j, row, h));
+    return sum;
+  }
+
+  static INLINE void add_outer(Belief<M>& belief, const Vector<n>& v) { rotate_in(belief.P, v); }
+
+  // The new L is the triangular form of [F L, B sqrt(Q)].
+  static INLINE void propagate(Belief<M>& belief, const Sensitivity<M>& S, const Tuning<M>& tuning) {
+    Matrix<n, M::uncertain> A = parameter_rows<M::uncertain>(belief.P);
+    UNROLL for (int j = 0; j < M::uncertain; ++j) {
+      const Vector<M::states> column = combination<M::states>(
+          &S[j], j < n ? n - j : 1, [&](int k) { return j < n ? belief.P(j + k, j) : tuning.input_std[j - n]; });
+      ALWAYS_UNROLL for (int i = 0; i < M::states; ++i) A[i][j] = column[i];
+    }
+    triangularise(A, belief.P);
+  }
+
+  // The covariance is a sum of squares (unscented.hpp). The bends and the shift have states' entries only, so they are
+  // reduced among themselves first.
+  static INLINE void propagate(Belief<M>& belief, const Triangle<n>& L, const Unscented<M, M::states>& next) {
+    Matrix<M::states, M::uncertain + 1> curved;
+    UNROLL for (int i = 0; i < M::states; ++i) {
+      UNROLL for (int j = 0; j < M::uncertain; ++j) curved[i][j] = next.bend[j][i];
+      curved[i][M::uncertain] = sqrt(next.shift_weight) * next.shift[i];
+    }
+    Triangle<M::states> curvature;
+    triangularise(curved, curvature);
+
+    Matrix<n, M::uncertain + M::states> A = parameter_rows<M::uncertain + M::states>(L);
+    UNROLL for (int i = 0; i < M::states; ++i) {
+      UNROLL for (int j = 0; j < M::uncertain; ++j) A[i][j] = next.slope[j][i];
+      UNROLL for (int j = 0; j <= i; ++j) A[i][M::uncertain + j] = curvature(i, j);
+    }
+    triangularise(A, belief.P);
+  }
+
+  // Parameters predict themselves, so they bring their own rows of L.
+  template <int columns>
+  static INLINE Matrix<n, columns> parameter_rows(const Triangle<n>& L) {
+    Matrix<n, columns> A = {};
+    UNROLL for (int i = M::states; i < n; ++i) { UNROLL for (int j = 0; j <= i; ++j) A[i][j] = L(i, j); }
+    return A;
+  }
+
+  // Rotations take   [ sqrt(r)  h L ]   to   [ sqrt(Pyy)  0  ]   where g = K sqrt(Pyy), and P loses g g'.
+  //                  [    0      L  ]        [     g      L+ ]
+  template <class Pattern>
+  static INLINE void condition(Belief<M>& belief, int row, const Vector<n>& h, Real r, Real innovation,
+                               UpdateResult<M>& result) {
+    Triangle<n>& L = belief.P;
+    Real root_of_Pyy = sqrt(at_least(r, Real{}));
+    Vector<n> g = {};
+    // The columns beyond h's last entry have no part in it.
+    const int last = Pattern::count(row) > 0 ? Pattern::column(row, Pattern::count(row) - 1) : -1;
+    UNROLL for (int j = n - 1; j >= 0; --j) {
+      if (j > last) continue;
+      const Rotation rotate(root_of_Pyy, along<Pattern>(L, j, row, h));
+      UNROLL for (int i = j; i < n; ++i) rotate(g[i], L(i, j));
+    }
+    const Mask silent = root_of_Pyy == 0;
+    const Real inverse = select(silent, 0, 1 / root_of_Pyy);
+    UNROLL for (int i = 0; i < n; ++i) belief.z[i] += g[i] * inverse * innovation;
+    result.count(silent, innovation, root_of_Pyy * root_of_Pyy, inverse * inverse);
+    result.lost[row % M::outputs] = g;
+  }
+
+  static INLINE void restore(Belief<M>& belief, const Belief<M>&, const UpdateResult<M>& result,
+                             const Masks<n>& frozen) {
+    constexpr int first = first_freezable();
+    KEEP_LOOP for (int loss = 0; loss < result.losses; ++loss) {
+      Vector<n> g;
+      Mask lost = never();
+      UNROLL for (int i = 0; i < n; ++i) {
+        g[i] = M::freezable(i) ? select(frozen[i], result.lost[loss][i], 0) : Real{};
+        lost |= g[i] != 0;
+      }
+      if (any(lost)) rotate_in(belief.P, g, first);
+    }
+  }
+
+  static constexpr int first_freezable(int i = 0) { return i == n || M::freezable(i) ? i : first_freezable(i + 1); }
+};
+
+}  // namespace mcstudy

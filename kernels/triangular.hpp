@@ -1,0 +1,75 @@
+// Orthogonal ways to a triangular factor. They never form the covariance, so it cannot turn indefinite.
+#pragma once
+
+#include "matrix.hpp"
+
+namespace mcstudy {
+
+// float32 cannot square a number much under 1e-19, and what is left of a nearly known state may be far smaller. So
+// lengths are taken of magnified copies there. A power of two changes no digit, and the units then do not matter.
+constexpr Scalar tiny = float32 ? 0x1p-40 : 0, magnification = 0x1p96;
+
+// Turns the pair (a, b) into (sqrt(a^2 + b^2), 0), and other pairs by the same angle. With b = 0 nothing changes.
+struct Rotation {
+  Real cosine, sine;
+
+  INLINE Rotation(Real& a, Real b) {
+    const Mask small = float32 ? abs(a) + abs(b) < tiny : never();
+    const Real x = select(small, a * magnification, a), y = select(small, b * magnification, b);
+    const Real length = sqrt(x * x + y * y), inverse = 1 / length;
+    const Mask idle = (b == 0) | (length == 0);
+    cosine = select(idle, 1, x * inverse);
+    sine = select(idle, 0, y * inverse);
+    a = select(idle, a, select(small, length / magnification, length));
+  }
+
+  INLINE void operator()(Real& a, Real& b) const {
+    const Real turned = cosine * a + sine * b;
+    b = cosine * b - sine * a;
+    a = turned;
+  }
+};
+
+// L L' += v v', by rotating v into each column in turn. Its entries before `first` are zero.
+template <int size>
+INLINE void rotate_in(Triangle<size>& L, Vector<size> v, int first = 0) {
+  UNROLL for (int j = 0; j < size; ++j) {
+    if (j < first) continue;
+    const Rotation rotate(L(j, j), v[j]);
+    UNROLL for (int i = j + 1; i < size; ++i) rotate(L(i, j), v[i]);
+  }
+}
+
+// A long sum goes in several parts, since one would wait on itself.
+template <int size>
+INLINE Real dot(const Vector<size>& a, const Vector<size>& b) {
+  constexpr int parts = size > 16 ? 4 : 1;
+  Vector<parts> sum;
+  ALWAYS_UNROLL for (int k = 0; k < size; ++k) sum[k % parts] = k < parts ? a[k] * b[k] : a[k] * b[k] + sum[k % parts];
+  ALWAYS_UNROLL for (int k = 1; k < parts; ++k) sum[0] += sum[k];
+  return sum[0];
+}
+
+// The L with L L' = A A', by modified Gram-Schmidt on the rows of A, which it uses up. A row of zeros gives a column of
+// zeros, as in cholesky.hpp.
+template <int rows, int columns>
+INLINE void triangularise(Matrix<rows, columns>& A, Triangle<rows>& L) {
+  UNROLL for (int j = 0; j < rows; ++j) {
+    Real square = dot(A[j], A[j]), scale = real(1);
+    if (float32 && any(square < tiny * tiny)) {
+      scale = select(square < tiny * tiny, magnification, 1);
+      ALWAYS_UNROLL for (int k = 0; k < columns; ++k) A[j][k] *= scale;
+      square = dot(A[j], A[j]);
+      scale = 1 / scale;
+    }
+    const Real inverse = select(square == 0, 0, 1 / square), length = sqrt(square);
+    L(j, j) = length * scale;
+    UNROLL for (int i = j + 1; i < rows; ++i) {
+      const Real share = dot(A[i], A[j]) * inverse;
+      L(i, j) = share * length;
+      ALWAYS_UNROLL for (int k = 0; k < columns; ++k) A[i][k] -= share * A[j][k];
+    }
+  }
+}
+
+}  // namespace mcstudy
