@@ -32,6 +32,14 @@
 #define UNROLL KEEP_LOOP
 #endif
 
+// A loop with a long body. A CPU is better off keeping it. A GPU cannot index its registers, and would move every array
+// that the loop indexes to slow local memory.
+#ifdef __CUDACC__
+#define UNROLL_ON_GPU UNROLL
+#else
+#define UNROLL_ON_GPU KEEP_LOOP
+#endif
+
 namespace mcstudy {
 
 using Word = unsigned long long;

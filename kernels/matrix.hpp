@@ -12,14 +12,6 @@ struct Array {
   Element element[size > 0 ? size : 1];
   INLINE Element& operator[](int i) { return element[i]; }
   INLINE const Element& operator[](int i) const { return element[i]; }
-
-  // For an index that is not known when compiling. A GPU could not index its registers with it.
-  INLINE Element pick(int i) const {
-    if constexpr (lanes > 1) return element[i];
-    Element found = element[0];
-    ALWAYS_UNROLL for (int k = 1; k < size; ++k) found = k == i ? element[k] : found;
-    return found;
-  }
 };
 
 template <int size>
@@ -72,7 +64,8 @@ INLINE void multiply(Matrix<count, size>& sums, const Vectors& vectors, Weight w
       const int top = smaller(rows_done, size - high);
       Vector<high * wide> tile = {};
       UNROLL for (int k = 0; k < end; ++k) {
-        ALWAYS_UNROLL for (int t = 0; t < high * wide; ++t) tile[t] += vectors[k][top + t / wide] * weights[k][t % wide];
+        ALWAYS_UNROLL for (int t = 0; t < high * wide; ++t) tile[t] +=
+            vectors[k][top + t / wide] * weights[k][t % wide];
       }
       ALWAYS_UNROLL for (int t = 0; t < high * wide; ++t) sums[left + t % wide][top + t / wide] = tile[t];
     }

@@ -46,7 +46,7 @@ INLINE void project(Belief<M>& belief, int limit, Mask flagged, UpdateResult<M>&
 // Takes the limits in turn. `choose` is asked again for each, since a projection moves the estimate.
 template <class M, class Choose>
 INLINE void project_onto_limits(Belief<M>& belief, UpdateResult<M>& result, Choose choose) {
-  KEEP_LOOP for (int limit = 0; limit < 2 * M::constraints; ++limit) {
+  UNROLL_ON_GPU for (int limit = 0; limit < 2 * M::constraints; ++limit) {
     const Mask flagged = choose()[limit];
     if (any(flagged)) project<M>(belief, limit, flagged, result);
   }

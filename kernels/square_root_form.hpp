@@ -40,11 +40,11 @@ struct SquareRootForm {
   static INLINE void add_variances(Belief<M>& belief, const Vector<n>& variances) {
     Mask some = never();
     ALWAYS_UNROLL for (int i = 0; i < n; ++i) some |= variances[i] != 0;
-    KEEP_LOOP for (int i = 0; i < n && any(some); ++i) {
-      const Real variance = variances.pick(i);
-      if (!any(variance != 0)) continue;
-      Vector<n> v;
-      ALWAYS_UNROLL for (int k = 0; k < n; ++k) v[k] = k == i ? sqrt(variance) : Real{};
+    if (!any(some)) return;
+    UNROLL_ON_GPU for (int i = 0; i < n; ++i) {
+      if (!any(variances[i] != 0)) continue;
+      Vector<n> v = {};
+      v[i] = sqrt(variances[i]);
       rotate_in(belief.P, v, i);
     }
   }
@@ -131,7 +131,7 @@ struct SquareRootForm {
   static INLINE void restore(Belief<M>& belief, const Belief<M>&, const UpdateResult<M>& result,
                              const Masks<n>& frozen) {
     constexpr int first = first_freezable();
-    KEEP_LOOP for (int loss = 0; loss < result.losses; ++loss) {
+    UNROLL_ON_GPU for (int loss = 0; loss < result.losses; ++loss) {
       Vector<n> g;
       Mask lost = never();
       UNROLL for (int i = 0; i < n; ++i) {

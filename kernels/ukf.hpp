@@ -39,7 +39,7 @@ INLINE Unscented<M, M::states> predict_states(Belief<M>& belief, const Triangle<
   const SigmaPoints<M> sigma{belief.z, L, tuning};
   Images<M, M::states> images;
   VelocityVote<M> vote;
-  KEEP_LOOP for (int first = 0; first < SigmaPoints<M>::count; first += points_together<M>) {
+  UNROLL_ON_GPU for (int first = 0; first < SigmaPoints<M>::count; first += points_together<M>) {
     Array<Point<M>, points_together<M>> points;
     UNROLL for (int p = 0; p < points_together<M>; ++p) points[p] = sigma[first + p];
     advance_points<M>(points, interval, tuning.bounds);
@@ -80,7 +80,7 @@ INLINE Unscented<M, M::outputs> transform_outputs(const Point<M>& z, const Trian
                                                   const Tuning<M>& tuning) {
   const SigmaPoints<M> sigma{z, L, tuning};
   Images<M, M::outputs> images;
-  KEEP_LOOP for (int p = 0; p < SigmaPoints<M>::count; ++p) images[p] = observe_point<M>(sigma[p]);
+  UNROLL_ON_GPU for (int p = 0; p < SigmaPoints<M>::count; ++p) images[p] = observe_point<M>(sigma[p]);
   return {images, sigma.gamma, tuning};
 }
 
