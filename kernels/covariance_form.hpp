@@ -56,7 +56,7 @@ struct CovarianceForm {
     const Triangle<M::states> covariance = next.covariance();
     UNROLL for (int entry = 0; entry < covariance.entries; ++entry) belief.P.packed[entry] = covariance.packed[entry];
     UNROLL for (int k = MCSTUDY_TRACE == 2 ? 0 : M::states; k < n; ++k) {
-      const Vector<M::states> cross = combination<M::states>(next.slope, k + 1, [&](int j) { return L(k, j); });
+      const Vector<M::states> cross = combination<M::states>(next.slope, 0, k + 1, [&](int j) { return L(k, j); });
       if constexpr (MCSTUDY_TRACE == 2) belief.cross[k] = cross;
       if (k < M::states) continue;
       ALWAYS_UNROLL for (int i = 0; i < M::states; ++i) belief.P(k, i) = cross[i];

@@ -39,10 +39,10 @@ INLINE void assign_where(Mask mask, Array<Element, size>& target, const Array<El
   for (int i = 0; i < size; ++i) assign_where(mask, target[i], source[i]);
 }
 
-// Adds weight(k) vectors[k] to the sum, for each k below `end`.
+// Adds weight(k) vectors[k] to the sum, for each k from `first` up to `end`.
 template <int size, class Vectors, class Weight>
-INLINE Vector<size> combination(const Vectors& vectors, int end, Weight weight, Vector<size> sum = {}) {
-  UNROLL for (int k = 0; k < end; ++k) {
+INLINE Vector<size> combination(const Vectors& vectors, int first, int end, Weight weight, Vector<size> sum = {}) {
+  UNROLL for (int k = first; k < end; ++k) {
     const Real factor = weight(k);
     ALWAYS_UNROLL for (int i = 0; i < size; ++i) sum[i] += vectors[k][i] * factor;
   }

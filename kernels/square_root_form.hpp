@@ -71,10 +71,12 @@ struct SquareRootForm {
   // The new L is the triangular form of [F L, B sqrt(Q)].
   static INLINE void propagate(Belief<M>& belief, const Sensitivity<M>& S, const Tuning<M>& tuning) {
     Matrix<n, M::uncertain> A = parameter_rows<M::uncertain>(belief.P);
-    UNROLL for (int j = 0; j < M::uncertain; ++j) {
-      const Vector<M::states> column = combination<M::states>(
-          &S[j], j < n ? n - j : 1, [&](int k) { return j < n ? belief.P(j + k, j) : tuning.input_std[j - n]; });
+    UNROLL for (int j = 0; j < n; ++j) {
+      const Vector<M::states> column = combination<M::states>(S, j, n, [&](int k) { return belief.P(k, j); });
       ALWAYS_UNROLL for (int i = 0; i < M::states; ++i) A[i][j] = column[i];
+    }
+    UNROLL for (int j = 0; j < M::inputs; ++j) {
+      UNROLL for (int i = 0; i < M::states; ++i) A[i][n + j] = S[n + j][i] * tuning.input_std[j];
     }
     triangularise(A, belief.P);
   }

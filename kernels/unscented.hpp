@@ -78,9 +78,9 @@ struct Unscented {
   INLINE Triangle<size> covariance(int first = 0) const {
     Triangle<size> covariance;
     UNROLL for (int i = 0; i < size; ++i) {
-      Vector<size> row = combination<size>(bend, M::uncertain, [&](int j) { return bend[j][i]; });
+      Vector<size> row = combination<size>(bend, 0, M::uncertain, [&](int j) { return bend[j][i]; });
       ALWAYS_UNROLL for (int k = 0; k < size; ++k) row[k] += shift_weight * shift[i] * shift[k];
-      row = combination<size>(&slope[0] + first, M::uncertain - first, [&](int j) { return slope[first + j][i]; }, row);
+      row = combination<size>(slope, first, M::uncertain, [&](int j) { return slope[j][i]; }, row);
       UNROLL for (int k = 0; k <= i; ++k) covariance(i, k) = row[k];
     }
     return covariance;

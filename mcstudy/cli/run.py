@@ -1,5 +1,6 @@
 """mcstudy run."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +18,12 @@ def run_and_report(file: StudyFile, out: Path | None, options: dict[str, Any]) -
     folder = Folder(out or Path("results", study.name))
     with folder.exclusive():
         with console.progress_bar() as observer:
-            store = run_study(study, folder, Options(**options), observer)
-        # Only now, so that the kernels start as early as they can.
-        from mcstudy.cli.report import report_on
+            store = run_study(study, folder, Options(**options), observer, meanwhile=_reporter)
+        _reporter()(store)
 
-        report_on(store)
+
+def _reporter() -> Callable[..., None]:
+    """pandas and matplotlib take over a second to import, which is best done while the kernels run."""
+    from mcstudy.cli.report import report_on
+
+    return report_on

@@ -44,7 +44,7 @@ class _AllCores:
         end_sample: int,
         trace: Floats | None = None,
     ) -> None:
-        lanes, cores = processor.lanes(), processor.cores()
+        lanes, cores = processor.lanes(batch.program.precision), processor.cores()
         share = lanes * math.ceil(batch.runs / (lanes * cores))
 
         def advance_part(first: int) -> None:

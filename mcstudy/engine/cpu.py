@@ -1,6 +1,7 @@
 """The CPU back end: one run per SIMD lane. ctypes releases the GIL, so threads fill the cores."""
 
 import ctypes
+import itertools
 import threading
 from collections.abc import Callable
 from functools import lru_cache
@@ -10,6 +11,9 @@ import numpy as np
 from mcstudy.engine import compiler, processor, sources
 from mcstudy.engine.batch import Batch, Floats, Progress
 from mcstudy.engine.program import Program
+from mcstudy.engine.status import Status
+
+_WORTH_REPACKING = 1000  # samples
 
 # A kernel keeps its matrices on the stack: some megabytes for the largest models, more than a thread may have.
 _FITS_ANY_STACK = 16
@@ -25,7 +29,25 @@ def advance(
     filter_name: str, batch: Batch, progress: Progress, first_sample: int, end_sample: int, trace: Floats | None = None
 ) -> None:
     """Filters the samples from `first_sample` up to `end_sample`, updating `progress` and filling any `trace`."""
-    lanes = processor.lanes()
+    lanes, samples = processor.lanes(batch.program.precision), end_sample - first_sample
+    if trace is not None or batch.runs <= lanes or samples < _WORTH_REPACKING:
+        return _launch(filter_name, batch, progress, first_sample, end_sample, trace)
+    # A failed run holds its lane for as long as a neighbour lives, so now and then the living close ranks.
+    stops = [first_sample + int(share * samples) for share in (0, 1 / 8, 1 / 4, 1 / 2, 1)]
+    for first, end in itertools.pairwise(stops):
+        alive = np.flatnonzero(progress.status == Status.OK)
+        if len(alive) == batch.runs:
+            _launch(filter_name, batch, progress, first, end)
+        elif len(alive):
+            part = progress.take(alive)
+            _launch(filter_name, batch.take(alive), part, first, end)
+            progress.table[:, alive] = part.table
+
+
+def _launch(
+    filter_name: str, batch: Batch, progress: Progress, first_sample: int, end_sample: int, trace: Floats | None = None
+) -> None:
+    lanes = processor.lanes(batch.program.precision)
     padded, padded_trace = progress, trace
     if spare := -batch.runs % lanes:
         # Spare lanes repeat the last run.

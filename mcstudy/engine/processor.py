@@ -30,9 +30,9 @@ def vector_unit() -> tuple[str, int]:
     return ("SSE" if is_x86() else "NEON" if "ASIMD" in features() else "generic vectors"), 2
 
 
-def lanes() -> int:
+def lanes(precision: str = "float64") -> int:
     """How many runs a core carries at once. Narrow registers go in pairs, which hides their latency."""
-    return min(2 * vector_unit()[1], 8)
+    return min(2 * vector_unit()[1], 8) * (2 if precision == "float32" else 1)
 
 
 @cache

@@ -16,7 +16,7 @@ from mcstudy.restoring_force.observer import roughness
 from mcstudy.restoring_force.samples import SELECTIONS, force_moments
 from mcstudy.restoring_force.tables import ForceTables
 from mcstudy.store import layout
-from mcstudy.store.store import Arrays
+from mcstudy.store.chunks import Arrays
 from mcstudy.study.chi_square import chi_square
 from mcstudy.study.force_schema import STRETCHES, RestoringForce
 from mcstudy.study.runs import Group
@@ -39,6 +39,7 @@ def reconstruct(study: Study, backend: Backend, filter_name: str, group: Group) 
         if variable.along == "realization"
     }
     size = max(1, _GROUP_BYTES // (8 * batch.samples * sum(program.trace_rows(smoothing=False))))
+    specs = {cell: study.definition.spec_at(cell) for cell in np.unique(group.cells).tolist()}
     for first in range(0, batch.runs, size):
         runs = slice(first, first + size)
         progress = group.prior.take(runs)
@@ -47,10 +48,10 @@ def reconstruct(study: Study, backend: Backend, filter_name: str, group: Group) 
             arrays[name][runs] = values
         arrays["chi_square"][runs] = chi_square(study.definition, group.cells[runs], progress)
         for run in np.flatnonzero(progress.status == Status.OK):
-            spec, at = study.definition.spec_at(int(group.cells[first + run])), first + run
+            at = first + run
             parts = ("measured", "predicted", "point", "packed_covariance")
             found = _one_run(
-                spec,
+                specs[group.cells[at]],
                 filter_name,
                 batch.dt,
                 *(np.concatenate([getattr(each, name)[:, run] for each in stretches]) for name in parts),

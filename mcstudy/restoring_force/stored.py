@@ -4,7 +4,8 @@ import numpy as np
 
 from mcstudy.engine.status import Status
 from mcstudy.restoring_force.tables import ForceTables
-from mcstudy.store.store import Arrays, DamagedChunk, Store
+from mcstudy.store.chunks import Arrays
+from mcstudy.store.store import DamagedChunk, Store
 
 
 def stored_run(store: Store, filter_name: str, cell: int = 0, realization: int = 0) -> Arrays | None:

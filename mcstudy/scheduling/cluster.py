@@ -11,11 +11,18 @@ from typing import Any
 import dask.config
 import dask.system
 import distributed
+import numpy as np
+from numpy.typing import NDArray
 
 from mcstudy.engine import backends, cuda
 from mcstudy.errors import RunError, StudyError, count
+from mcstudy.scheduling import plan
+from mcstudy.scheduling.dispatch import Dispatcher
 from mcstudy.scheduling.processes import WorkerProcesses
+from mcstudy.scheduling.task import Job
 from mcstudy.scheduling.worker import DASK_CONFIG, LOOPBACK, WORKER_OPTIONS
+from mcstudy.store.store import Store
+from mcstudy.study.study import Study
 
 _CONNECT_SECONDS = 10
 
@@ -33,6 +40,14 @@ class Cluster:
     def threads(self) -> dict[str, int]:
         """Of each worker that is there now."""
         return dict(self.client.nthreads())
+
+    def fill(
+        self, study: Study, store: Store, missing: NDArray[np.bool_], note: Callable[[str], None]
+    ) -> Iterator[list[int]]:
+        """Gives the chunks of each task as they reach the store."""
+        job = Job(study, self.backend, store.chunking, str(store.path.resolve()), store.fingerprint)
+        tasks = plan.tasks(study, self.backend, store.chunking, missing, self.expected_workers)
+        return Dispatcher(self, job, store, note).run(tasks)
 
 
 @contextmanager

@@ -13,8 +13,7 @@ from mcstudy.engine.batch import Batch, Progress
 from mcstudy.engine.history import Recorder
 from mcstudy.engine.passes import Sweeper, run_passes
 from mcstudy.engine.smoother import with_initial_state
-from mcstudy.store.chunks import Chunk
-from mcstudy.store.store import Arrays
+from mcstudy.store.chunks import Arrays, Chunk
 from mcstudy.study.chi_square import chi_square
 from mcstudy.study.definition import Definition
 from mcstudy.study.runs import Group, groups

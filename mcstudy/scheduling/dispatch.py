@@ -7,21 +7,23 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import distributed
 from distributed.comm.core import CommClosedError
 
 from mcstudy.errors import DeviceError, RunError
 from mcstudy.scheduling import task
-from mcstudy.scheduling.cluster import Cluster
 from mcstudy.store.store import DamagedChunk, Store
+
+if TYPE_CHECKING:
+    from mcstudy.scheduling.cluster import Cluster
 
 
 class Dispatcher:
     """Only a few tasks a thread are submitted at a time, so memory does not grow with the study."""
 
-    def __init__(self, cluster: Cluster, job: task.Job, store: Store, note: Callable[[str], None]) -> None:
+    def __init__(self, cluster: "Cluster", job: task.Job, store: Store, note: Callable[[str], None]) -> None:
         self._cluster, self._store, self._note = cluster, store, note
         self._token = uuid.uuid4().hex
         self._serial = itertools.count()

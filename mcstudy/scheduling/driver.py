@@ -1,28 +1,24 @@
-"""Runs a study into its output folder, or continues it there."""
+"""Runs a study into its output folder, or continues it there.
 
-import itertools
-import math
+dask and zarr take a second to import, so neither is imported before it is needed.
+"""
+
 import time
-from collections.abc import Iterator
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
-from typing import Any, Protocol
-
-import numpy as np
+from typing import TYPE_CHECKING, Any, Protocol
 
 from mcstudy.engine import backends
 from mcstudy.errors import StudyError, count
 from mcstudy.scheduling import plan
-from mcstudy.scheduling.cluster import Cluster, existing_cluster, local_cluster
-from mcstudy.scheduling.dispatch import Dispatcher
-from mcstudy.scheduling.task import Job
-from mcstudy.store import creation, resuming
+from mcstudy.scheduling.threads import Threads
 from mcstudy.store.folder import REPORT_NAME, SUMMARY_NAME, Folder
-from mcstudy.store.store import Store
 from mcstudy.study.study import Study
 
-# Enough threads to fill the largest devices, within what a worker can hold.
-_GPU_TASK_RUNS = 2**18
-_GPU_TASK_BYTES = 512 * 2**20
+if TYPE_CHECKING:
+    from mcstudy.scheduling.cluster import Cluster
+    from mcstudy.store.store import Store
 
 
 class Observer(Protocol):
@@ -42,96 +38,59 @@ class Options:
     chunk_size: int | None = None
 
 
-def run_study(study: Study, folder: Folder, options: Options, observer: Observer) -> Store:
-    """Computes whatever the folder's store lacks. The caller holds the folder's lock."""
-    if options.workers is not None and options.workers < 1:
-        raise StudyError(f"workers: should be 1 or more, not {options.workers}")
-    if options.scheduler is None:
-        connection = local_cluster(backends.choose(options.backend), options.workers)
-    elif options.workers is None:
-        connection = existing_cluster(options.scheduler, options.backend, observer.note)
-    else:
-        raise StudyError("--workers sizes a local cluster, so it cannot go with --scheduler")
+def run_study(
+    study: Study, folder: Folder, options: Options, observer: Observer, meanwhile: Callable[[], object] = lambda: None
+) -> "Store":
+    """Computes whatever the folder's store lacks. The caller holds the folder's lock.
 
+    `meanwhile` is work for this thread to do while the kernels of a short study run.
+    """
+    connection = _connection(study, options, observer, meanwhile)
     folder.check_free([SUMMARY_NAME, REPORT_NAME])
-    total = study.definition.runs
-    remaining = None
-    if not folder.store.exists() or options.overwrite:
-        reclaimed = _size_of_own_store(folder) if folder.store.exists() else 0
-        creation.check_room(folder.path, study, total, reclaimed)
-    else:
-        remaining = _reopen(study, folder, observer)
-        if remaining.runs == 0:
-            return Store(folder.store)
+    is_new, total = options.overwrite or not folder.store.exists(), study.definition.runs
 
-    with connection as cluster:
-        if remaining is None:
-            remaining = _begin(study, folder, cluster, options)
-        creation.record_backend(Store(folder.store), cluster.hardware)
-        store = Store(folder.store, writable=True)
-        observer.note(f"{count(remaining.runs, 'run')} on {cluster.hardware}, {cluster.size}")
+    with ExitStack() as stack:
+        if is_new and isinstance(connection, Threads):
+            stack.enter_context(connection).start(plan.chunking(study, "cpu", options.chunk_size))
+        from mcstudy.scheduling import opening
+        from mcstudy.store.store import Store
+
+        if is_new:
+            opening.check_new(study, folder)
+        elif (remaining := opening.reopen(study, folder, observer.note)).runs == 0:
+            return Store(folder.store)
+        workers = stack.enter_context(connection)
+        if is_new:
+            chunking = plan.chunking(study, workers.backend, options.chunk_size)
+            remaining = opening.begin(study, folder, chunking, workers.hardware)
+        store = opening.for_writing(folder, workers.hardware)
+        observer.note(f"{count(remaining.runs, 'run')} on {workers.hardware}, {workers.size}")
         if len(store.attributes["computed_with"]) > 1:
             observer.note(f"the last bits may differ between {' and '.join(store.attributes['computed_with'])}")
 
         began, done = time.perf_counter(), total - remaining.runs
         observer.progress(done, total)
-        job = Job(study, cluster.backend, store.chunking, str(store.path.resolve()), store.fingerprint)
-        for indices in Dispatcher(cluster, job, store, observer.note).run(_tasks(job, remaining, cluster)):
+        for indices in workers.fill(study, store, remaining.chunks, observer.note):
             done += len(study.definition.spec.filters) * sum(store.chunking[index].size for index in indices)
             observer.progress(done, total)
-        seconds = time.perf_counter() - began
+        seconds = time.perf_counter() - (workers.began if isinstance(workers, Threads) else began)
     store.remove_unfinished_files()
     observer.note(f"computed in {seconds:.1f} s")
     return store
 
 
-def _size_of_own_store(folder: Folder) -> int:
-    """Also makes sure that what --overwrite would remove is a store, and ours."""
-    if not creation.looks_like_ours(folder.store):
-        raise StudyError(f"{folder.store} was not written by mcstudy; move it, or choose another --out")
-    return sum(file.stat().st_size for file in folder.store.rglob("*") if file.is_file())
+def _connection(
+    study: Study, options: Options, observer: Observer, meanwhile: Callable[[], object]
+) -> AbstractContextManager["Threads | Cluster"]:
+    if options.workers is not None and options.workers < 1:
+        raise StudyError(f"workers: should be 1 or more, not {options.workers}")
+    if options.workers is not None and options.scheduler is not None:
+        raise StudyError("--workers sizes a local cluster, so it cannot go with --scheduler")
+    backend = backends.choose(options.backend) if options.scheduler is None else None
+    if backend == "cpu" and options.workers is None and plan.is_short(study):
+        return Threads(study, meanwhile)
+    from mcstudy.scheduling.cluster import existing_cluster, local_cluster
 
-
-def _begin(study: Study, folder: Folder, cluster: Cluster, options: Options) -> resuming.Remaining:
-    if folder.store.exists():
-        folder.remove_store()
-    folder.remove_files()
-    definition = study.definition
-    runs = options.chunk_size or plan.runs_per_chunk(study, cluster.backend)
-    block = plan.block_shape(definition.sweep.shape, definition.spec.realizations, runs)
-    creation.create(folder.store, study, block, cluster.hardware)
-    return resuming.Remaining(np.ones(len(Store(folder.store).chunking), bool), definition.runs, [])
-
-
-def _reopen(study: Study, folder: Folder, observer: Observer) -> resuming.Remaining:
-    store = Store(folder.store)
-    if found := resuming.differences(store, study):
-        shown = "; ".join(found[:3]) + (f"; and {len(found) - 3} more" if len(found) > 3 else "")
-        raise StudyError(
-            f"{folder.path} holds a different study: {shown}. Choose another --out, or replace it with --overwrite"
-        )
-    creation.check_room(folder.path, study, study.definition.runs - store.definition.runs)
-    creation.refresh(store, study)
-    remaining = resuming.survey(Store(folder.store, writable=True))
-    if remaining.damage:
-        observer.note(
-            f"{count(len(remaining.damage), 'damaged chunk')} will be recomputed: {'; '.join(remaining.damage[:3])}"
-        )
-    missing = f", and lacks {count(int(remaining.chunks.sum()), 'chunk')}" if remaining.runs else ""
-    observer.note(
-        f"the store holds {study.definition.runs - remaining.runs:,} of {study.definition.runs:,} runs{missing}"
-    )
-    creation.check_room(folder.path, study, remaining.runs)
-    return remaining
-
-
-def _tasks(job: Job, remaining: resuming.Remaining, cluster: Cluster) -> Iterator[list[int]]:
-    """The chunks of each task: one for a CPU, and for a GPU enough to fill it while leaving the others a share."""
-    chunks = 1
-    if job.backend == "cuda":
-        runs = min(_GPU_TASK_RUNS, _GPU_TASK_BYTES // plan.working_bytes(job.study))
-        share = math.ceil(np.count_nonzero(remaining.chunks) / cluster.expected_workers)
-        chunks = max(1, min(runs // math.prod(job.chunking.block), share))
-    indices = (index for index in range(len(remaining.chunks)) if remaining.chunks[index])
-    while task := list(itertools.islice(indices, chunks)):
-        yield task
+    if backend is None:
+        return existing_cluster(options.scheduler, options.backend, observer.note)
+    return local_cluster(backend, options.workers)

@@ -9,8 +9,8 @@ import mcstudy
 from mcstudy.engine.backends import BACKENDS
 from mcstudy.errors import RunError, StudyError
 from mcstudy.scheduling.compute import compute_chunks
-from mcstudy.store.chunks import Chunking
-from mcstudy.store.store import Arrays, Store
+from mcstudy.store.chunks import Arrays, Chunking
+from mcstudy.store.store import Store
 from mcstudy.study.study import Study
 
 

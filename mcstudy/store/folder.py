@@ -10,9 +10,8 @@ from pathlib import Path
 import filelock
 
 from mcstudy.errors import StudyError
-from mcstudy.store.store import STORE_NAME
 
-SUMMARY_NAME, REPORT_NAME = "summary.csv", "report.html"
+STORE_NAME, SUMMARY_NAME, REPORT_NAME = "store.zarr", "summary.csv", "report.html"
 _LIST = ".mcstudy-files"
 
 

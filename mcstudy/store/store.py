@@ -13,12 +13,9 @@ from mcstudy.engine.status import Status
 from mcstudy.errors import StudyError
 from mcstudy.signals.signal import Signal
 from mcstudy.store import layout
-from mcstudy.store.chunks import Chunk, Chunking
+from mcstudy.store.chunks import Arrays, Chunk, Chunking
+from mcstudy.store.folder import STORE_NAME
 from mcstudy.study.definition import Definition
-
-STORE_NAME = "store.zarr"
-
-Arrays = dict[str, NDArray[Any]]
 
 
 class DamagedChunk(Exception):

@@ -8,7 +8,7 @@ import numpy as np
 from mcstudy.analysis.figures import style
 from mcstudy.analysis.summary import Summary
 from mcstudy.restoring_force.stored import stored_run, successful_run
-from mcstudy.store.store import Arrays
+from mcstudy.store.chunks import Arrays
 from mcstudy.study.schema import Spec
 
 _AXES = {"elastic": ("z", "Deformation"), "dissipative": ("v", "Rate of deformation")}

@@ -1,0 +1,52 @@
+"""Plain threads for a short study, which would spend much of its time starting dask."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcstudy.engine import cpu, processor
+from mcstudy.errors import count
+from mcstudy.scheduling.compute import compute_chunks
+from mcstudy.store.chunks import Arrays, Chunking
+from mcstudy.study.study import Study
+
+if TYPE_CHECKING:
+    from mcstudy.store.store import Store
+
+
+class Threads:
+    """They only compute, so they can start before there is a store. Their results wait in memory until it is written."""
+
+    backend = "cpu"
+
+    def __init__(self, study: Study, meanwhile: Callable[[], object]) -> None:
+        self.hardware, self.size = cpu.describe(), count(processor.cores(), "thread")
+        self.began = time.perf_counter()
+        self._study, self._meanwhile = study, meanwhile
+        self._pool = ThreadPoolExecutor(processor.cores())
+        self._started: dict[int, Future[list[Arrays]]] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._pool.shutdown(wait=False, cancel_futures=True)
+
+    def start(self, chunking: Chunking, indices: Iterable[int] | None = None) -> None:
+        for index in range(len(chunking)) if indices is None else indices:
+            if index not in self._started:
+                self._started[index] = self._pool.submit(compute_chunks, self._study, cpu, [chunking[index]])
+
+    def fill(
+        self, study: Study, store: "Store", missing: NDArray[np.bool_], note: Callable[[str], None]
+    ) -> Iterator[list[int]]:
+        """Gives each chunk's index as it reaches the store."""
+        self.start(store.chunking, np.flatnonzero(missing).tolist())
+        self._meanwhile()
+        for index in list(self._started):
+            store.write(store.chunking[index], *self._started.pop(index).result())
+            yield [index]
