@@ -27,9 +27,7 @@ struct StepCurve {
 
   INLINE StepCurve(const Point<M>& from, const Point<M>& to, Real h, const Branch<M>& branch)
       : start(from), held(active_limits<M>(branch)) {
-    Vector<M::states> first_rate, last_rate;
-    M::rates(from, branch, first_rate);
-    M::rates(to, branch, last_rate);
+    const Vector<M::states> first_rate = rates_at<M>(from, branch), last_rate = rates_at<M>(to, branch);
     ALWAYS_UNROLL for (int i = 0; i < M::states; ++i) {
       const Real change = to[i] - from[i];
       linear[i] = h * first_rate[i];

@@ -5,6 +5,12 @@
 
 namespace mcstudy {
 
+// A model gives its rates in two parts, of which the first is the logarithms that its powers need.
+template <class M>
+INLINE Vector<M::states> rates_at(const Point<M>& z, const Branch<M>& branch) {
+  return M::rates(z, branch, M::logarithms(z));
+}
+
 // The method itself, a stage at a time, on the first `size` entries of x.
 template <int size>
 struct Rk4 {
@@ -94,29 +100,24 @@ struct PointStep {
   Rk4<M::states> method;
   Vector<M::inputs> start_input;
 
-  template <class S, class ChooseBranch>
-  INLINE void advance(int stage, Point<M>& z, Tangent<M, S>& tangent, Real h, const Interval<M>& interval,
-                      const Bounds<M>& bounds, ChooseBranch choose_branch) {
-    const auto keep_within_limits = [&](int place) {
-      const LimitFlags<M> flagged = choose_branch.limits(z);
-      return_to_limits<M>(z, flagged);
-      if constexpr (wanted<S>) tangent.returned[place] = flagged;
-    };
-    if (stage == 0) keep_within_limits(0);
-
-    Vector<M::states> rate;
-    if constexpr (wanted<S>) {
-      M::rates_and_jacobian(z, choose_branch(z), rate, tangent.J[stage]);
-    } else {
-      M::rates(z, choose_branch(z), rate);
-    }
+  // Returns the limits that z was returned to.
+  template <class ChooseBranch>
+  INLINE LimitFlags<M> advance(int stage, Point<M>& z, const Vector<M::states>& rate, Real h,
+                               const Interval<M>& interval, const Bounds<M>& bounds, ChooseBranch choose_branch) {
     method.advance(stage, z, rate, h);
     ALWAYS_UNROLL for (int i = 0; i < M::inputs; ++i) {
       if (stage == 0) start_input[i] = z[M::quantities + i];
       z[M::quantities + i] = interval.input_after(i, start_input[i], method.next_time(stage, h));
     }
     bounds.template confine<M::states>(z);
-    keep_within_limits(stage + 1);
+    return keep_within_limits(z, choose_branch);
+  }
+
+  template <class ChooseBranch>
+  static INLINE LimitFlags<M> keep_within_limits(Point<M>& z, ChooseBranch choose_branch) {
+    const LimitFlags<M> flagged = choose_branch.limits(z);
+    return_to_limits<M>(z, flagged);
+    return flagged;
   }
 };
 
@@ -125,28 +126,42 @@ template <class M, class S, class ChooseBranch>
 INLINE Tangent<M, S> rk4_step(Point<M>& z, Real h, const Interval<M>& interval, const Bounds<M>& bounds,
                               ChooseBranch choose_branch) {
   Tangent<M, S> tangent;
+  PointStep<M> step;
+  const LimitFlags<M> returned = step.keep_within_limits(z, choose_branch);
   if constexpr (wanted<S>) {
     tangent.h = h;
+    tangent.returned[0] = returned;
     tangent.limit_gradients = M::limit_gradients(z);
   }
-  PointStep<M> step;
   ALWAYS_UNROLL for (int stage = 0; stage < 4; ++stage) {
-    step.advance(stage, z, tangent, h, interval, bounds, choose_branch);
+    Vector<M::states> rate;
+    if constexpr (wanted<S>) {
+      M::rates_and_jacobian(z, choose_branch(z), rate, tangent.J[stage]);
+      tangent.returned[stage + 1] = step.advance(stage, z, rate, h, interval, bounds, choose_branch);
+    } else {
+      step.advance(stage, z, rates_at<M>(z, choose_branch(z)), h, interval, bounds, choose_branch);
+    }
   }
   return tangent;
 }
 
-// Advances points from one sample to the next. Each stage runs over all of them before the next begins, so
-// that the processor always has independent work at hand.
+// Advances points from one sample to the next. A processor overlaps short loops far better than long ones, so each
+// stage runs over all points before the next begins, and within it their logarithms come first.
 template <class M, int count>
 INLINE void integrate_together(Array<Point<M>, count>& points, const Interval<M>& interval, const Bounds<M>& bounds) {
-  Tangent<M, NoSensitivity> none;
+  const FreeBranch<M> branch;
   Array<PointStep<M>, count> steps;
+  Matrix<count, M::powers> logarithms;
   KEEP_LOOP for (int substep = 0; substep < interval.substeps; ++substep) {
     const Interval<M> now = interval.at_substep(substep);
     ALWAYS_UNROLL for (int stage = 0; stage < 4; ++stage) {
       KEEP_LOOP for (int p = 0; p < count; ++p) {
-        steps[p].advance(stage, points[p], none, now.step(), now, bounds, FreeBranch<M>{});
+        if (stage == 0) steps[p].keep_within_limits(points[p], branch);
+        logarithms[p] = M::logarithms(points[p]);
+      }
+      KEEP_LOOP for (int p = 0; p < count; ++p) {
+        const Vector<M::states> rate = M::rates(points[p], branch(points[p]), logarithms[p]);
+        steps[p].advance(stage, points[p], rate, now.step(), now, bounds, branch);
       }
     }
   }

@@ -39,9 +39,6 @@ INLINE Real log2_of_ratio(Real m, Scalar centre, Real offset) {
   return s * atanh_ratio(s * s) + offset;
 }
 
-// For x >= 0. Its error near x = 1 is small in absolute terms only, which is all that a power needs.
-INLINE Real log2_of_magnitude(Real x) { return log2_of_ratio(mantissa(x), root_two, exponent(x) + real(0.5)); }
-
 }  // namespace detail
 
 INLINE Real exp(Real x) {
@@ -56,15 +53,22 @@ INLINE Real log(Real x) {
   return select(x < 0, not_a_number(), detail::ln2 * log2);
 }
 
-// The logarithm that pow_of_magnitude uses, so that a power and its derivative share the work.
-INLINE Real log_of_magnitude(Real x) { return detail::ln2 * detail::log2_of_magnitude(x); }
+// For x >= 0. Its error near x = 1 is small in absolute terms only, which is all that a power needs.
+INLINE Real log2_of_magnitude(Real x) {
+  return detail::log2_of_ratio(mantissa(x), detail::root_two, exponent(x) + real(0.5));
+}
+
+// A power and its derivative share that work.
+INLINE Real log_of_magnitude(Real x) { return detail::ln2 * log2_of_magnitude(x); }
 
 // x^y for x >= 0. The relative error is a few roundings times 1 + |y| + |y log x|.
-INLINE Real pow_of_magnitude(Real x, Real y) {
-  const Real t = select(y == 0, 0, y * detail::log2_of_magnitude(x));
+INLINE Real pow_from_log2(Real log2_of_x, Real y) {
+  const Real t = select(y == 0, 0, y * log2_of_x);
   const Real f = excess_over_whole(t);
   return times_two_to_the(detail::two_to_the(f), t - f);
 }
+
+INLINE Real pow_of_magnitude(Real x, Real y) { return pow_from_log2(log2_of_magnitude(x), y); }
 
 INLINE Real pow(Real x, Real y) {
   const Real magnitude = select((abs(x) == 1) & ((x > 0) | !is_nan(y)), 1, pow_of_magnitude(abs(x), y));

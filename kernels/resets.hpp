@@ -46,9 +46,7 @@ INLINE Mask fire_events(Point<M>& z, S& sensitivity, Branch<M>& branch, Branch<M
     const Branch<M> next_branch = branch_at<M>(next);
 
     if constexpr (wanted<S>) {
-      Vector<M::states> rate_before, rate_after;
-      M::rates(z, before, rate_before);
-      M::rates(next, next_branch, rate_after);
+      const Vector<M::states> rate_before = rates_at<M>(z, before), rate_after = rates_at<M>(next, next_branch);
       const Vector<M::uncertain> tau = event_time_gradient<M>(z, sensitivity, rate_before, before, branch, interval);
       Sensitivity<M> after;
       for (int i = 0; i < M::states; ++i) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "filter.hpp"
+#include "resolution.hpp"
 #include "sensors.hpp"
 #include "truncation.hpp"
 
@@ -97,6 +98,10 @@ INLINE void run_filter(const Launch& launch, Index run) {
     }
   }
 
+  if (float32 && launch.end_sample == launch.samples) {
+    const Mask lost = lost_in_rounding<M>(belief, Filter::rounding_gain(tuning), launch.samples);
+    progress.fail(lost, beyond_precision, launch.samples - 1);
+  }
   if constexpr (square_root) {
     // Tables hold covariances, whatever form the filter works in.
     progress.has_root = always();

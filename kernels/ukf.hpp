@@ -92,6 +92,8 @@ struct Ukf : PlainFilter<M> {
     return root.indefinite;
   }
 
+  static INLINE Real rounding_gain(const Tuning<M>& tuning) { return 1 / power<2>(spread<M>(tuning)); }
+
   // Comparisons are judged at the mean, and limits by the vote.
   static INLINE Branch<M> branch(const Belief<M>& belief) {
     Branch<M> branch = M::compare(belief.z);

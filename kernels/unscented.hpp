@@ -15,6 +15,11 @@
 
 namespace mcstudy {
 
+template <class M>
+INLINE Real spread(const Tuning<M>& tuning) {
+  return tuning.alpha * sqrt(real(M::quantities) + tuning.kappa);
+}
+
 // The centre first, then each pair. Points lie inside their bounds.
 template <class M>
 struct SigmaPoints {
@@ -22,7 +27,7 @@ struct SigmaPoints {
   const Point<M>& z;
   const Triangle<M::quantities>& L;
   const Tuning<M>& tuning;
-  Real gamma = tuning.alpha * sqrt(real(M::quantities) + tuning.kappa);
+  Real gamma = spread<M>(tuning);
 
   INLINE Point<M> operator[](int p) const {
     Point<M> point = z;

@@ -21,7 +21,7 @@ Table = tuple[str, pd.DataFrame]
 
 
 def finding(summary: Summary) -> str:
-    table = summary.by_filter()
+    table = summary.by_filter
     if summary.finished == 0:
         return "No run has finished."
     if (table["failed"] == table["runs"]).all():

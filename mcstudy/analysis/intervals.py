@@ -5,11 +5,14 @@ from statistics import NormalDist
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from mcstudy.engine.batch import Floats
 
 Z = NormalDist().inv_cdf(0.975)
+
+# From here on, Wilson and Hilferty's cube root gives chi-square quantiles to 1e-6. That spares most reports SciPy,
+# whose import is a tenth of a short study's time.
+_MANY_DEGREES = 2000
 
 
 def wilson(successes: Any, trials: Any) -> tuple[Floats, Floats]:
@@ -29,8 +32,13 @@ def median_shares(trials: float) -> tuple[float, float] | None:
 def chi_square_bounds(degrees: Any) -> tuple[Floats, Floats]:
     """Of a chi-square variable over its degrees of freedom; NaN where it has none."""
     distinct, places = np.unique(np.where(np.greater(degrees, 0), degrees, np.nan), return_inverse=True)
-    low, high = special.chdtri(distinct, [[0.975], [0.025]]) / distinct
-    return low[places], high[places]
+    variance = 2 / (9 * distinct)
+    bounds = (1 - variance + np.outer([-Z, Z], np.sqrt(variance))) ** 3
+    if (few := distinct < _MANY_DEGREES).any():
+        from scipy.special import chdtri
+
+        bounds[:, few] = chdtri(distinct[few], [[0.975], [0.025]]) / distinct[few]
+    return bounds[0, places], bounds[1, places]
 
 
 class PooledShare:
@@ -56,8 +64,10 @@ class PooledShare:
             return 0.0, 1.0
         total, share, groups = self._trials.sum(), self.share, np.count_nonzero(self._trials)
         effective = total / cells
-        if groups > 1 and (scatter := np.sum((self._hits - share * self._trials) ** 2)) > 0:
-            variance = scatter / total**2 * groups / (groups - 1) * (special.stdtrit(groups - 1, 0.975) / Z) ** 2
+        if cells > 1 and groups > 1 and (scatter := np.sum((self._hits - share * self._trials) ** 2)) > 0:
+            from scipy.special import stdtrit
+
+            variance = scatter / total**2 * groups / (groups - 1) * (stdtrit(groups - 1, 0.975) / Z) ** 2
             effective = np.clip(share * (1 - share) / variance, effective, total)
         low, high = wilson(share * effective, effective)
         return float(low), float(high)

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -67,6 +68,7 @@ class Summary:
             return 0
         return int(np.argmin(np.nan_to_num(self._grids["median_error"], nan=1e30, posinf=1e30).sum(axis=0)))
 
+    @cached_property
     def by_filter(self) -> pd.DataFrame:
         """All cells pooled."""
         runs = np.array([self.statuses[name].total() for name in self.filters])

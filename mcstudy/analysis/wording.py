@@ -40,7 +40,7 @@ def with_interval(write: Callable[[float], str], value: float, low: float, high:
 
 
 def _filter_table(summary: Summary) -> pd.DataFrame:
-    pooled = summary.by_filter()
+    pooled = summary.by_filter
     table = pd.DataFrame({"filter": [name.upper() for name in summary.filters]}, index=pooled.index)
     table["runs"], table["failed"] = pooled["runs"].map("{:,}".format), pooled["failed"].map("{:,}".format)
     if summary.scoring.parameters:

@@ -16,6 +16,7 @@ from mcstudy.model.description import Model
 from mcstudy.study import consistency, generated, keys
 from mcstudy.study.definition import Definition
 from mcstudy.study.guesses import Guesses
+from mcstudy.study.precision import check_runs
 from mcstudy.study.runs import settings_of
 
 
@@ -70,6 +71,7 @@ def run_filter(
     history: bool = False,
     smooth: bool = False,
     backend: str = "auto",
+    precision: str = "float64",
 ) -> Filtered:
     """Filters one data set or many.
 
@@ -105,6 +107,7 @@ def run_filter(
     )
 
     table: dict[str, Any] = {"filters": [filter], "time": {"dt": float(dt), "substeps": substeps}}
+    table["filter"] = {"precision": precision}
     table["model"] = {"name": model} if isinstance(model, str) else model._as_table()
     table["guess"] = {name: {"log": entry["log"]} if "log" in entry else {} for name, entry in guess.items()}
     for key in channels:
@@ -136,7 +139,9 @@ def run_filter(
         float(dt),
         definition.spec.time.substeps,
     )
-    return _filtered(filter, batch, Guesses(definition, program, cells).prior(), shape, history, smooth, backend)
+    prior = Guesses(definition, program, cells).prior()
+    check_runs(definition, cells, batch, prior)
+    return _filtered(filter, batch, prior, shape, history, smooth, backend)
 
 
 def _filtered(

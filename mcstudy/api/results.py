@@ -87,4 +87,4 @@ class Results:
         return Summary(self._store)
 
     def __repr__(self) -> str:
-        return f"Results of {self._summary.title}\n{self._summary.by_filter()}"
+        return f"Results of {self._summary.title}\n{self._summary.by_filter}"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import sympy
 
-from mcstudy.engine.cpp_printer import assignments
+from mcstudy.engine.cpp_printer import Log2OfMagnitude, PowerFromLog2, assignments, is_square_root
 from mcstudy.engine.program import Program
 from mcstudy.model import nodes
 from mcstudy.model.description import Model
@@ -57,6 +57,7 @@ def generate(model: Model, estimated: Sequence[str], features: Features | None =
             _table("bool", "held_input", [int(kind == "hold") for kind in kinds]),
         ],
         struct.branches(),
+        struct.rates_in_two_parts(),
         struct.dynamics(),
         struct.constraints(),
         struct.events(),
@@ -104,7 +105,9 @@ class _Struct:
         conditions = [event.condition for event in system.events.values()]
         self.comparisons = nodes.outer_comparisons([*system.rates.values(), *conditions, *rules.values()])
         self.triggers = nodes.outer_comparisons(conditions)
-        switches = [sympy.Symbol(f"switch {i}") for i in range(len(self.comparisons) + 2 * len(system.constraints))]
+        self.switches = switches = [
+            sympy.Symbol(f"switch {i}") for i in range(len(self.comparisons) + 2 * len(system.constraints))
+        ]
         self.names |= {switch: f"branch[{index}]" for index, switch in enumerate(switches)}
         held = dict(zip(self.comparisons, switches, strict=False))
         for index, name in enumerate(system.constraints):
@@ -146,8 +149,29 @@ class _Struct:
         return [
             *_constants(rate_entries=len(jacobian)),
             _table("Entry", "rate_entry", [f"{{{row}, {column}}}" for row, column, _ in jacobian]),
-            *self._function(f"rates({arguments})", rates),
             *self._function(f"rates_and_jacobian({arguments}, Vector<rate_entries>& J)", rates + entries),
+        ]
+
+    def rates_in_two_parts(self) -> list[str]:
+        """The logarithms of the powers' bases come apart, so that a kernel can take them for many points at once."""
+        powers = [
+            node
+            for rate in self.rates
+            for node in sympy.preorder_traversal(rate)
+            if isinstance(node, nodes.PowerOfMagnitude)
+            and not is_square_root(node)
+            and node.args[0].free_symbols.isdisjoint(self.switches)
+        ]
+        early = list(dict.fromkeys(power.args[0] for power in powers))
+        logarithms = {base: sympy.Symbol(f"logarithm {index}") for index, base in enumerate(early)}
+        self.names |= {symbol: f"logarithm[{index}]" for index, symbol in enumerate(logarithms.values())}
+        late = {power: PowerFromLog2(logarithms[power.args[0]], power.args[1]) for power in powers}
+        first, second = [Log2OfMagnitude(base) for base in early], [rate.xreplace(late) for rate in self.rates]
+        arguments = f"{_POINT}, {_BRANCH}, const Vector<powers>& logarithm"
+        return [
+            *_constants(powers=len(early)),
+            *self._function(f"logarithms({_POINT})", _into("result", first), returns="Vector<powers>"),
+            *self._function(f"rates({arguments})", _into("result", second), returns="Vector<states>"),
         ]
 
     def constraints(self) -> list[str]:

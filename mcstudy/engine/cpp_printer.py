@@ -7,7 +7,18 @@ import sympy
 from mcstudy.model import nodes
 from mcstudy.model.nodes import Expr
 
+
+class Log2OfMagnitude(nodes.Operation):
+    """The first half of a power."""
+
+
+class PowerFromLog2(nodes.Operation):
+    """The second, from the first and the exponent."""
+
+
 _CALLS = {
+    Log2OfMagnitude: "log2_of_magnitude",
+    PowerFromLog2: "pow_from_log2",
     nodes.Where: "select",
     nodes.Power: "pow",
     nodes.PowerOfMagnitude: "pow_of_magnitude",
@@ -41,6 +52,10 @@ def assignments(targets: Sequence[tuple[str, Expr]], names: Mapping[Expr, str]) 
     for (target, _), expression in zip(targets, results, strict=True):
         statements.append(f"{target} = {printer.lanes(expression)};")
     return statements
+
+
+def is_square_root(expression: Expr) -> bool:
+    return isinstance(expression, nodes.Power) and expression.args[1] == sympy.Float(0.5)
 
 
 class _Printer:
@@ -82,6 +97,6 @@ class _Printer:
             return f"({arguments[0]} {_INFIX[kind]} {arguments[1]})"
         if kind is nodes.Not:
             return f"(!{arguments[0]})"
-        if isinstance(expression, nodes.Power) and expression.args[1] == sympy.Float(0.5):
+        if is_square_root(expression):
             return f"sqrt({arguments[0]})"
         return f"{_CALLS[kind]}({', '.join(arguments)})"

@@ -1,5 +1,7 @@
 """The Rauch-Tung-Striebel smoother, on a filter's trace, and its iteration for the initial state."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mcstudy.engine.backends import Backend
@@ -16,6 +18,8 @@ _FORWARD = {"srukf": "ukf", "dsrukf": "dukf", "lookahead_ukf": "ukf"}
 
 def smooth(backend: Backend, filter_name: str, batch: Batch, prior: Progress, samples: int) -> tuple[Floats, Floats]:
     """The mean and variance given the first `samples` samples, by run, sample and quantity; NaN for a failed run."""
+    # The backward pass inverts covariances, for which float32 has too few digits.
+    batch = replace(batch, program=replace(batch.program, precision="float64"))
     size = max(1, _GROUP_BYTES // (16 * samples * sum(batch.program.trace_rows(smoothing=True))))
     groups = (slice(first, first + size) for first in range(0, batch.runs, size))
     parts = [

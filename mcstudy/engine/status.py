@@ -10,6 +10,7 @@ class Status(IntEnum):
     UPDATE_NOT_FINITE = 3
     COVARIANCE_INDEFINITE = 4
     NOT_SYNCHRONISED = 5
+    BEYOND_PRECISION = 6
 
 
 ADVICE = {
@@ -21,4 +22,6 @@ ADVICE = {
     "bound the guesses with min and max, or narrow them",
     Status.COVARIANCE_INDEFINITE: "the covariance stopped being one; "
     "assume some output noise and some drift or input noise, and keep filter.beta at alpha^2 or more",
+    Status.BEYOND_PRECISION: "a std ended too small beside its estimate for float32 to be trusted; "
+    'set filter.precision = "float64"',
 }

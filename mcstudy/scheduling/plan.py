@@ -17,8 +17,8 @@ _SECONDS_PER_OPERATION = 5e-11
 _SECONDS_PER_RUN = 2e-6
 _SECONDS_PER_FORCE_SAMPLE = 3e-6
 
-# A chunk costs about 20 ms to schedule and write, and an interrupted one is lost.
-_SHORTEST_CHUNK, _LONGEST_CHUNK = 0.2, 1.0
+# A chunk costs about 50 ms to write and read back, and an interrupted one is lost.
+_SHORTEST_CHUNK, _LONGEST_CHUNK = 0.4, 1.0
 _CHUNKS_WANTED = 256
 _GPU_SPEED_UP = 32
 _CHUNK_BYTES = 32 * 2**20

@@ -1,5 +1,6 @@
 """Plain threads for a short study, which would spend much of its time starting dask."""
 
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class Threads:
-    """They only compute, so they can start before there is a store. Their results wait in memory until it is written."""
+    """They only compute, so they can start before there is a store. Results wait in memory meanwhile."""
 
     backend = "cpu"
 
@@ -29,14 +30,19 @@ class Threads:
         self._study, self._meanwhile = study, meanwhile
         self._pool = ThreadPoolExecutor(processor.cores())
         self._started: dict[int, Future[list[Arrays]]] = {}
+        # The caller has seconds of imports ahead of it, so one core is left to it until then.
+        self._caller_idle = threading.Event()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self._pool.shutdown(wait=False, cancel_futures=True)
+        self._caller_idle.set()
 
     def start(self, chunking: Chunking, indices: Iterable[int] | None = None) -> None:
+        if not self._started and processor.cores() > 1:
+            self._pool.submit(self._caller_idle.wait)
         for index in range(len(chunking)) if indices is None else indices:
             if index not in self._started:
                 self._started[index] = self._pool.submit(compute_chunks, self._study, cpu, [chunking[index]])
@@ -47,6 +53,7 @@ class Threads:
         """Gives each chunk's index as it reaches the store."""
         self.start(store.chunking, np.flatnonzero(missing).tolist())
         self._meanwhile()
+        self._caller_idle.set()
         for index in list(self._started):
             store.write(store.chunking[index], *self._started.pop(index).result())
             yield [index]

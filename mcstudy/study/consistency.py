@@ -72,8 +72,10 @@ def _check_tuning(definition: Definition, name: str, outputs: int, quantities: i
     alpha, beta, kappa, count = (definition.tuning(name, key) for key in ("alpha", "beta", "kappa", "count"))
     if kappa.min() <= -quantities:
         raise StudyError(f"{table}.kappa: should be above -{quantities}, the number of quantities, not {kappa.min():g}")
-    if kind.endswith("srukf") and np.any(beta < alpha**2):
-        raise StudyError(f"{table}.beta: a square-root filter needs it to be alpha^2 or more")
+    in_float32 = definition.spec.filter.precision == "float32" and kind.endswith("ukf")
+    if (kind.endswith("srukf") or in_float32) and np.any(beta < alpha**2):
+        needy = "float32" if in_float32 else "a square-root filter"
+        raise StudyError(f"{table}.beta: {needy} needs it to be alpha^2 or more")
     if kind == "lookahead_ukf" and (stacked := outputs * int(count.max())) > MAX_STACKED:
         raise StudyError(f"{table}.count: an update would stack {stacked} measurements; the limit is {MAX_STACKED}")
 

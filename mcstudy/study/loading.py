@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mcstudy.errors import StudyError, naming
-from mcstudy.study import consistency, data, files, force_study, generated
+from mcstudy.study import consistency, data, files, force_study, generated, precision, runs
 from mcstudy.study.definition import Definition
 from mcstudy.study.experiment import shapes_experiment
 from mcstudy.study.study import Study, is_model_key
@@ -48,6 +50,7 @@ def resolve(table: dict[str, Any], name: str, folder: Path) -> Study:
     """Paths in the table are relative to `folder`."""
     table, given = data.take_values(table)
     definition = Definition.from_table(_without_validation_values(table))
+    precision.check_job(definition.spec)
     if definition.spec.restoring_force is not None:
         definition = force_study.completed(definition)
     consistency.check_size(definition)
@@ -59,6 +62,7 @@ def resolve(table: dict[str, Any], name: str, folder: Path) -> Study:
     consistency.check(definition, programs)
     study = Study(name, definition, models, data.read_data(definition, folder, given))
     _try_extremes(study)
+    _check_precision(study)
     _check_history_size(study)
 
     cautions = consistency.cautions(definition, programs[0])
@@ -85,8 +89,17 @@ def _try_extremes(study: Study) -> None:
     study.experiment_at(0)
     for key in sweep.swept:
         if shapes_experiment(key, study.definition.spec.measured):
-            for cell in sweep.distinct(key.__eq__)[sweep.extremes(key)]:
+            for cell in sweep.ends(key):
                 study.experiment_at(int(cell))
+
+
+def _check_precision(study: Study) -> None:
+    """At the first cell and at the ends of each axis."""
+    if study.definition.spec.filter.precision == "float32":
+        sweep = study.definition.sweep
+        cells = np.unique([0, *(cell for key in sweep.swept for cell in sweep.ends(key))])
+        for group in runs.groups(study, cells, np.zeros_like(cells)):
+            precision.check_runs(study.definition, group.cells, group.batch, group.prior)
 
 
 def _check_history_size(study: Study) -> None:

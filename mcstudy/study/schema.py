@@ -13,6 +13,15 @@ from mcstudy.study.channels import Channel, Input
 from mcstudy.study.force_schema import RestoringForce
 from mcstudy.study.section import Count, Equations, Names, NotNegative, Positive, Section, Whole
 
+Window = Annotated[Count, Field(le=100_000)]
+Stacked = Annotated[Count, Field(le=64)]
+
+
+def _known_filter(name: str, known: Sequence[str] = FILTERS) -> str:
+    if name not in known:
+        raise ValueError(f"there is no filter {name!r}{suggest(name, known)}")
+    return name
+
 
 class ModelSection(Section):
     # Other keys are the options of a built-in model or of a model file's function.
@@ -97,8 +106,8 @@ class FilterSection(Section):
     passes: Annotated[Count, Field(le=100)] = 1
     covariance: Literal["reset", "carry"] = "reset"
     tolerance: NotNegative = 0.0
-    window: Annotated[Count, Field(le=100_000)] = 50
-    count: Annotated[Count, Field(le=64)] = 8
+    window: Window = 50
+    count: Stacked = 8
     bounds: Literal["clip", "truncate"] = "clip"
     initial_state: InitialState | None = None
 
@@ -108,15 +117,13 @@ class Variant(Section):
     alpha: Positive | None = None
     beta: float | None = None
     kappa: float | None = None
-    window: Annotated[Count, Field(le=100_000)] | None = None
-    count: Annotated[Count, Field(le=64)] | None = None
+    window: Window | None = None
+    count: Stacked | None = None
 
     @field_validator("filter")
     @classmethod
     def _known(cls, name: str) -> str:
-        if name not in FILTERS:
-            raise ValueError(f"there is no filter {name!r}{suggest(name, FILTERS)}")
-        return name
+        return _known_filter(name)
 
 
 class History(Section):
@@ -194,9 +201,7 @@ class Spec(Section):
     def _known_filters(cls, filters: list[str], info: Any) -> list[str]:
         known = [*FILTERS, *info.data.get("variants", filters)]
         for name in filters:
-            if name not in known:
-                raise ValueError(f"there is no filter {name!r}{suggest(name, known)}")
-            if filters.count(name) > 1:
+            if filters.count(_known_filter(name, known)) > 1:
                 raise ValueError(f"{name!r} is listed twice")
         return filters
 

@@ -110,6 +110,10 @@ class Sweep:
             return list(range(len(values)))
         return [int(values.argmin()), int(values.argmax()), *np.flatnonzero(values != np.rint(values))[:1].tolist()]
 
+    def ends(self, key: str) -> Cells:
+        """The cells that have those, and the first value of every other axis."""
+        return self.distinct(key.__eq__)[self.extremes(key)]
+
     def describe(self, cell: int, matters: Callable[[str], bool] = bool) -> list[str]:
         return [f"{key} = {label(value)}" for key, value in self.settings(cell).items() if matters(key)]
 

@@ -11,7 +11,7 @@ from mcstudy.analysis.wording import percent, rate
 
 
 def error_cdf(summary: Summary) -> style.Plot:
-    threshold, table = summary.scoring.threshold, summary.by_filter()
+    threshold, table = summary.scoring.threshold, summary.by_filter
     figure = style.new_figure(summary.title, 5.5, 3.9)
     axes: Any = figure.subplots()
 
