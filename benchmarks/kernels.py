@@ -1,60 +1,52 @@
-"""Compile time, and time per filter step on one core, for each filter on models of several sizes.
+"""Time per filter step on one core, and compile time, for each filter and precision on models of several sizes.
 
-python benchmarks/kernels.py
+python benchmarks/kernels.py [MODEL]...
 """
 
 import os
+import sys
 import tempfile
 import time
 
 import numpy as np
+from models import FILTERS, MODELS, PRECISIONS, study_of
 
 from mcstudy.engine import cpu
-from mcstudy.study.loading import load_study
-from mcstudy.study.runs import groups
+from mcstudy.study.runs import Group, groups
 
-FILTERS = ("ekf", "dekf", "ukf", "dukf")
-SAMPLES, REPEATS = 1000, 9
+SAMPLES, ROUNDS = 1000, 11
 
 
-def ten_storeys():
-    truth = {"k": 3000, "c": 4, "nu": 2, "delta1": 6000, "delta2": 2000}
-    named = {f"{name}_{storey}": value for storey in range(1, 11) for name, value in truth.items()}
-    return [
-        f"model.storeys=[{', '.join(['bouc_wen'] * 10)}]",
-        *(f"truth.{name}={value}" for name, value in named.items()),
-        *(f"guess.{name}={{mean={1.1 * value}, std={0.1 * value}}}" for name, value in named.items()),
-    ]
-
-
-CASES = {
-    "impact": ("impact", [], 256),
-    "elastoplastic": ("elastoplastic", [], 256),
-    "Bouc-Wen": ("bouc-wen-noise", [], 128),
-    "4 storeys": ("bouc-wen-chain", [], 16),
-    "10 storeys": ("bouc-wen-chain", ten_storeys(), 8),
-}
-
-
-def seconds(filter_name, group, samples):
+def seconds(filter_name: str, group: Group, samples: int) -> float:
     progress, began = group.prior.take(slice(None)), time.perf_counter()
     cpu.advance(filter_name, group.batch, progress, 0, samples)
     return time.perf_counter() - began
 
 
-def main():
-    print(f"{cpu.describe()}; microseconds a step of one run, noise included, the best of {REPEATS} taken in turns")
-    print("model          quantities" + "".join(f"{name:>8}" for name in FILTERS) + "  dekf/ekf  dukf/ukf  compile")
-    for label, (name, changes, runs) in CASES.items():
-        began = time.perf_counter()
-        study = load_study(name, changes)
-        loading = time.perf_counter() - began
-        (group,) = groups(study, np.zeros(runs, int), np.arange(runs))
-        compiling = loading + sum(seconds(each, group, 1) for each in FILTERS)
-        times = [[seconds(each, group, SAMPLES) for each in FILTERS] for _ in range(REPEATS)]
-        ekf, dekf, ukf, dukf = best = np.min(times, axis=0) / (runs * SAMPLES) * 1e6
-        steps = "".join(f"{each:8.3g}" for each in best)
-        print(f"{label:15}{len(group.prior.mean):10}{steps}{dekf / ekf:10.2f}{dukf / ukf:10.2f}{compiling:7.1f} s")
+def group_of(model: str, precision: str) -> Group:
+    study = study_of(model, precision)
+    runs = 128 if len(study.program_at().quantities) < 16 else 16
+    return next(groups(study, np.zeros(runs, int), np.arange(runs)))
+
+
+def main() -> None:
+    print(f"{cpu.describe()}; microseconds a step of one run, noise included, the best of {ROUNDS} taken in turns")
+    print("A ratio is the median of the rounds' own. Compiling is for all four filters.\n")
+    print(f"{'':24}{''.join(f'{name:>8}' for name in FILTERS)}  dekf/ekf  dukf/ukf  compile")
+    for model in sys.argv[1:] or MODELS:
+        both = [group_of(model, precision) for precision in PRECISIONS]
+        compiling = [sum(seconds(name, group, 1) for name in FILTERS) for group in both]
+        # By round, filter and precision.
+        times = np.array(
+            [[[seconds(name, group, SAMPLES) for group in both] for name in FILTERS] for _ in range(ROUNDS)]
+        )
+        for index, precision in enumerate(PRECISIONS):
+            ekf, dekf, ukf, dukf = each = times[..., index].T
+            steps = "".join(f"{best:8.3g}" for best in each.min(axis=1) / (both[0].batch.runs * SAMPLES) * 1e6)
+            ratios = f"{np.median(dekf / ekf):10.2f}{np.median(dukf / ukf):10.2f}"
+            print(f"{model:15}{precision:9}{steps}{ratios}{compiling[index]:7.0f} s")
+        gains = np.median(times[..., 0] / times[..., 1], axis=0)
+        print(f"{'':15}{'speed-up':9}" + "".join(f"{gain:8.2f}" for gain in gains), flush=True)
 
 
 if __name__ == "__main__":

@@ -11,14 +11,13 @@ from measuring import measure
 REPEATS = 7
 
 
-def main():
+def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         command = ["run", "bouc-wen-noise", "--backend", "cpu", "--out", folder, "--overwrite"]
         measure(command)
         runs = [measure(command) for _ in range(REPEATS)]
     times = [run.seconds for run in runs]
     print(f"whole command: median {statistics.median(times):.1f} s, from {min(times):.1f} to {max(times):.1f} s")
-    print(f"of which computing: {statistics.median(run.computing / run.seconds for run in runs):.0%}")
     print(f"peak memory: {max(run.megabytes for run in runs):.0f} MB")
     print(f"--help: {statistics.median(measure(['--help']).seconds for _ in range(REPEATS)):.2f} s")
 

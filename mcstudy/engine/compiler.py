@@ -35,8 +35,7 @@ def load_library(source: str, target_flags: tuple[str, ...] | None = None) -> ct
 
 
 def build(source: str, target_flags: tuple[str, ...] | None = None) -> Path:
-    compiler, version = _compiler(os.environ.get("CXX", "").strip())
-    flags = _FLAGS + _platform_flags(bundled=compiler[-2:] == ("ziglang", "c++"), target_flags=target_flags)
+    compiler, flags, version = toolchain(target_flags)
     key = hashlib.sha256("\0".join([source, version, processor.identity(), *flags]).encode()).hexdigest()[:32]
     library = cache_folder() / f"{key}.so"
     with _building[key]:
@@ -49,6 +48,12 @@ def build(source: str, target_flags: tuple[str, ...] | None = None) -> Path:
                     "set MCSTUDY_CACHE to a writable folder"
                 ) from None
     return library
+
+
+def toolchain(target_flags: tuple[str, ...] | None = None) -> tuple[tuple[str, ...], tuple[str, ...], str]:
+    """The compiler's command, its flags and its version."""
+    compiler, version = _compiler(os.environ.get("CXX", "").strip())
+    return compiler, _FLAGS + _platform_flags(compiler[-2:] == ("ziglang", "c++"), target_flags), version
 
 
 def _platform_flags(bundled: bool, target_flags: tuple[str, ...] | None) -> tuple[str, ...]:

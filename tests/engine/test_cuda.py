@@ -1,24 +1,16 @@
 import numpy as np
 import pytest
 
+from benchmarks import nvrtc
 from mcstudy.engine import backends, cuda, sources
 from mcstudy.errors import StudyError
 from tests.conftest import HAS_GPU
 from tests.support.studies import assert_identical, build, chain, changed, results, short_bouc_wen
 
 
-def compile_to_cubin(source, architecture):
-    nvrtc = pytest.importorskip("cuda.bindings.nvrtc")
-    _, program = nvrtc.nvrtcCreateProgram(source.encode(), b"kernel.cu", 0, [], [])
-    # CuPy always adds -ftz.
-    options = [each.encode() for each in (*cuda.NVRTC_OPTIONS, "-ftz=true", f"--gpu-architecture={architecture}")]
-    (status,) = nvrtc.nvrtcCompileProgram(program, len(options), options)
-    log = bytearray(nvrtc.nvrtcGetProgramLogSize(program)[1])
-    nvrtc.nvrtcGetProgramLog(program, log)
-    assert status == nvrtc.nvrtcResult.NVRTC_SUCCESS, log.decode()
-    cubin = bytearray(nvrtc.nvrtcGetCUBINSize(program)[1])
-    nvrtc.nvrtcGetCUBIN(program, cubin)
-    return bytes(cubin)
+def compiled(study, filter_name, architecture="sm_80"):
+    pytest.importorskip("cuda.bindings.nvrtc")
+    return nvrtc.build(sources.filter_source(study.program_at(), filter_name, "cuda", lanes=1), architecture)
 
 
 EVERY_FUNCTION = {
@@ -66,8 +58,7 @@ STUDIES = {
     ],
 )
 def test_nvrtc_compiles_every_filter_to_cubin(study, architecture, filter_name):
-    source = sources.filter_source(build(STUDIES[study]).program_at(), filter_name, "cuda", lanes=1)
-    cubin = compile_to_cubin(source, architecture)
+    cubin = compiled(build(STUDIES[study]), filter_name, architecture).cubin
     assert cubin.startswith(b"\x7fELF")
     assert b".text.advance" in cubin
 

@@ -7,8 +7,8 @@ using namespace mcstudy;
 #define PROBE(name, expression)                                                     \
   EXPORT probe_##name(const double* xs, const double* ys, double* out, int count) { \
     for (int i = 0; i < count; i += lanes) {                                        \
-      const Real x = load(xs + i), y = load(ys + i);                                \
-      store(out + i, expression);                                                   \
+      const Real x = convert<Real>(load(xs + i)), y = convert<Real>(load(ys + i));  \
+      store(out + i, convert<Doubles>(expression));                                 \
     }                                                                               \
   }
 
@@ -27,7 +27,7 @@ PROBE(pow_of_magnitude, pow_of_magnitude(x, y))
 PROBE(log_of_magnitude, log_of_magnitude(x))
 
 EXPORT probe_philox(const Word* counter, const Word* key, Word* out) {
-  const Block block = {{Bits{} + counter[0], Bits{} + counter[1], Bits{} + counter[2], Bits{} + counter[3]}};
-  const Block result = philox(block, Bits{} + key[0], Bits{} + key[1]);
+  const Block block = {{Words{} + counter[0], Words{} + counter[1], Words{} + counter[2], Words{} + counter[3]}};
+  const Block result = philox(block, Words{} + key[0], Words{} + key[1]);
   for (int i = 0; i < 4; ++i) __builtin_memcpy(out + i, &result.word[i], sizeof(Word));
 }
