@@ -16,6 +16,7 @@ from mcstudy.signals.interpolation import BEND_TERMS
 
 _POINT = "const Vector<variables>& z"
 _BRANCH = "const Masks<switches>& branch"
+_FUNCTION_COSTS = {nodes.Power: 60, nodes.Exp: 25, nodes.Log: 30, nodes.Sin: 30, nodes.Cos: 30, nodes.Tanh: 30}
 
 Jacobian = list[tuple[int, int, Expr]]  # row, column and value of each nonzero entry
 Targets = list[tuple[str, Expr]]
@@ -169,7 +170,7 @@ class _Struct:
         first, second = [Log2OfMagnitude(base) for base in early], [rate.xreplace(late) for rate in self.rates]
         arguments = f"{_POINT}, {_BRANCH}, const Vector<powers>& logarithm"
         return [
-            *_constants(powers=len(early)),
+            *_constants(powers=len(early), calls_functions=int(any(rate.has(*_FUNCTION_COSTS) for rate in self.rates))),
             *self._function(f"logarithms({_POINT})", _into("result", first), returns="Vector<powers>"),
             *self._function(f"rates({arguments})", _into("result", second), returns="Vector<states>"),
         ]
@@ -266,8 +267,8 @@ def _indent(lines: Sequence[str]) -> list[str]:
 
 
 def _count_operations(expressions: Sequence[Expr]) -> int:
-    costs = {nodes.Power: 60, nodes.Exp: 25, nodes.Log: 30, nodes.Sin: 30, nodes.Cos: 30, nodes.Tanh: 30}
     distinct = {node for each in expressions for node in sympy.preorder_traversal(each) if node.args}
     return sum(
-        next((cost for kind, cost in costs.items() if isinstance(node, kind)), len(node.args) - 1) for node in distinct
+        next((cost for kind, cost in _FUNCTION_COSTS.items() if isinstance(node, kind)), len(node.args) - 1)
+        for node in distinct
     )

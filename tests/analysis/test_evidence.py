@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from filterpy.kalman import KalmanFilter
+from scipy import stats
 
 import mcstudy
 from mcstudy.analysis import evidence
 from mcstudy.analysis.influence import explained_variance
-from mcstudy.analysis.intervals import PooledShare
+from mcstudy.analysis.intervals import PooledShare, chi_square_bounds
 from mcstudy.analysis.pairs import Comparison
 from mcstudy.analysis.summary import Summary
 from tests.support.studies import build, changed, decay, results
@@ -145,3 +146,9 @@ def test_exported_figures_carry_their_numbers_and_markup_stays_text(tmp_path):
     cdf = pd.read_csv(tmp_path / "error_cdf.csv").query("series == 'UKF'").pivot(index="x", columns="part", values="y")
     assert ((cdf["low"] <= cdf["line"] + 1e-12) & (cdf["line"] < cdf["high"])).all()
     assert cdf["line"].iloc[-1] == pytest.approx(2 / 3, abs=0.1)
+
+
+def test_chi_square_bounds_are_scipys_on_both_sides_of_the_shortcut():
+    degrees = np.array([0, 1, 30, 1999, 2000, 10**5, 10**9])
+    expected = stats.chi2.ppf([[0.025], [0.975]], degrees) / np.maximum(degrees, 1)
+    np.testing.assert_allclose(chi_square_bounds(degrees), expected, rtol=1e-6)

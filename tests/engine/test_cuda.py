@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -51,7 +53,7 @@ STUDIES = {
     ("study", "architecture"),
     [
         ("bouc_wen", "sm_80"),
-        ("bouc_wen", "sm_90"),
+        pytest.param("bouc_wen", "sm_90", marks=pytest.mark.slow),
         pytest.param("every function", "sm_80", marks=pytest.mark.slow),
         pytest.param("constraints", "sm_80", marks=pytest.mark.slow),
         pytest.param("resets", "sm_90", marks=pytest.mark.slow),
@@ -61,6 +63,15 @@ def test_nvrtc_compiles_every_filter_to_cubin(study, architecture, filter_name):
     cubin = compiled(build(STUDIES[study]), filter_name, architecture).cubin
     assert cubin.startswith(b"\x7fELF")
     assert b".text.advance" in cubin
+
+
+@pytest.mark.parametrize("name", ["ekf", "ukf"])
+def test_in_float32_eight_quantities_fit_a_threads_registers(name):
+    built = compiled(build(short_bouc_wen(filter__precision="float32")), name)
+    assert 64 < built.registers <= 255
+    assert (built.spilled_bytes, built.local_bytes) == (0, 0)
+    # The only arithmetic in float64 is that of the three sums over the record.
+    assert re.findall(r"\b(add|sub|mul|fma|div|sqrt|rcp)[.\w]*\.f64", built.ptx) == ["add"] * 3
 
 
 @pytest.mark.parametrize(

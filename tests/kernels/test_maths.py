@@ -39,7 +39,7 @@ MODERATE = np.concatenate(
 
 
 def call(probe, name, x, y=0.0):
-    padded = [np.resize(np.asarray(each, float), -(-len(x) // 8) * 8) for each in (x, y)]
+    padded = [np.resize(np.asarray(each, float), -(-len(x) // 16) * 16) for each in (x, y)]
     out = np.empty_like(padded[0])
     getattr(probe, f"probe_{name}")(*(ctypes.c_void_p(each.ctypes.data) for each in (*padded, out)), len(out))
     return out[: len(x)]
@@ -96,3 +96,38 @@ def test_power_of_zero(probe):
 def test_the_logarithm_inside_a_power(probe):
     x = np.abs(np.concatenate([EDGES, WIDE, MODERATE]))
     np.testing.assert_allclose(call(probe, "log_of_magnitude", x), numpy("log", x), rtol=4 * EPS, atol=2 * EPS)
+
+
+EPS32 = float(np.finfo(np.float32).eps)
+EDGES32 = np.array(
+    [0, 2.0**-149, 2.0**-130, 2.0**-126, 2.0**-30, 0.5, 1, 2, 3, 88, 89, 103, 105, 2**23 + 1, 2**24, np.inf]
+)
+EDGES32 = np.concatenate([EDGES32, -EDGES32, [np.nan]])
+
+
+def in_float32(*values):
+    with np.errstate(over="ignore"):
+        return np.concatenate(values).astype(np.float32).astype(float)
+
+
+@pytest.mark.parametrize("name", ["exp", "log", "sqrt", "tanh", "abs", "sign"])
+def test_float32_function_is_numpys_to_a_few_roundings(probe32, name):
+    x = in_float32(EDGES32, np.sign(WIDE) * np.abs(WIDE) ** (1 / 8), MODERATE)
+    np.testing.assert_allclose(call(probe32, name, x), in_float32(numpy(name, x)), rtol=4 * EPS32, atol=2.0**-149)
+
+
+@pytest.mark.parametrize("name", ["sin", "cos"])
+def test_float32_sine_and_cosine(probe32, name):
+    x = in_float32(MODERATE, RANDOM.uniform(-1e4, 1e4, 10_000), np.arange(100) * np.pi / 2)
+    np.testing.assert_allclose(call(probe32, name, x), numpy(name, x), rtol=4 * EPS32, atol=1e-10)
+    assert np.isnan(call(probe32, name, np.array([2.0**21, np.inf, np.nan]))).all()
+
+
+def test_float32_power(probe32):
+    x, y = np.array(list(itertools.product(EDGES32, EDGES32))).T
+    keep = ~((x == -np.inf) & (y == 0.5))
+    expected = in_float32(numpy("power", x, y))
+    np.testing.assert_allclose(call(probe32, "power", x, y)[keep], expected[keep], rtol=1e-4, atol=2.0**-149)
+    x, y = in_float32(10 ** RANDOM.uniform(-6, 6, 50_000)), in_float32(RANDOM.uniform(-6, 6, 50_000))
+    error = np.abs(call(probe32, "pow_of_magnitude", x, y) / x**y - 1)
+    assert np.all(error < 3 * EPS32 * (1 + np.abs(y) + np.abs(y * np.log(x))))

@@ -29,13 +29,14 @@ def test_philox_gives_its_published_answers(probe, counter, key, answer):
     assert philox(probe, counter, key) == answer
 
 
-def noise_at(sample, realizations=4000, seed=0):
+def noise_at(sample, realizations=4000, seed=0, precision="float64"):
     """The noise on two outputs at one sample: a filter that forgets everything ends on the last measurement."""
     forgetful = {"mean": 0, "std": 1e9, "drift": 1e9}
     study = build(
         {
             "filters": ["ekf"],
             "seed": seed,
+            "filter": {"precision": precision},
             "realizations": realizations,
             "model": {"ode": {"a": 0, "b": 0}, "outputs": {"a": "a", "b": "b"}},
             "guess": {"a": forgetful, "b": forgetful},
@@ -59,3 +60,8 @@ def test_noise_is_the_documented_function_of_its_counter(probe):
     u, v = (1 - ((high << 20) | (low >> 12)) / 2**52 for high, low in (words[:2], words[2:]))
     expected = np.sqrt(-2 * np.log(u)) * np.sin(2 * np.pi * v)
     assert noise_at(sample, 4, seed)[1, realization] == pytest.approx(expected, rel=1e-12)
+
+
+def test_float32_meets_the_same_noise():
+    for sample in (2, 3):
+        np.testing.assert_allclose(noise_at(sample, precision="float32"), noise_at(sample), atol=1e-4)

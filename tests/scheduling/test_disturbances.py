@@ -6,7 +6,7 @@ import psutil
 import pytest
 
 from mcstudy.scheduling.dispatch import Dispatcher
-from tests.support.commands import files_in, finish, finished_chunks, mcstudy, start, wait_until
+from tests.support.commands import ON_DASK, files_in, finish, finished_chunks, mcstudy, start, wait_until
 
 
 def workers_of(process):
@@ -68,11 +68,19 @@ def test_the_driver_is_killed_again_and_again(long_study, tmp_path):
     assert (tmp_path / "report.html").exists()
 
 
-@pytest.mark.parametrize("options", [[], ["--workers", 2]])
-def test_ctrl_c_says_how_to_resume_and_only_missing_chunks_run(long_study, tmp_path, options):
+@pytest.mark.parametrize(
+    ("python", "options"),
+    [(("-m", "mcstudy"), []), (ON_DASK, []), pytest.param(ON_DASK, ["--workers", 2], marks=pytest.mark.slow)],
+    ids=["plain threads", "dask threads", "processes"],
+)
+def test_ctrl_c_says_how_to_resume_and_only_missing_chunks_run(long_study, tmp_path, python, options):
     # A background job inherits a deaf ear for SIGINT.
     process = start(
-        *long_study.arguments, tmp_path, *options, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+        *long_study.arguments,
+        tmp_path,
+        *options,
+        python=python,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     wait_until(lambda: finished_chunks(tmp_path) >= 5, process)
     workers = workers_of(process)

@@ -8,10 +8,10 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mcstudy.scheduling.plan import block_shape
+from mcstudy.scheduling.plan import block_shape, is_short
 from mcstudy.store.chunks import Chunking
 from tests.support.commands import dataset, run
-from tests.support.studies import short_bouc_wen
+from tests.support.studies import build, decay, short_bouc_wen
 
 TABLE = short_bouc_wen(realizations=25, sweep={"guess.nu.mean": [2.5, 3], "truth.k": [900, 1000]})
 
@@ -45,3 +45,11 @@ def test_chunks_hold_every_run_once_and_stay_within_their_size(cells, realizatio
     runs = [cell * realizations + each for chunk in chunking for cell in chunk.cells() for each in chunk.realizations()]
     assert sorted(runs) == list(range(math.prod(cells) * realizations))
     assert math.prod(chunking.block) <= size
+
+
+def test_only_a_study_with_little_work_and_few_results_is_short():
+    assert is_short(build(TABLE))
+    assert not is_short(
+        build(TABLE | {"realizations": 1000, "filters": ["lookahead_ukf"], "filter": {"window": 10**4}})
+    )
+    assert not is_short(build(decay(realizations=300_000)))

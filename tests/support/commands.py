@@ -38,6 +38,13 @@ def start(*arguments, python=("-m", "mcstudy"), **options):
     return subprocess.Popen([sys.executable, *python, *map(str, arguments)], **streams | options)
 
 
+# For `python`: the command as it runs a study that is long enough for dask.
+ON_DASK = (
+    "-c",
+    "from mcstudy.cli.main import start; from mcstudy.scheduling import plan; plan.is_short = lambda _: False; start()",
+)
+
+
 def finish(process, status=0, timeout=120):
     try:
         output = process.communicate(timeout=timeout)[0]
