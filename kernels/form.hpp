@@ -18,7 +18,7 @@ constexpr bool square_root = MCSTUDY_SQUARE_ROOT;
 
 #if MCSTUDY_SQUARE_ROOT
 template <class M>
-using Form = SquareRootForm<M>;
+using Form = SquareRootForm<M, !MCSTUDY_UNSCENTED>;
 #else
 template <class M>
 using Form = CovarianceForm<M>;

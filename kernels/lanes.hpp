@@ -5,7 +5,7 @@
 // mcstudy/engine/sources.py defines these switches:
 //   MCSTUDY_LANES, MCSTUDY_FLOAT32   what a Real is
 //   MCSTUDY_UNROLL                   whether the model is small
-//   MCSTUDY_SQUARE_ROOT              how the covariance is carried (form.hpp)
+//   MCSTUDY_SQUARE_ROOT, _UNSCENTED  how the covariance is carried (form.hpp)
 //   MCSTUDY_TRACE                    0 keeps only a run's end, 1 every sample too, and 2 also what a smoother needs
 #pragma once
 

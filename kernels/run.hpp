@@ -52,7 +52,7 @@ INLINE void run_filter(const Launch& launch, Index run) {
   const Tuning<M>& tuning = settings.tuning;
   Belief<M>& belief = progress.belief;
   if constexpr (square_root) {
-    belief.P = Cholesky<M>(belief.P).L;
+    belief.P = Form<M>::from_covariance(belief.P);
     assign_where(progress.has_root, belief.P.packed, progress.root.packed);
   }
   const Scalar dt = launch.dt;

@@ -28,7 +28,13 @@ def filter_source(program: Program, filter_name: str, target: str, lanes: int, t
     rest = f'#include "{filter_name}.hpp"\n{choice}\n#include "entry_{target}.hpp"'
     channels = len(program.outputs) * (program.most_stacked if filter_name == "lookahead_ukf" else 1)
     unroll = is_small(program) and channels <= _UNROLLED_CHANNELS
-    return assemble(_with_model(program, rest), lanes, unroll, float32, square_root, trace)
+    switches = {
+        "float32": float32,
+        "square_root": square_root,
+        "unscented": filter_name.endswith("ukf"),
+        "trace": trace,
+    }
+    return assemble(_with_model(program, rest), lanes, unroll, **switches)
 
 
 def simulation_source(program: Program) -> str:
@@ -43,9 +49,7 @@ def _with_model(program: Program, rest: str) -> str:
     return f'#include "problem.hpp"\n{program.source}\n{rest}\n'
 
 
-def assemble(
-    text: str, lanes: int, unroll: bool, float32: bool = False, square_root: bool = False, trace: int = 0
-) -> str:
+def assemble(text: str, lanes: int, unroll: bool, **others: int) -> str:
     """`text` with each kernel header that it includes written out once, after the switches of lanes.hpp."""
     seen: set[str] = set()
 
@@ -55,8 +59,8 @@ def assemble(
         seen.add(match[1])
         return _INCLUDE.sub(expand, _header(match[1]))
 
-    switches = {"LANES": lanes, "UNROLL": unroll, "FLOAT32": float32, "SQUARE_ROOT": square_root, "TRACE": trace}
-    defined = "".join(f"#define MCSTUDY_{name} {int(value)}\n" for name, value in switches.items())
+    switches = {"lanes": lanes, "unroll": unroll, "float32": 0, "square_root": 0, "unscented": 0, "trace": 0} | others
+    defined = "".join(f"#define MCSTUDY_{name.upper()} {int(value)}\n" for name, value in switches.items())
     return defined + _INCLUDE.sub(expand, text)
 
 
