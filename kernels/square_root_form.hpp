@@ -148,15 +148,28 @@ struct SquareRootForm {
   static INLINE void condition(Belief<M>& belief, int row, const Vector<n>& h, Real r, Real innovation,
                                UpdateResult<M>& result) {
     Triangle<n>& L = belief.P;
-    Real root_of_Pyy = sqrt(at_least(r, Real{}));
-    Vector<n> g = {};
     // The columns beyond h's last entry have no part in it.
-    const int last = Pattern::count(row) > 0 ? at(Pattern::column(row, reversed ? 0 : Pattern::count(row) - 1)) : -1;
+    const int count = Pattern::count(row), last = count > 0 ? at(Pattern::column(row, reversed ? 0 : count - 1)) : -1;
+    Vector<n + 1> top = {};
+    top[n] = sqrt(at_least(r, Real{}));
+    UNROLL for (int j = 0; j < n; ++j) {
+      if (j <= last) top[j] = along<Pattern>(L, j, row, h);
+    }
+    Real scale;
+    magnified_square(top, scale);
+
+    // Each length comes from the running sum of squares, so that no rotation waits for another's square root.
+    Vector<n> g = {};
+    Real length = top[n], square = length * length;
     UNROLL for (int j = n - 1; j >= 0; --j) {
       if (j > last) continue;
-      const Rotation rotate(root_of_Pyy, along<Pattern>(L, j, row, h));
+      const Real before = length;
+      square += top[j] * top[j];
+      length = sqrt(square);
+      const Rotation rotate(before, top[j], length);
       UNROLL for (int i = j; i < n; ++i) rotate(g[i], L(i, j));
     }
+    const Real root_of_Pyy = length * scale;
     const Mask silent = root_of_Pyy == 0;
     const Real inverse = select(silent, 0, 1 / root_of_Pyy);
     UNROLL for (int i = 0; i < n; ++i) belief.z[i] += g[at(i)] * inverse * innovation;
