@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -14,11 +15,11 @@ import psutil
 @dataclass(frozen=True)
 class Measurement:
     seconds: float
-    computing: float  # seconds from the first task to the last, as the command reports them
+    computing: float  # seconds from the workers' start to the last task's end, as the command reports them
     megabytes: float  # the peak of the resident memory of the command and its children together
 
 
-def measure(arguments) -> Measurement:
+def measure(arguments: Sequence[object]) -> Measurement:
     with tempfile.TemporaryFile("w+") as log:
         began, peak = time.perf_counter(), 0
         process = psutil.Popen([sys.executable, "-m", "mcstudy", *map(str, arguments)], stdout=log, stderr=log)

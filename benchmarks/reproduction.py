@@ -20,7 +20,7 @@ import mcstudy
 RESULTS = Path(__file__).parents[1] / "results"
 
 
-def run(study, *changes):
+def run(study: str, *changes: str) -> xr.Dataset:
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(scratch) if changes else RESULTS / study
         took = measure(
@@ -32,14 +32,14 @@ def run(study, *changes):
     return data
 
 
-def error(data, names=None, estimate="estimate"):
+def error(data: xr.Dataset, names: list[str] | None = None, estimate: str = "estimate") -> xr.DataArray:
     study = data.attrs["study"]
     names = names or study["score"].get("parameters") or [name for name in study["guess"] if name not in data.states]
     truth = xr.DataArray([study["truth"][name] for name in names], coords={"quantity": names})
     return abs(data[estimate] / truth - 1).mean("quantity", skipna=False).fillna(np.inf)
 
 
-def share(holds):
+def share(holds: xr.DataArray) -> str:
     """Wilson's interval for one cell. Cells share their noise, so for several, Student's over the realizations."""
     if holds.ndim == 1:
         low, high = stats.binomtest(int(holds.sum()), holds.size).proportion_ci(method="wilson")
@@ -50,7 +50,7 @@ def share(holds):
     return f"{100 * float(holds.mean()):.1f} % ({100 * low:.1f} to {100 * high:.1f})"
 
 
-def median(errors):
+def median(errors: xr.DataArray) -> str:
     """A bootstrap interval, drawing whole realizations."""
     rows = errors.transpose("realization", ...).values.reshape(errors.sizes["realization"], -1)
     draws = np.random.default_rng(0).integers(len(rows), size=(1000, len(rows)))
@@ -58,7 +58,7 @@ def median(errors):
     return f"{100 * np.median(rows):.3g} % ({100 * low:.3g} to {100 * high:.3g})"
 
 
-def compare(errors, label=""):
+def compare(errors: xr.DataArray, label: str = "") -> None:
     if label:
         print(f" {label}")
     for name in errors["filter"].values:
@@ -67,7 +67,7 @@ def compare(errors, label=""):
         print(f"  {name:5} under 20 % in {share(own < 0.2)}; median {median(own)}{wins}")
 
 
-def bouc_wen():
+def bouc_wen() -> None:
     compare(error(run("bouc-wen-noise")))
     for alpha in (0.1, 1):
         compare(error(run("bouc-wen-noise", f"filter.alpha={alpha}")))
@@ -84,7 +84,7 @@ def bouc_wen():
         compare(errors.sel({"guess.nu.mean": nu}), f"initial nu {nu}")
 
 
-def priors():
+def priors() -> None:
     errors = error(run("bouc-wen-priors"))
     wins = (errors.sel(filter="dukf") < errors.sel(filter="ukf")).sum("realization")
     chance = xr.apply_ufunc(lambda k: stats.binomtest(k, errors.sizes["realization"]).pvalue, wins, vectorize=True)
@@ -96,7 +96,7 @@ def priors():
         print(f"  DUKF ahead in {int((clear & ahead).sum())}, UKF in {int((clear & ~ahead).sum())}, of {clear.size}")
 
 
-def bouc_wen_chain():
+def bouc_wen_chain() -> None:
     data = run("bouc-wen-chain")
     compare(error(data))
     for name in ("k", "c"):
@@ -106,8 +106,8 @@ def bouc_wen_chain():
         compare(error(run("bouc-wen-chain", "history.realizations=1", *widths)))
 
 
-def elastoplastic_chain():
-    def report(data):
+def elastoplastic_chain() -> None:
+    def report(data: xr.Dataset) -> None:
         compare(error(data))
         low = data.sel({"guess.Fy_1.mean": slice(0, 65), "guess.Fy_2.mean": slice(0, 45)})
         compare(error(low, ["k_1", "k_2"]), "stiffness, from yield forces up to 65 and 45")
@@ -129,13 +129,13 @@ def elastoplastic_chain():
     report(run("elastoplastic-chain", "realizations=8", "guess.Fy_1.std=30", "guess.Fy_2.std=30"))
 
 
-def impact():
+def impact() -> None:
     errors = error(run("impact"))
     for index, label in enumerate(("the paper's prior", "a prior that covers the truth")):
         compare(errors.isel({"guess.k.std": index}), label)
 
 
-def soft_bouc_wen():
+def soft_bouc_wen() -> None:
     compare(error(run("bouc-wen-dekf")))
     compare(
         error(run("bouc-wen-dekf", "guess.delta2.mean=3", "guess.nu.mean=4", "guess.delta2.std=1.5", "guess.nu.std=2"))
@@ -144,7 +144,7 @@ def soft_bouc_wen():
     compare(error(run("bouc-wen-dekf", *(f"guess.{name}.std={mean / 4}" for name, mean in means.items()))))
 
 
-def elastoplastic():
+def elastoplastic() -> None:
     data = run("elastoplastic")
     compare(error(data))
     for name in ("k", "c", "Fy"):
@@ -159,7 +159,7 @@ def elastoplastic():
             compare(errors.sel({"guess.Fy.mean": starts, "pass_number": number}), f"Fy from {label}, pass {number}")
 
 
-def lookahead():
+def lookahead() -> None:
     for changes in ([], ["filter.alpha=1", "realizations=64"]):
         errors = error(run("lookahead", *changes))
         for level in errors["noise.output"].values:
@@ -168,7 +168,7 @@ def lookahead():
     compare(error(data), "no noise, after 5 s")
 
 
-def multipoint():
+def multipoint() -> None:
     data = run("multipoint")
     for place in np.ndindex(2, 2, 2):
         cell = data.isel(dict(zip(("outputs.x_1.std", "guess.k_1.std", "filter.passes"), place, strict=True)))
@@ -184,14 +184,14 @@ def multipoint():
             print(f"errors {[round(100 * float(e.median()), 4) for e in each]} %; all within in {share(worst < limit)}")
 
 
-def force_errors(data, label=""):
+def force_errors(data: xr.Dataset, label: object = "") -> None:
     errors = data.force_error.fillna(np.inf)
     for name in errors["filter"].values:
         for curve in errors["force"].values:
             print(f"  {label} {name:5} {curve}: {median(errors.sel(filter=name, force=curve))}")
 
 
-def restoring_forces():
+def restoring_forces() -> None:
     data = run("restoring-force")
     elastic = data.force_error.sel(filter="ekf", force="elastic_1").fillna(np.inf).median("realization")
     print((100 * elastic).to_series().unstack("restoring_force.q_d").round(1).to_string())
@@ -203,11 +203,11 @@ def restoring_forces():
     force_errors(run("plate"))
 
 
-def van_der_pol():
-    def amplitude(z):
+def van_der_pol() -> None:
+    def amplitude(z: np.ndarray) -> float:
         return np.ptp(z[len(z) // 2 :]) / 2
 
-    def rates(time, state):
+    def rates(time: float, state: np.ndarray) -> tuple[float, float]:
         z, v = state
         return v, -(5e6 * z + 1500 * ((7e4 * z) ** 2 - 1) * v) / 4
 
@@ -224,7 +224,7 @@ def van_der_pol():
         print(f"  {int((cell.status > 1).sum())} failed; cycle off by {median(errors)}; 5 % in {share(errors < 0.05)}")
 
 
-def plate_inertia():
+def plate_inertia() -> None:
     data = run("plate-inertia")
     errors = error(data, [name for name in data["quantity"].values if name.startswith("mu")], "pass_estimate")
     for level in errors["inputs.u.chirp.amplitude"].values:

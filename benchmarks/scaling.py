@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 from types import SimpleNamespace
 
-from measuring import measure
+from measuring import Measurement, measure
 
 from mcstudy.scheduling import task
 from mcstudy.scheduling.driver import Options, run_study
@@ -29,12 +29,12 @@ time = { dt = 0.05, duration = 1 }
 """
 
 
-def run(study, *options):
+def run(study: object, *options: object) -> Measurement:
     with tempfile.TemporaryDirectory() as out:
         return measure(["run", study, "--backend=cpu", "--out", out, *options])
 
 
-def workers():
+def workers() -> None:
     run("bouc-wen-noise")
     # In turns, since a shared machine's speed drifts.
     rounds = [[run("bouc-wen-noise", "--set=realizations=12000", "--workers", n) for n in (1, 2)] for _ in range(3)]
@@ -45,11 +45,11 @@ def workers():
         )
 
 
-def overhead():
+def overhead() -> None:
     """Of the time that the worker threads have, the share not spent computing chunks: dask, zarr and waiting."""
     study, compute, busy = load_study("bouc-wen-noise", ["realizations=26000"]), task.compute_chunks, {}
 
-    def timed(*arguments):
+    def timed(*arguments: object) -> object:
         began = time.perf_counter()
         results = compute(*arguments)
         busy[threading.get_ident()] = busy.get(threading.get_ident(), 0) + time.perf_counter() - began
@@ -64,7 +64,7 @@ def overhead():
     print(f"dask and zarr: {1 - sum(busy.values()) / (len(busy) * seconds):.1%} of a {seconds:.0f} s study")
 
 
-def size():
+def size() -> None:
     with tempfile.TemporaryDirectory() as folder:
         study = Path(folder, "short.toml")
         study.write_text(SHORT)
@@ -82,14 +82,14 @@ def size():
                 )
 
 
-def traces():
+def traces() -> None:
     """Restoring forces are fitted from every sample of every run."""
     for runs in (64, 512):
         took = run("restoring-force", "--set=sweep={}", "--set=noise.output=0.05", f"--set=realizations={runs}")
         print(f"{runs:>5,} traced runs of 20,001 samples: {took.seconds:.0f} s, {took.megabytes:.0f} MB")
 
 
-def interrupt():
+def interrupt() -> None:
     for options in ([], ["--workers=2"]):
         with tempfile.TemporaryDirectory() as out:
             command = [

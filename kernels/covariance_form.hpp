@@ -2,6 +2,7 @@
 #pragma once
 
 #include "cholesky.hpp"
+#include "products.hpp"
 #include "unscented.hpp"
 #include "update_result.hpp"
 
@@ -32,7 +33,10 @@ struct CovarianceForm {
   }
 
   static INLINE void add_outer(Belief<M>& belief, const Vector<n>& v) {
-    UNROLL for (int i = 0; i < n; ++i) { UNROLL for (int j = 0; j <= i; ++j) belief.P(i, j) += v[i] * v[j]; }
+    UNROLL for (int i = 0; i < n; ++i) {
+      Real* row = &belief.P(i, 0);
+      UNROLL for (int j = 0; j <= i; ++j) row[j] += v[i] * v[j];
+    }
   }
 
   // The parameters' rows of F are those of the identity, so their own block stays as it is.

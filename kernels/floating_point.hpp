@@ -37,6 +37,7 @@ INLINE Real clip(Real x, Real lower, Real upper) { return at_most(at_least(x, lo
 
 #if defined(__clang__) && defined(__AVX512DQ__) && MCSTUDY_LANES % (MCSTUDY_FLOAT32 ? 16 : 8) == 0
 
+// The same instruction for packed singles or doubles.
 #if MCSTUDY_FLOAT32
 #define AVX512(name, a, b) __builtin_ia32_##name##ps512_mask(a, b, a, all_lanes, current_rounding)
 #define AVX512_GETEXP __builtin_ia32_getexpps512_mask

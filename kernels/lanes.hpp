@@ -5,7 +5,8 @@
 // mcstudy/engine/sources.py defines these switches:
 //   MCSTUDY_LANES, MCSTUDY_FLOAT32   what a Real is
 //   MCSTUDY_UNROLL                   whether the model is small
-//   MCSTUDY_SQUARE_ROOT, _UNSCENTED  how the covariance is carried (form.hpp)
+//   MCSTUDY_SQUARE_ROOT              how the covariance is carried (form.hpp)
+//   MCSTUDY_UNSCENTED                whether the filter takes sigma points
 //   MCSTUDY_TRACE                    0 keeps only a run's end, 1 every sample too, and 2 also what a smoother needs
 #pragma once
 
@@ -46,7 +47,7 @@ using Word = unsigned long long;
 using Index = long long;
 
 constexpr int lanes = MCSTUDY_LANES;
-constexpr bool float32 = MCSTUDY_FLOAT32;
+constexpr bool float32 = MCSTUDY_FLOAT32, small_model = MCSTUDY_UNROLL;
 
 #if MCSTUDY_FLOAT32
 using Scalar = float;

@@ -21,8 +21,9 @@ template <class M, class Filter>
 INLINE void add_drift(Belief<M>& belief, const Tuning<M>& tuning, Scalar dt) {
   const Masks<M::quantities> frozen = Filter::frozen(belief);
   Vector<M::quantities> growth;
-  ALWAYS_UNROLL for (int i = 0; i < M::quantities; ++i) growth[i] =
-      select(frozen[i], 0, tuning.drift[i] * tuning.drift[i] * dt);
+  ALWAYS_UNROLL for (int i = 0; i < M::quantities; ++i) {
+    growth[i] = select(frozen[i], 0, tuning.drift[i] * tuning.drift[i] * dt);
+  }
   Form<M>::add_variances(belief, growth);
 }
 

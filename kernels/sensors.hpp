@@ -15,6 +15,7 @@ struct Sensors {
   const Vector<channels>& noise_std;
   Vector<channels> next_noise = {};
   int next_sample = -1;
+  // Then one number serves all lanes.
   const bool one_data_set =
       lanes > 1 && !any(convert<Mask>(load(launch.signal_start + run) != launch.signal_start[run]));
 

@@ -30,7 +30,10 @@ struct SquareRootForm {
     Root root = {belief.P, never()};
     if constexpr (reversed) {
       Matrix<n, n> A = {};
-      UNROLL for (int i = 0; i < n; ++i) { UNROLL for (int j = 0; j <= i; ++j) A[at(i)][j] = belief.P(i, j); }
+      UNROLL for (int i = 0; i < n; ++i) {
+        // Back in the quantities' order, the rows are no longer a triangle.
+        UNROLL for (int j = 0; j <= i; ++j) A[at(i)][j] = belief.P(i, j);
+      }
       triangularise(A, root.L);
     }
     return root;
@@ -110,8 +113,9 @@ struct SquareRootForm {
       }
     }
     UNROLL for (int j = 0; j < M::inputs; ++j) {
-      UNROLL for (int i = 0; i < M::states; ++i) corner[at(i) - parameters][M::states + j] =
-          S[n + j][i] * tuning.input_std[j];
+      UNROLL for (int i = 0; i < M::states; ++i) {
+        corner[at(i) - parameters][M::states + j] = S[n + j][i] * tuning.input_std[j];
+      }
     }
     Triangle<M::states> root;
     triangularise(corner, root);
@@ -137,8 +141,10 @@ struct SquareRootForm {
       UNROLL for (int j = 0; j < M::uncertain; ++j) A[i][j] = next.slope[j][i];
       UNROLL for (int j = 0; j <= i; ++j) A[i][M::uncertain + j] = curvature(i, j);
     }
-    // Parameters predict themselves, so they bring their own rows of L.
-    UNROLL for (int i = M::states; i < n; ++i) { UNROLL for (int j = 0; j <= i; ++j) A[i][j] = L(i, j); }
+    UNROLL for (int i = M::states; i < n; ++i) {
+      // A parameter predicts itself, so it brings its own row of L.
+      UNROLL for (int j = 0; j <= i; ++j) A[i][j] = L(i, j);
+    }
     triangularise(A, belief.P);
   }
 

@@ -1,7 +1,7 @@
 // Orthogonal ways to a triangular factor. They never form the covariance, so it cannot turn indefinite.
 #pragma once
 
-#include "matrix.hpp"
+#include "products.hpp"
 
 namespace mcstudy {
 
@@ -26,16 +26,6 @@ struct Rotation {
     a = turned;
   }
 };
-
-// A long sum goes in several parts, since one would wait on itself.
-template <int size>
-INLINE Real dot(const Vector<size>& a, const Vector<size>& b) {
-  constexpr int parts = size > 16 ? 4 : 1;
-  Vector<parts> sum;
-  ALWAYS_UNROLL for (int k = 0; k < size; ++k) sum[k % parts] = k < parts ? a[k] * b[k] : a[k] * b[k] + sum[k % parts];
-  ALWAYS_UNROLL for (int k = 1; k < parts; ++k) sum[0] += sum[k];
-  return sum[0];
-}
 
 // v . v, after magnifying a tiny v. `scale` takes its length back.
 template <int size>

@@ -10,7 +10,7 @@ namespace mcstudy {
 // Rates that call elementary functions keep a CPU waiting on its own results, so it takes all sigma points at once.
 // Other points go one by one, in registers. So do those of a large model or a GPU, which have enough else to do.
 template <class M>
-constexpr int points_together = lanes > 1 && MCSTUDY_UNROLL&& M::calls_functions ? SigmaPoints<M>::count : 1;
+constexpr int points_together = lanes > 1 && small_model&& M::calls_functions ? SigmaPoints<M>::count : 1;
 
 template <class M, int count>
 INLINE void advance_points(Array<Point<M>, count>& points, const Interval<M>& interval, const Bounds<M>& bounds) {

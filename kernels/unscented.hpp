@@ -12,6 +12,7 @@
 #pragma once
 
 #include "problem.hpp"
+#include "products.hpp"
 
 namespace mcstudy {
 

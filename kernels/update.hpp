@@ -1,4 +1,4 @@
-// The Kalman measurement update that all filters share. Channels are taken one after another, which equals
+// The measurement update that all filters share. Channels are taken one after another, which equals
 // the joint update once their noises are independent, and needs no matrix inverse.
 #pragma once
 

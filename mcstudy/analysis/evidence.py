@@ -77,7 +77,7 @@ def cautions(summary: Summary) -> Iterator[str]:
             yield f"Overconfident by {test.upper()} ({names}): {meaning}."
     unlearned = [
         f"{name} ({names})"
-        for name in _parameters(summary)
+        for name in summary.store.parameters
         if (names := listed(summary.grid(f"unlearned.{name}") > 0.5))
     ]
     if unlearned:
@@ -93,11 +93,7 @@ def tables(summary: Summary) -> list[Table]:
 
 def _judges_honesty(summary: Summary) -> bool:
     # An observer of restoring forces is tuned to follow the data, and claims no honest std.
-    return summary.has("nis") and "synchronised" not in summary.store.variable_names
-
-
-def _parameters(summary: Summary) -> list[str]:
-    return list(summary.store.quantities[len(summary.store.attributes["states"]) :])
+    return summary.has("nis") and not summary.store.has_forces
 
 
 def _comparisons(summary: Summary) -> Table:
@@ -176,9 +172,8 @@ def _consistency(summary: Summary) -> Table:
                 }
             )
     cells = "; medians over the cells, and each cell's verdict" if summary.sweep.size > 1 else ""
-    return f"Squared innovations (NIS) and parameter errors (NEES) over what the filter expects{cells}", pd.DataFrame(
-        rows
-    )
+    caption = f"Squared innovations (NIS) and parameter errors (NEES) over what the filter expects{cells}"
+    return caption, pd.DataFrame(rows)
 
 
 def _parameter_table(summary: Summary) -> Table:
@@ -188,7 +183,7 @@ def _parameter_table(summary: Summary) -> Table:
         {"parameter": name, "filter": filter_name.upper()}
         | {heading: number(_typical(summary, f"{column}.{name}", index), 3) for heading, column in numbers.items()}
         | {heading: rate(_typical(summary, f"{column}.{name}", index)) for heading, column in rates.items()}
-        for name in _parameters(summary)
+        for name in summary.store.parameters
         for index, filter_name in enumerate(summary.filters)
         if not math.isnan(_typical(summary, f"mean.{name}", index))
     ]

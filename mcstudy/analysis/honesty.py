@@ -23,7 +23,7 @@ class Honesty:
     def __init__(self, store: Store, cells: Cells) -> None:
         definition, states = store.definition, len(store.attributes["states"])
         spec, shape = definition.spec, (len(definition.spec.filters), len(cells))
-        self._names, self._columns = store.quantities[states:], slice(states, None)
+        self._names, self._columns = store.parameters, slice(states, None)
 
         def numbers(pattern: str) -> NDArray[Any]:
             values = [definition.numbers(pattern.format(name), cells) for name in self._names]

@@ -54,7 +54,7 @@ def write_report(store: Store, folder: Folder, export: str | None = None) -> tup
             pictures.append(_Picture(base64.b64encode(png.getvalue()).decode(), width, plot.caption))
             names += _export(plot, folder, export) if export else []
 
-    if "synchronised" in store.variable_names:
+    if store.has_forces:
         for filter_name in summary.filters:
             if (tables := stored_tables(store, filter_name, summary.best_cell())) is not None:
                 names.append(f"forces_{filter_name}.csv")

@@ -23,10 +23,9 @@ class Scoring:
     def of(cls, store: Store) -> "Scoring":
         """By default, every estimated parameter that has a true value."""
         spec = store.definition.spec
-        estimated = store.quantities[len(store.attributes["states"]) :]
         forces = [] if spec.restoring_force is None else spec.restoring_force.scored
         parameters = list(
-            dict.fromkeys(spec.score.parameters or forces or [name for name in estimated if name in spec.truth])
+            dict.fromkeys(spec.score.parameters or forces or [name for name in store.parameters if name in spec.truth])
         )
         return cls(
             store.definition,

@@ -56,9 +56,8 @@ def _filter_table(summary: Summary) -> pd.DataFrame:
 
 def _estimate_table(summary: Summary) -> pd.DataFrame:
     """For a study of one cell: the parameters, or the states if it estimates none."""
-    spec, states = summary.store.definition.spec, summary.store.attributes["states"]
-    parameters = summary.store.quantities[len(states) :]
-    table = pd.DataFrame({"quantity": parameters or states})
+    spec, parameters = summary.store.definition.spec, summary.store.parameters
+    table = pd.DataFrame({"quantity": parameters or summary.store.quantities})
     if spec.truth.keys() & parameters:
         table["truth"] = [number(spec.truth.get(name, math.nan)) for name in parameters]
     for index, filter_name in enumerate(summary.filters):
@@ -86,7 +85,7 @@ def tables(summary: Summary) -> list[tuple[str, pd.DataFrame]]:
     """Each with its caption."""
     scored = f"The error is the {summary.scoring.label}" if summary.scoring.parameters else "Runs"
     found = [(scored + (", all cells pooled" if summary.sweep.size > 1 else ""), _filter_table(summary))]
-    if "synchronised" in summary.store.variable_names:
+    if summary.store.has_forces:
         found += _mode_tables(summary)
     elif summary.sweep.size == 1:
         averaged = (

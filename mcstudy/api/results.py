@@ -54,7 +54,7 @@ class Results:
     ) -> ForceTables:
         """One run's restoring forces. `at` gives its value on sweep axes. The first filter and values are default."""
         definition = self._store.definition
-        if "synchronised" not in self._store.variable_names:
+        if not self._store.has_forces:
             raise StudyError("this study fits no restoring forces")
         places = {
             key: str(values[0])

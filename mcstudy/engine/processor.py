@@ -1,9 +1,15 @@
 """What this machine's processor offers."""
 
 import importlib
+import math
 import os
 import platform
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
+
+_CGROUP = Path("/sys/fs/cgroup")
+_QUOTA_FILES = (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"])  # of version 2, and of version 1
 
 
 @cache
@@ -14,7 +20,13 @@ def features() -> frozenset[str]:
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that this process may use. A container often sees many more than its quota."""
+    visible = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    for files in _QUOTA_FILES:
+        with suppress(OSError, ValueError):
+            quota, period = map(int, " ".join((_CGROUP / name).read_text() for name in files).split())
+            return min(visible, math.ceil(quota / period)) if quota > 0 else visible
+    return visible
 
 
 def is_x86() -> bool:

@@ -16,8 +16,8 @@ class Program:
     switches: tuple[str, ...]  # the conditions that make up a branch, in words
     logged: tuple[str, ...]  # the estimated parameters that are carried as their logarithms
     bend_terms: int  # for each input, in each row of the signals
-    keeps_root: bool  # whether its tables have room for a square-root filter's factor
-    precision: str
+    keeps_root: bool  # whether its tables have room for the factor of the square-root form
+    precision: str  # "float64" or "float32"
     most_stacked: int  # samples in an update of the look-ahead filter
     freezes: bool  # whether a rule governs any estimated parameter
     operations: int  # a rough count for one evaluation of the rates

@@ -9,12 +9,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import dask.config
-import dask.system
 import distributed
 import numpy as np
 from numpy.typing import NDArray
 
-from mcstudy.engine import backends, cuda
+from mcstudy.engine import backends, cuda, processor
 from mcstudy.errors import RunError, StudyError, count
 from mcstudy.scheduling import plan
 from mcstudy.scheduling.dispatch import Dispatcher
@@ -59,9 +58,9 @@ def local_cluster(backend: str, workers: int | None) -> Iterator[Cluster]:
     elif workers is not None:
         environments, size = [{}] * workers, count(workers, "worker")
     else:
-        environments, size = [], count(dask.system.CPU_COUNT, "thread")
+        environments, size = [], count(processor.cores(), "thread")
 
-    own_worker = {"cls": distributed.Worker, "options": {"nthreads": dask.system.CPU_COUNT, **WORKER_OPTIONS}}
+    own_worker = {"cls": distributed.Worker, "options": {"nthreads": processor.cores(), **WORKER_OPTIONS}}
     options = {"host": LOOPBACK, "port": 0, "dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(DASK_CONFIG))

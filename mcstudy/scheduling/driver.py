@@ -49,6 +49,7 @@ def run_study(
     folder.check_free([SUMMARY_NAME, REPORT_NAME])
     is_new, total = options.overwrite or not folder.store.exists(), study.definition.runs
 
+    began = time.perf_counter()
     with ExitStack() as stack:
         if is_new and isinstance(connection, Threads):
             stack.enter_context(connection).start(plan.chunking(study, "cpu", options.chunk_size))
@@ -68,12 +69,12 @@ def run_study(
         if len(store.attributes["computed_with"]) > 1:
             observer.note(f"the last bits may differ between {' and '.join(store.attributes['computed_with'])}")
 
-        began, done = time.perf_counter(), total - remaining.runs
+        done = total - remaining.runs
         observer.progress(done, total)
         for indices in workers.fill(study, store, remaining.chunks, observer.note):
             done += len(study.definition.spec.filters) * sum(store.chunking[index].size for index in indices)
             observer.progress(done, total)
-        seconds = time.perf_counter() - (workers.began if isinstance(workers, Threads) else began)
+        seconds = time.perf_counter() - began
     store.remove_unfinished_files()
     observer.note(f"computed in {seconds:.1f} s")
     return store

@@ -1,7 +1,6 @@
 """Plain threads for a short study, which would spend much of its time starting dask."""
 
 import threading
-import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TYPE_CHECKING, Self
@@ -26,7 +25,6 @@ class Threads:
 
     def __init__(self, study: Study, meanwhile: Callable[[], object]) -> None:
         self.hardware, self.size = cpu.describe(), count(processor.cores(), "thread")
-        self.began = time.perf_counter()
         self._study, self._meanwhile = study, meanwhile
         self._pool = ThreadPoolExecutor(processor.cores())
         self._started: dict[int, Future[list[Arrays]]] = {}
@@ -41,6 +39,7 @@ class Threads:
         self._caller_idle.set()
 
     def start(self, chunking: Chunking, indices: Iterable[int] | None = None) -> None:
+        """By default all chunks. Those that have been started go on."""
         if not self._started and processor.cores() > 1:
             self._pool.submit(self._caller_idle.wait)
         for index in range(len(chunking)) if indices is None else indices:
@@ -50,7 +49,7 @@ class Threads:
     def fill(
         self, study: Study, store: "Store", missing: NDArray[np.bool_], note: Callable[[str], None]
     ) -> Iterator[list[int]]:
-        """Gives each chunk's index as it reaches the store."""
+        """As `Cluster.fill`: gives each chunk's index as it reaches the store."""
         self.start(store.chunking, np.flatnonzero(missing).tolist())
         self._meanwhile()
         self._caller_idle.set()

@@ -58,6 +58,16 @@ class Store:
     def quantities(self) -> list[str]:
         return [str(name) for name in self.coordinate("quantity")]
 
+    @property
+    def parameters(self) -> list[str]:
+        """The estimated ones, which follow the states among the quantities."""
+        return self.quantities[len(self.attributes["states"]) :]
+
+    @property
+    def has_forces(self) -> bool:
+        """Whether its runs fitted restoring forces."""
+        return "synchronised" in self._variables
+
     @cached_property
     def _variables(self) -> dict[str, Any]:
         """The results, status last."""

@@ -19,7 +19,7 @@ def plots(summary: Summary) -> Iterator[Plot]:
         yield from curves.curves(summary, axes[0])
     elif not summary.scoring.parameters and summary.store.definition.spec.restoring_force is None:
         yield estimates.estimates(summary)
-    if "synchronised" in summary.store.variable_names:
+    if summary.store.has_forces:
         yield from forces.force_plots(summary)
     if summary.pass_errors:
         yield passes.pass_errors(summary)

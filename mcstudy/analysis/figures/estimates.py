@@ -7,9 +7,8 @@ from mcstudy.analysis.summary import Summary
 
 
 def estimates(summary: Summary) -> style.Plot:
-    spec, states = summary.store.definition.spec, summary.store.attributes["states"]
-    parameters = summary.store.quantities[len(states) :]
-    names = parameters or states
+    spec, parameters = summary.store.definition.spec, summary.store.parameters
+    names = parameters or summary.store.quantities
     figure, panels = style.panels(summary.title, len(names))
     for name, axes in zip(names, panels, strict=True):
         mean, std = (summary.grid(f"{column}.{name}").ravel() for column in ("mean", "mean_std"))

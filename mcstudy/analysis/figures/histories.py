@@ -43,7 +43,7 @@ def _read(store: Store, cell: int) -> Floats | None:
 
 def _plot(summary: Summary, cell: int, estimates: Floats, name: str) -> style.Plot:
     store, truth = summary.store, summary.store.definition.spec_at(cell).truth
-    parameters, times = store.quantities[len(store.attributes["states"]) :], store.coordinate("time")
+    parameters, times = store.parameters, store.coordinate("time")
     settings = ", ".join(summary.sweep.describe(cell))
     figure, panels = style.panels(
         f"{summary.title}: {settings}" if settings else summary.title, len(parameters or store.quantities)
