@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from mcstudy.engine import cpu, processor
+from mcstudy.engine import backends, cpu, processor
 from mcstudy.errors import count
 from mcstudy.scheduling.compute import compute_chunks
-from mcstudy.store.chunks import Arrays, Chunking
+from mcstudy.store.chunks import Arrays, Chunk, Chunking
 from mcstudy.study.study import Study
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ class Threads:
         self.hardware, self.size = cpu.describe(), count(processor.cores(), "thread")
         self._study, self._meanwhile = study, meanwhile
         self._pool = ThreadPoolExecutor(processor.cores())
-        self._started: dict[int, Future[list[Arrays]]] = {}
+        self._started: dict[int, Future[Arrays]] = {}
         # The caller has seconds of imports ahead of it, so one core is left to it until then.
         self._caller_idle = threading.Event()
 
@@ -44,7 +44,7 @@ class Threads:
             self._pool.submit(self._caller_idle.wait)
         for index in range(len(chunking)) if indices is None else indices:
             if index not in self._started:
-                self._started[index] = self._pool.submit(compute_chunks, self._study, cpu, [chunking[index]])
+                self._started[index] = self._pool.submit(self._compute, chunking[index])
 
     def fill(
         self, study: Study, store: "Store", missing: NDArray[np.bool_], note: Callable[[str], None]
@@ -54,5 +54,10 @@ class Threads:
         self._meanwhile()
         self._caller_idle.set()
         for index in list(self._started):
-            store.write(store.chunking[index], *self._started.pop(index).result())
+            store.write(store.chunking[index], self._started.pop(index).result())
             yield [index]
+
+    def _compute(self, chunk: Chunk) -> Arrays:
+        # Late chunks spread over all cores, so that none stands idle while the last one ends.
+        backend = backends.whole_machine("cpu") if self._caller_idle.is_set() else cpu
+        return compute_chunks(self._study, backend, [chunk])[0]
