@@ -98,10 +98,11 @@ def race(label: str, case: Case, filter_name: str) -> None:
             each.take_turn()
 
     print(f"\n{label}, {len(case.prior.mean)} quantities, {filter_name.upper()}")
-    print(f"{'':12}{'us a step':>10}{'ratio':>9}{'batch':>7}{'compiling':>11}{'difference':>12}")
+    width = max(len(each.name) for each in field) + 2
+    print(f"{'':{width}}{'us a step':>10}{'ratio':>9}{'batch':>7}{'compiling':>11}{'difference':>12}")
     for each in field:
         timing = f"{each.best / case.batch.samples * 1e6:10.4g}{each.best / ours.best:9,.1f}"
-        print(f"{each.name:12}{timing}{each.runs:7}{each.compiling:9.1f} s{difference(case, ours, each):12.0e}")
+        print(f"{each.name:{width}}{timing}{each.runs:7}{each.compiling:9.1f} s{difference(case, ours, each):12.0e}")
     operations = arithmetic.operations(filter_name, case.batch, case.prior)
     rate = operations * case.batch.samples / ours.best
     print(f"{operations:,.0f} operations a step: {rate / peak:.0%} of the peak of {peak / 1e9:.0f} GFLOP/s", flush=True)

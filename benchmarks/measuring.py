@@ -15,7 +15,7 @@ import psutil
 @dataclass(frozen=True)
 class Measurement:
     seconds: float
-    computing: float  # seconds from the workers' start to the last task's end, as the command reports them
+    computing: float  # seconds from the first task to the last, as the command reports them
     megabytes: float  # the peak of the resident memory of the command and its children together
 
 

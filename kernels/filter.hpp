@@ -15,7 +15,7 @@ struct PlainFilter {
   static INLINE Masks<M::quantities> frozen(const Belief<M>&) { return {}; }
 
   // By how much it magnifies the rounding of the model's results (resolution.hpp).
-  static INLINE Real rounding_gain(const Tuning<M>&) { return {}; }
+  static INLINE Real rounding_gain(const Tuning<M>&) { return real(0); }
 
   // Called last in each sample, once the parameters are final.
   static INLINE void settle(Belief<M>&) {}

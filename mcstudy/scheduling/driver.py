@@ -49,9 +49,11 @@ def run_study(
     folder.check_free([SUMMARY_NAME, REPORT_NAME])
     is_new, total = options.overwrite or not folder.store.exists(), study.definition.runs
 
-    began = time.perf_counter()
     with ExitStack() as stack:
+        began = None
         if is_new and isinstance(connection, Threads):
+            # A head start on the imports below.
+            began = time.perf_counter()
             stack.enter_context(connection).start(plan.chunking(study, "cpu", options.chunk_size))
         from mcstudy.scheduling import opening
         from mcstudy.store.store import Store
@@ -69,7 +71,7 @@ def run_study(
         if len(store.attributes["computed_with"]) > 1:
             observer.note(f"the last bits may differ between {' and '.join(store.attributes['computed_with'])}")
 
-        done = total - remaining.runs
+        began, done = began or time.perf_counter(), total - remaining.runs
         observer.progress(done, total)
         for indices in workers.fill(study, store, remaining.chunks, observer.note):
             done += len(study.definition.spec.filters) * sum(store.chunking[index].size for index in indices)

@@ -52,12 +52,13 @@ def fresh_kernels():
 
 @pytest.mark.skipif(not shutil.which("g++"), reason="needs g++")
 @pytest.mark.slow
-def test_cxx_chooses_another_compiler(monkeypatch, fresh_kernels):
-    study = build(short_bouc_wen(filters=["dekf", "dukf"]))
+@pytest.mark.parametrize(("precision", "tolerance"), [("float64", 1e-6), ("float32", 1e-3)])
+def test_cxx_chooses_another_compiler(precision, tolerance, monkeypatch, fresh_kernels):
+    study = build(short_bouc_wen(filters=["dekf", "dukf"], time__duration=1, filter__precision=precision))
     bundled = results(study)
     monkeypatch.setenv("CXX", "g++")
     cpu._kernel.cache_clear()
-    assert results(study)["estimate"] == pytest.approx(bundled["estimate"], rel=1e-6)
+    assert results(study)["estimate"] == pytest.approx(bundled["estimate"], rel=tolerance)
 
 
 @pytest.mark.skipif(not {"AVX2", "FMA3"} <= processor.features(), reason="needs AVX2")
@@ -70,7 +71,9 @@ def test_the_avx2_build_gives_the_same_bits(monkeypatch, fresh_kernels):
 
 
 @pytest.mark.slow
-def test_the_kernels_compile_for_neon(filter_name):
-    source = sources.filter_source(build(short_bouc_wen()).program_at(), filter_name, "cpu", lanes=4)
+@pytest.mark.parametrize(("precision", "lanes"), [("float64", 4), ("float32", 8)])
+def test_the_kernels_compile_for_neon(filter_name, precision, lanes):
+    program = build(short_bouc_wen(filter__precision=precision)).program_at()
+    source = sources.filter_source(program, filter_name, "cpu", lanes)
     library = compiler.build(source, ("-target", "aarch64-linux-gnu", "-mcpu=neoverse_n1")).read_bytes()
     assert int.from_bytes(library[18:20], "little") == 183  # the ELF code of AArch64
