@@ -62,6 +62,7 @@ def test_cxx_chooses_another_compiler(precision, tolerance, monkeypatch, fresh_k
 
 
 @pytest.mark.skipif(not {"AVX2", "FMA3"} <= processor.features(), reason="needs AVX2")
+@pytest.mark.slow
 def test_the_avx2_build_gives_the_same_bits(monkeypatch, fresh_kernels):
     study = build(short_bouc_wen(filters=["dekf", "dukf"]))
     native, load = results(study), compiler.load_library

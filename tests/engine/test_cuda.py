@@ -7,7 +7,7 @@ from benchmarks import nvrtc
 from mcstudy.engine import backends, cuda, sources
 from mcstudy.errors import StudyError
 from tests.conftest import HAS_GPU
-from tests.support.studies import assert_identical, build, chain, changed, results, short_bouc_wen
+from tests.support.studies import assert_identical, build, chain, changed, decay, results, short_bouc_wen
 
 
 def compiled(study, filter_name, architecture="sm_80"):
@@ -41,6 +41,8 @@ RESETS = {
     "time": {"dt": 0.02, "duration": 2},
     "realizations": 3,
 }
+# The quickest to compile that has four different filters.
+SWITCHED_DECAY = decay(model__identifiable={"a": "x > 0.5"})
 STUDIES = {
     "bouc_wen": short_bouc_wen(realizations=70),
     "every function": EVERY_FUNCTION,
@@ -52,7 +54,8 @@ STUDIES = {
 @pytest.mark.parametrize(
     ("study", "architecture"),
     [
-        ("bouc_wen", "sm_80"),
+        ("decay", "sm_80"),
+        pytest.param("bouc_wen", "sm_80", marks=pytest.mark.slow),
         pytest.param("bouc_wen", "sm_90", marks=pytest.mark.slow),
         pytest.param("every function", "sm_80", marks=pytest.mark.slow),
         pytest.param("constraints", "sm_80", marks=pytest.mark.slow),
@@ -60,7 +63,7 @@ STUDIES = {
     ],
 )
 def test_nvrtc_compiles_every_filter_to_cubin(study, architecture, filter_name):
-    cubin = compiled(build(STUDIES[study]), filter_name, architecture).cubin
+    cubin = compiled(build((STUDIES | {"decay": SWITCHED_DECAY})[study]), filter_name, architecture).cubin
     assert cubin.startswith(b"\x7fELF")
     assert b".text.advance" in cubin
 

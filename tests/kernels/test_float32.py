@@ -68,6 +68,7 @@ def test_units_do_not_matter_even_where_squares_would_underflow():
     np.testing.assert_allclose(small_std, std, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_run_has_the_same_bits_alone_and_on_the_gpu(gpu):
     together = results(single(IMPACT, filters=["dekf", "dukf"]))
     alone = single(IMPACT, filters=["dekf", "dukf"], realizations=1)

@@ -120,7 +120,11 @@ def test_a_limit_may_be_one_sided_and_curved_and_may_steer_other_states(filter_n
 
 
 @pytest.mark.parametrize(
-    "table", [chain(["elastoplastic"], sensors=["x_1", "a_1"]), shipped("impact", sweep={}, time__duration=3)]
+    "table",
+    [
+        pytest.param(chain(["elastoplastic"], sensors=["x_1", "a_1"]), marks=pytest.mark.slow),
+        shipped("impact", sweep={}, time__duration=3),
+    ],
 )
 def test_a_runs_events_do_not_depend_on_its_neighbours(table):
     together = results(build(changed(table, realizations=11, history={})))

@@ -33,6 +33,7 @@ def test_a_worker_is_killed(long_study, tmp_path):
     assert files_in(tmp_path) == long_study.files
 
 
+@pytest.mark.slow
 def test_the_only_worker_dies_holding_a_result_and_is_replaced(long_study, tmp_path, monkeypatch):
     fetch = Dispatcher._fetch
 
@@ -70,7 +71,11 @@ def test_the_driver_is_killed_again_and_again(long_study, tmp_path):
 
 @pytest.mark.parametrize(
     ("python", "options"),
-    [(("-m", "mcstudy"), []), (ON_DASK, []), pytest.param(ON_DASK, ["--workers", 2], marks=pytest.mark.slow)],
+    [
+        (("-m", "mcstudy"), []),
+        pytest.param(ON_DASK, [], marks=pytest.mark.slow),
+        pytest.param(ON_DASK, ["--workers", 2], marks=pytest.mark.slow),
+    ],
     ids=["plain threads", "dask threads", "processes"],
 )
 def test_ctrl_c_says_how_to_resume_and_only_missing_chunks_run(long_study, tmp_path, python, options):
