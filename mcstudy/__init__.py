@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from mcstudy.model.description import Model
     from mcstudy.restoring_force.tables import ForceTables
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Filtered",
     "ForceTables",
