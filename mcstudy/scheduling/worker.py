@@ -33,7 +33,8 @@ def _exit_with_driver() -> None:
 
 
 async def _serve(address: str) -> None:
-    async with distributed.Worker(address, nthreads=1, **WORKER_OPTIONS) as worker:
+    threads = int(os.environ.get("MCSTUDY_WORKER_THREADS", "1"))
+    async with distributed.Worker(address, nthreads=threads, **WORKER_OPTIONS) as worker:
         await worker.finished()
 
 
