@@ -13,10 +13,10 @@ struct FlushToZero {
 #endif
 };
 
-extern "C" __attribute__((visibility("default"))) void advance(
-    const double* settings, double* progress, const double* signals, const mcstudy::Index* signal_start,
-    const mcstudy::Word* seed, const mcstudy::Word* realization, double* trace, mcstudy::Index runs, int samples,
-    int first_traced, int first_sample, int end_sample, int substeps, double dt) {
+EXPORTED void advance(const double* settings, double* progress, const double* signals,
+                      const mcstudy::Index* signal_start, const mcstudy::Word* seed, const mcstudy::Word* realization,
+                      double* trace, mcstudy::Index runs, int samples, int first_traced, int first_sample,
+                      int end_sample, int substeps, double dt) {
   using namespace mcstudy;
   const Launch launch = {settings, progress, signals,      signal_start, seed,       realization, trace,
                          runs,     samples,  first_traced, first_sample, end_sample, substeps,    dt};

@@ -6,9 +6,8 @@
 
 // `start` is the first point, `inputs` has a row per sample of the inputs and then any bends, and `response` receives a
 // row per sample of the states and then the outputs.
-extern "C" __attribute__((visibility("default"))) void simulate(const double* start, const double* inputs,
-                                                                double* response, int samples, int substeps,
-                                                                double dt) {
+EXPORTED void simulate(const double* start, const double* inputs, double* response, int samples, int substeps,
+                       double dt) {
   using namespace mcstudy;
   using M = Model;
   static_assert(lanes == 1);

@@ -18,6 +18,13 @@
 #define OUT_OF_LINE __attribute__((noinline))
 #endif
 
+// A function that Python calls through ctypes.
+#ifdef _WIN32
+#define EXPORTED extern "C" __declspec(dllexport)
+#else
+#define EXPORTED extern "C" __attribute__((visibility("default")))
+#endif
+
 #if defined(__clang__) || defined(__CUDACC__)
 #define ALWAYS_UNROLL _Pragma("unroll")
 #define KEEP_LOOP _Pragma("unroll 1")

@@ -1,50 +1,51 @@
-"""Compiles C++ for this processor into a shared library, through a cache on disk."""
+"""Compiles C++ into a shared library, through a cache on disk that any number of processes may share."""
 
 import ctypes
 import hashlib
-import importlib.metadata
 import os
-import shlex
-import subprocess
-import sys
 import tempfile
 import threading
 from collections import defaultdict
-from functools import cache
+from contextlib import suppress
 from pathlib import Path
 
 import platformdirs
 
-from mcstudy.engine import processor
+from mcstudy.engine import processor, toolchains
 from mcstudy.errors import RunError
-
-# With contraction "on" only the source decides which products are fused into sums. With "fast" the optimiser
-# does, and differently in each copy of a loop, so a run's last bits could depend on its neighbours.
-_FLAGS = ("-std=c++17", "-O3", "-shared", "-fPIC", "-fno-math-errno", "-ffp-contract=on", "-fno-exceptions", "-w")
+from mcstudy.portable import disk, shell
 
 _building: defaultdict[str, threading.Lock] = defaultdict(threading.Lock)
 
 
 def cache_folder() -> Path:
-    return Path(os.environ.get("MCSTUDY_CACHE") or platformdirs.user_cache_path("mcstudy"))
+    return Path(os.environ.get("MCSTUDY_CACHE") or platformdirs.user_cache_path("mcstudy", appauthor=False))
 
 
 def load_library(source: str, target_flags: tuple[str, ...] | None = None) -> ctypes.CDLL:
     """The library that `source` compiles to. `target_flags` name a processor other than this one."""
-    return ctypes.CDLL(str(build(source, target_flags)))
+    library = build(source, target_flags).absolute()
+    try:
+        return disk.patiently(lambda: ctypes.CDLL(str(library)), library)
+    except OSError as error:
+        raise RunError(
+            f"cannot load a compiled kernel: {error}; if programs may not run from {library.parent}, "
+            "set MCSTUDY_CACHE to a folder where they may"
+        ) from None
 
 
 def build(source: str, target_flags: tuple[str, ...] | None = None) -> Path:
-    compiler, flags, version = toolchain(target_flags)
-    key = hashlib.sha256("\0".join([source, version, processor.identity(), *flags]).encode()).hexdigest()[:32]
-    library = cache_folder() / f"{key}.so"
+    tools = toolchains.choose(target_flags)
+    described = [source, tools.runtime, tools.version, processor.identity(), *tools.flags]
+    key = hashlib.sha256("\0".join(described).encode()).hexdigest()[:32]
+    library = cache_folder() / f"{key}{tools.suffix}"
     with _building[key]:
         if not _is_whole(library):
             try:
-                _compile([*compiler, *flags], source, library)
+                _compile(tools, source, library)
             except OSError as error:
                 raise RunError(
-                    f"cannot write the compile cache {library.parent}: {error.strerror}; "
+                    f"cannot write the compile cache {library.parent}: {error.strerror or error}; "
                     "set MCSTUDY_CACHE to a writable folder"
                 ) from None
     return library
@@ -52,31 +53,8 @@ def build(source: str, target_flags: tuple[str, ...] | None = None) -> Path:
 
 def toolchain(target_flags: tuple[str, ...] | None = None) -> tuple[tuple[str, ...], tuple[str, ...], str]:
     """The compiler's command, its flags and its version."""
-    compiler, version = _compiler(os.environ.get("CXX", "").strip())
-    return compiler, _FLAGS + _platform_flags(compiler[-2:] == ("ziglang", "c++"), target_flags), version
-
-
-def _platform_flags(bundled: bool, target_flags: tuple[str, ...] | None) -> tuple[str, ...]:
-    if target_flags is None:
-        target_flags = ("-march=native",) if processor.is_x86() and not bundled else ("-mcpu=native",)
-        if "AVX512F" in processor.features():
-            # Compilers otherwise keep to half of each register on many Intel processors.
-            target_flags += ("-mprefer-vector-width=512",)
-    # zig would first build a C++ library that no kernel uses.
-    return target_flags + (("-nostdlib", "-g0") if bundled else ())
-
-
-@cache
-def _compiler(override: str) -> tuple[tuple[str, ...], str]:
-    """The command that starts the compiler, and a text that changes with its version."""
-    if not override:
-        return (sys.executable, "-m", "ziglang", "c++"), f"ziglang {importlib.metadata.version('ziglang')}"
-    try:
-        command = tuple(shlex.split(override))
-        version = subprocess.run([*command, "--version"], capture_output=True, text=True, check=True).stdout
-    except (OSError, ValueError, subprocess.CalledProcessError):
-        raise RunError(f"CXX is {override!r}, which does not run; unset it to use the bundled compiler") from None
-    return command, f"{override} {version}"
+    tools = toolchains.choose(target_flags)
+    return tools.command, tools.flags, tools.version
 
 
 def _seal(library: Path, content: bytes) -> Path:
@@ -92,14 +70,36 @@ def _is_whole(library: Path) -> bool:
         return False
 
 
-def _compile(command: list[str], source: str, library: Path) -> None:
+def _compile(tools: toolchains.Toolchain, source: str, library: Path) -> None:
     library.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=library.parent) as scratch:
-        code, built = Path(scratch, "kernel.cpp"), Path(scratch, "kernel.so")
-        code.write_text(source, encoding="utf-8")
-        environment = os.environ | {"ZIG_GLOBAL_CACHE_DIR": scratch, "ZIG_LOCAL_CACHE_DIR": scratch}
-        done = subprocess.run([*command, code, "-o", built], capture_output=True, text=True, env=environment)
-        if done.returncode != 0:
-            raise RunError(f"the kernel did not compile with {shlex.join(command)}:\n{done.stderr[:4000]}")
-        _seal(library, built.read_bytes()).touch()
+    scratch = Path(tempfile.mkdtemp(dir=library.parent))
+    try:
+        texts = {
+            scratch / name: text for name, text in (("kernel.cpp", source), ("runtime.cpp", tools.runtime)) if text
+        }
+        for file, text in texts.items():
+            file.write_bytes(text.encode())
+        command, built = [*tools.command, *tools.flags], scratch / f"kernel{tools.suffix}"
+        environment = os.environ | {"ZIG_GLOBAL_CACHE_DIR": str(scratch), "ZIG_LOCAL_CACHE_DIR": str(scratch)}
+        compiled, messages = toolchains.run([*command, *texts, "-o", built], environment)
+        if not compiled:
+            raise RunError(f"the kernel did not compile with {shell.join(command)}:\n{messages[:4000]}")
+        disk.patiently(lambda: _install(built, library), library)
+    finally:
+        with suppress(OSError):
+            disk.remove(scratch)
+
+
+def _install(built: Path, library: Path) -> None:
+    _seal(library, built.read_bytes()).touch()
+    try:
+        built.replace(library)
+    except PermissionError:
+        # Windows cannot replace a library that is loaded. Most likely another process has just built the same one.
+        if _is_whole(library):
+            return
+        if not library.exists():
+            raise
+        # Or the cache was emptied of all else while it was loaded. It can still be moved aside.
+        library.replace(library.with_suffix(f".{os.urandom(8).hex()}.old"))
         built.replace(library)

@@ -4,6 +4,7 @@ import importlib
 import math
 import os
 import platform
+import sysconfig
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -24,13 +25,14 @@ def cores() -> int:
     visible = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     for files in _QUOTA_FILES:
         with suppress(OSError, ValueError):
-            quota, period = map(int, " ".join((_CGROUP / name).read_text() for name in files).split())
+            quota, period = map(int, " ".join((_CGROUP / name).read_text("ascii") for name in files).split())
             return min(visible, math.ceil(quota / period)) if quota > 0 else visible
     return visible
 
 
 def is_x86() -> bool:
-    return platform.machine().lower() in ("x86_64", "amd64")
+    # Windows on ARM also runs an x86 Python, to which `platform` reports the real processor.
+    return sysconfig.get_platform() == "win-amd64" or platform.machine().lower() in ("x86_64", "amd64")
 
 
 def vector_unit() -> tuple[str, int]:
