@@ -9,6 +9,7 @@ import sys
 from collections.abc import Mapping, Sequence
 
 from mcstudy.errors import RunError
+from mcstudy.portable import children
 
 _RESTARTS = 3
 
@@ -24,7 +25,7 @@ class WorkerProcesses:
         for index, process in enumerate(self._processes):
             if process.poll() is not None and self._restarts[index] < _RESTARTS:
                 self._restarts[index] += 1
-                self._stop(process)
+                children.stop(process)
                 self._processes[index] = self._start(self._environments[index])
         if all(process.poll() is not None for process in self._processes) and min(self._restarts) == _RESTARTS:
             raise RunError(f"the workers keep dying, the last with exit status {self._processes[-1].returncode}")
@@ -34,20 +35,10 @@ class WorkerProcesses:
 
     def close(self) -> None:
         for process in self._processes:
-            self._stop(process)
+            children.stop(process)
 
     def _start(self, extra: Mapping[str, str]) -> subprocess.Popen[bytes]:
         # The worker finds modules where this process does. It needs no threads for linear algebra.
         shared = {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
-        return subprocess.Popen(
-            [sys.executable, "-P", "-m", "mcstudy.scheduling.worker", self._address],
-            stdin=subprocess.PIPE,
-            env={**os.environ, **shared, **extra},
-            # Ctrl-C is for the driver alone to answer.
-            start_new_session=True,
-        )
-
-    @staticmethod
-    def _stop(process: subprocess.Popen[bytes]) -> None:
-        process.kill()
-        process.communicate()
+        command = [sys.executable, "-P", "-m", "mcstudy.scheduling.worker", self._address]
+        return children.start(command, {**os.environ, **shared, **extra})

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from mcstudy.engine import backends, cpu, processor
 from mcstudy.errors import count
+from mcstudy.portable import waiting
 from mcstudy.scheduling.compute import compute_chunks
 from mcstudy.store.chunks import Arrays, Chunk, Chunking
 from mcstudy.study.study import Study
@@ -54,7 +55,7 @@ class Threads:
         self._meanwhile()
         self._caller_idle.set()
         for index in list(self._started):
-            store.write(store.chunking[index], self._started.pop(index).result())
+            store.write(store.chunking[index], waiting.result(self._started.pop(index)))
             yield [index]
 
     def _compute(self, chunk: Chunk) -> Arrays:

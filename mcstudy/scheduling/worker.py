@@ -1,4 +1,7 @@
-"""A local worker process: `python -m mcstudy.scheduling.worker ADDRESS`. It lives while its stdin is open."""
+"""A local worker process: `python -m mcstudy.scheduling.worker ADDRESS`.
+
+It lives while its stdin is open, and has MCSTUDY_WORKER_THREADS threads, or else one.
+"""
 
 import asyncio
 import logging
@@ -9,6 +12,8 @@ from typing import Any
 
 import dask.config
 import distributed
+
+from mcstudy.portable import children
 
 LOOPBACK = "127.0.0.1"
 
@@ -28,7 +33,7 @@ WORKER_OPTIONS: dict[str, Any] = {
 
 
 def _exit_with_driver() -> None:
-    os.read(sys.stdin.fileno(), 1)
+    children.wait_for_parent_to_end()
     os._exit(0)
 
 
