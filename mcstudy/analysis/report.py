@@ -62,7 +62,7 @@ def write_report(store: Store, folder: Folder, export: str | None = None) -> tup
                     tables.save(path)
 
     with folder.writing(REPORT_NAME) as path:
-        path.write_text(_page(summary, pictures), encoding="utf-8")
+        path.write_text(_page(summary, pictures), encoding="utf-8", newline="\n")
     return summary, [*names, REPORT_NAME]
 
 

@@ -30,7 +30,7 @@ def replay_run(path: Path, filter_name: str | None, realization: int | None, pla
     folder, stem = Folder(store.path.parent), f"replay-{run.filter_name}-{run.cell}-{run.realization}"
     names = [f"{stem}.csv"]
     with folder.writing(names[0]) as file:
-        replay.table().to_csv(file, index=False)
+        replay.table().to_csv(file, index=False, lineterminator="\n", encoding="utf-8")
     with style.house_style():
         for plot in figures.plots(replay, store.definition.spec.kind(run.filter_name), title):
             names.append(f"{stem}-{plot.name}.png")

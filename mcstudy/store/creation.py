@@ -12,18 +12,33 @@ from numpy.typing import NDArray
 from zarr.codecs import Crc32cCodec, ZstdCodec
 
 from mcstudy.errors import StudyError
+from mcstudy.portable import disk, names
 from mcstudy.store import layout
 from mcstudy.store.store import Store
 from mcstudy.study.study import Study
 
 _COORDINATE_CHUNK = 2**20
+_UNFINISHED = 40  # the most characters that zarr adds to a file's name while it writes it
 
 
 def create(path: Path, study: Study, block: tuple[int, ...], backend: str) -> None:
     """The store appears whole or not at all."""
+    check_names(path, study)
     draft = _draft_of(path)
-    _write_frame(draft, study, block, layout.attributes(study, backend))
-    draft.replace(path)
+    disk.patiently(lambda: _write_frame(draft, study, block, layout.attributes(study, backend)), draft)
+    disk.replace(draft, path)
+
+
+def check_names(path: Path, study: Study) -> None:
+    """Refuses a store that the file system cannot hold. Each variable and each swept key is a folder in it."""
+    sweep = study.definition.sweep
+    names.check_distinct(path.parent, sweep.swept)
+    for key in sweep.swept:
+        names.check_name(key)
+    last = ".".join(map(str, (0, *sweep.shape, study.definition.spec.realizations)))
+    files = [f"{name}/c.{last}{'.0' * len(each.inner)}" for name, each in layout.variables(study).items()]
+    files += [f"{name}/zarr.json" for name in (*layout.coordinates(study), *sweep.swept)]
+    names.check_path(path.parent, spare=len(f"/{_draft_of(path).name}/{max(files, key=len)}") + _UNFINISHED)
 
 
 def refresh(store: Store, study: Study) -> None:
@@ -31,27 +46,27 @@ def refresh(store: Store, study: Study) -> None:
 
     The root's file goes last, and until then readers see the store as it was. If interrupted, it can be run again.
     """
+    check_names(store.path, study)
     draft = _draft_of(store.path)
     attributes = store.attributes | {
         "study": store.attributes["study"] | {"realizations": study.definition.spec.realizations}
     }
-    _write_frame(draft, study, store.chunking.block, attributes, store.variable_names)
+    disk.patiently(lambda: _write_frame(draft, study, store.chunking.block, attributes, store.variable_names), draft)
     files = [file for file in draft.rglob("*") if file.is_file()]
     for file in sorted(files, key=lambda file: file.parent == draft):
         target = store.path / file.relative_to(draft)
         if not target.is_file() or target.read_bytes() != file.read_bytes():
             target.parent.mkdir(parents=True, exist_ok=True)
-            file.replace(target)
-    shutil.rmtree(draft)
+            disk.replace(file, target)
+    disk.remove(draft)
 
 
 def record_backend(store: Store, backend: str) -> None:
     used = store.attributes["computed_with"]
     if layout.computed_with(backend) not in used:
+        change: dict[str, Any] = {"computed_with": [*used, layout.computed_with(backend)]}
         with warnings.catch_warnings(action="ignore"):
-            zarr.open_group(store.path, mode="r+").update_attributes(
-                {"computed_with": [*used, layout.computed_with(backend)]}
-            )
+            disk.patiently(lambda: zarr.open_group(store.path, mode="r+").update_attributes(change), store.path)
 
 
 def _draft_of(path: Path) -> Path:

@@ -2,17 +2,18 @@
 
 import json
 import os
-import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 import filelock
 
 from mcstudy.errors import StudyError
+from mcstudy.portable import disk, names
 
 STORE_NAME, SUMMARY_NAME, REPORT_NAME = "store.zarr", "summary.csv", "report.html"
 _LIST = ".mcstudy-files"
+_LOCK_SECONDS = 0.5  # Windows takes a moment to free the lock of a process that has died
 
 
 class Folder:
@@ -23,10 +24,11 @@ class Folder:
     @contextmanager
     def exclusive(self) -> Iterator[None]:
         """Makes the folder and keeps other runs out of it. The lock dies with the process."""
+        names.check_path(self.path, spare=len(self._draft_of(_LIST).name) + 1)
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             lock = filelock.FileLock(self.path / ".lock")
-            lock.acquire(blocking=False)
+            lock.acquire(timeout=_LOCK_SECONDS)
         except filelock.Timeout:
             raise StudyError(
                 f"another mcstudy is running in {self.path}; wait for it, or choose another --out"
@@ -38,10 +40,12 @@ class Folder:
         finally:
             lock.release()
 
-    def check_free(self, names: Iterable[str]) -> None:
-        ours = self._listed()
-        for name in names:
-            if name not in ours and (self.path / name).exists():
+    def check_free(self, files: Iterable[str]) -> None:
+        ours = set(map(os.path.normcase, self._listed()))
+        for name in files:
+            names.check_name(name)
+            names.check_path(self.path, spare=len(self._draft_of(name).name) + 1)
+            if os.path.normcase(name) not in ours and (self.path / name).exists():
                 raise StudyError(f"{self.path / name} was not written by mcstudy; move it, or choose another --out")
 
     @contextmanager
@@ -55,35 +59,29 @@ class Folder:
 
     def remove_files(self) -> None:
         for name in self._listed():
-            (self.path / name).unlink(missing_ok=True)
+            disk.remove_file(self.path / name)
         self._list([])
 
     def remove_store(self) -> None:
         # Renamed first, so that an interruption never leaves half a store under the real name.
         doomed = self.store.with_name(f".{STORE_NAME}.draft")
-        shutil.rmtree(doomed, ignore_errors=True)
-        self.store.replace(doomed)
-        if doomed.is_symlink():
-            doomed.unlink()
-        else:
-            shutil.rmtree(doomed)
+        disk.remove(doomed)
+        disk.replace(self.store, doomed)
+        disk.remove(doomed)
 
     def _listed(self) -> list[str]:
         try:
-            names = json.loads((self.path / _LIST).read_text(encoding="utf-8"))
-            return [name for name in names if Path(name).name == name]
+            listed = json.loads((self.path / _LIST).read_text(encoding="utf-8"))
+            return [name for name in listed if Path(name).name == name]
         except (OSError, ValueError, TypeError):
             return []
 
-    def _list(self, names: list[str]) -> None:
+    def _list(self, files: list[str]) -> None:
         with self._draft(_LIST) as draft:
-            draft.write_text(json.dumps(sorted(names), indent=0) + "\n", encoding="utf-8")
+            draft.write_text(json.dumps(sorted(files), indent=0) + "\n", encoding="utf-8", newline="\n")
 
-    @contextmanager
-    def _draft(self, name: str) -> Iterator[Path]:
-        draft = self.path / f".draft-{os.getpid()}-{name}"
-        try:
-            yield draft
-            draft.replace(self.path / name)
-        finally:
-            draft.unlink(missing_ok=True)
+    def _draft(self, name: str) -> AbstractContextManager[Path]:
+        return disk.drafting(self.path / name, self._draft_of(name))
+
+    def _draft_of(self, name: str) -> Path:
+        return self.path / f".draft-{os.getpid()}-{name}"

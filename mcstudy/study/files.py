@@ -1,5 +1,6 @@
 """Finding and reading a study file, and changing its keys from the command line."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,8 @@ from mcstudy.resources import STUDIES
 from mcstudy.study import keys
 from mcstudy.study.axes import entries, split
 from mcstudy.text_files import read_text
+
+_BACKSLASHES = "between double quotes a backslash begins an escape, so write a path with / or between single quotes"
 
 
 def shipped() -> dict[str, Path]:
@@ -30,12 +33,24 @@ def locate(study: str) -> Path:
 
 
 def read_table(path: Path) -> dict[str, Any]:
+    text = read_text(path)
     try:
-        return tomllib.loads(read_text(path))
+        return _with_sound_paths(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
-        raise StudyError(f"not valid TOML: {error}") from None
+        line = re.search(r"at line (\d+)", str(error))
+        has_path = line and re.search(r'= *\[? *"[^"]*\\', text.split("\n")[int(line[1]) - 1])
+        raise StudyError(f"not valid TOML: {error}{f'; {_BACKSLASHES}' if has_path else ''}") from None
     except RecursionError:
         raise StudyError("not valid TOML: it is nested too deeply") from None
+
+
+def _with_sound_paths(table: dict[str, Any]) -> dict[str, Any]:
+    r"""A Windows path such as "data\test.csv" is valid TOML, but has a tab in it."""
+    for key, value in keys.flatten(table):
+        for path in value if isinstance(value, list) else [value]:
+            if key.endswith(".file") and isinstance(path, str) and re.search(r"[\b\t\n\f\r]", path):
+                raise StudyError(f"{key}: {path!r} has a control character in it; {_BACKSLASHES}")
+    return table
 
 
 def override(table: dict[str, Any], assignment: str) -> dict[str, Any]:
@@ -43,7 +58,7 @@ def override(table: dict[str, Any], assignment: str) -> dict[str, Any]:
     key, equals, text = (part.strip() for part in assignment.partition("="))
     if not equals or not all(key.split(".")):
         raise StudyError(f"--set {assignment}: write KEY=VALUE, such as noise.output=0.02")
-    return with_setting(table, key, _parse_value(text))
+    return _with_sound_paths(with_setting(table, key, _parse_value(text)))
 
 
 def with_setting(table: dict[str, Any], key: str, value: Any) -> dict[str, Any]:

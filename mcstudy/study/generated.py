@@ -3,7 +3,6 @@
 import hashlib
 import importlib.metadata
 import json
-import os
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import cache
@@ -13,6 +12,7 @@ from typing import Any
 import mcstudy
 from mcstudy.engine.compiler import cache_folder
 from mcstudy.engine.program import Program
+from mcstudy.portable import disk
 from mcstudy.study.definition import Definition
 
 Equations = dict[str, Any]  # the arguments of Model, as text
@@ -42,9 +42,8 @@ def model_of(definition: Definition, cell: int, folder: Path) -> Generated:
     generated = _generate(definition, cell, folder)
     with suppress(OSError):
         file.parent.mkdir(parents=True, exist_ok=True)
-        draft = file.with_suffix(f".{os.urandom(8).hex()}")
-        draft.write_text(json.dumps(asdict(generated)), encoding="ascii")
-        draft.replace(file)
+        with disk.drafting(file) as draft:
+            draft.write_text(json.dumps(asdict(generated)), encoding="ascii")
     return generated
 
 
