@@ -1,4 +1,4 @@
-"""What the commands print. Users' text is never read as markup."""
+"""What the commands print. Users' text is never read as markup, and never fails on a stream's encoding."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from rich import box, progress
 from rich.console import Console
 from rich.status import Status
-from rich.table import Table
+from rich.table import Column, Table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,22 +20,33 @@ def _console(stderr: bool = False) -> Console:
     return console
 
 
-def say(message: str) -> None:
-    _console().print(message, soft_wrap=True)
+def _printable(text: str, console: Console) -> str:
+    """With an escape, such as \\u03c9, for each character that the console's stream would refuse."""
+    try:
+        text.encode(console.encoding, getattr(console.file, "errors", None) or "strict")
+    except UnicodeEncodeError:
+        return text.encode(console.encoding, "backslashreplace").decode(console.encoding)
+    return text
+
+
+def say(message: str, *, stderr: bool = False) -> None:
+    console = _console(stderr)
+    console.print(_printable(message, console), soft_wrap=True)
 
 
 def warn(message: str) -> None:
-    _console(stderr=True).print(f"warning: {message}", soft_wrap=True)
+    say(f"warning: {message}", stderr=True)
 
 
 def show_table(caption: str, frame: "pd.DataFrame") -> None:
+    console = _console()
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for index, heading in enumerate(frame.columns):
-        table.add_column(str(heading), justify="right" if index else "left", overflow="fold")
+        table.add_column(_printable(str(heading), console), justify="right" if index else "left", overflow="fold")
     for row in frame.itertuples(index=False):
-        table.add_row(*map(str, row))
+        table.add_row(*(_printable(str(cell), console) for cell in row))
     say(f"\n{caption}")
-    _console().print(table)
+    console.print(table)
 
 
 class TerminalObserver:
@@ -57,7 +68,14 @@ class TerminalObserver:
 def progress_bar(notes: bool = True) -> Iterator[TerminalObserver]:
     """Shown on a terminal only."""
     console = _console(stderr=True)
-    columns = (progress.BarColumn(), progress.MofNCompleteColumn(), "runs", progress.TimeRemainingColumn())
+    # On a narrow terminal rich would end a column with an ellipsis, which not every encoding has.
+    cropped = Column(no_wrap=True, overflow="crop")
+    columns = (
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(table_column=cropped),
+        progress.TextColumn("runs", table_column=cropped),
+        progress.TimeRemainingColumn(table_column=cropped),
+    )
     on_screen = _console().is_terminal
     with progress.Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=on_screen
@@ -67,4 +85,5 @@ def progress_bar(notes: bool = True) -> Iterator[TerminalObserver]:
 
 def working(what: str) -> Status:
     """A spinner, on a terminal only."""
-    return _console(stderr=True).status(what)
+    console = _console(stderr=True)
+    return console.status(_printable(what, console), spinner="line" if console.options.ascii_only else "dots")

@@ -1,15 +1,15 @@
 """mcstudy new."""
 
-import shlex
 from pathlib import Path
 
-import click
-
+from mcstudy.cli import console
 from mcstudy.errors import StudyError
+from mcstudy.portable import names, shell
 
 
 def write_template(name: str) -> None:
     path = Path(name if name.endswith(".toml") else f"{name}.toml")
+    names.check_path(path)
     try:
         with path.open("xb") as file:
             file.write(Path(__file__).with_name("template.toml").read_bytes())
@@ -17,4 +17,4 @@ def write_template(name: str) -> None:
         raise StudyError(f"{path} exists already; choose another name") from None
     except OSError as error:
         raise StudyError(f"cannot write {path}: {error.strerror}") from None
-    click.echo(f"Wrote {path}. Run it with: mcstudy run {shlex.quote(str(path))}")
+    console.say(f"Wrote {path}. Run it with: {shell.join(['mcstudy', 'run', str(path)])}")

@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 import numpy as np
 
+from mcstudy.cli import console
 from mcstudy.errors import StudyError
 from mcstudy.signals.reading import read_table
 
@@ -39,4 +40,4 @@ def show_signal(file: Path, column: str | None, time: str | None, dt: float | No
         "mean": f"{present.mean():.4g}",
     }
     for name, text in found.items():
-        click.echo(f"{name:8} {text}")
+        console.say(f"{name:8} {text}")
