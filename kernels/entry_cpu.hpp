@@ -10,6 +10,15 @@ struct FlushToZero {
   const unsigned usual = __builtin_ia32_stmxcsr();
   FlushToZero() { __builtin_ia32_ldmxcsr(usual | 0x8040); }
   ~FlushToZero() { __builtin_ia32_ldmxcsr(usual); }
+#elif MCSTUDY_FLOAT32 && defined(__aarch64__)
+  // It is no slower on them, but should give the same results.
+  mcstudy::Word usual;
+  FlushToZero() {
+    asm volatile("mrs %0, fpcr" : "=r"(usual));
+    set(usual | 1 << 24);
+  }
+  ~FlushToZero() { set(usual); }
+  static void set(mcstudy::Word control) { asm volatile("msr fpcr, %0" : : "r"(control) : "memory"); }
 #endif
 };
 
