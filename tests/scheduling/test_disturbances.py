@@ -1,5 +1,6 @@
 """Real processes are killed and interrupted. Each study must end on the very bytes of an undisturbed one."""
 
+import os
 import signal
 
 import psutil
@@ -62,13 +63,14 @@ def test_the_driver_is_killed_again_and_again(long_study, tmp_path):
         wait_until(moment, process)
         workers = workers_of(process)
         process.kill()
-        finish(process, status=-signal.SIGKILL)
+        finish(process, status=1 if os.name == "nt" else -signal.SIGKILL)
         assert_gone(workers)
     mcstudy(*long_study.arguments, tmp_path)
     assert files_in(tmp_path) == long_study.files
     assert (tmp_path / "report.html").exists()
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows sends Ctrl-C only to a whole console")
 @pytest.mark.parametrize(
     ("python", "options"),
     [
@@ -104,10 +106,10 @@ def test_ctrl_c_says_how_to_resume_and_only_missing_chunks_run(long_study, tmp_p
 def test_a_second_process_on_the_same_output_is_refused(long_study, tmp_path):
     process = start(*long_study.arguments, tmp_path)
     wait_until(lambda: finished_chunks(tmp_path) >= 1, process)
-    process.send_signal(signal.SIGSTOP)
+    psutil.Process(process.pid).suspend()
     try:
         assert "another mcstudy is running" in mcstudy(*long_study.arguments, tmp_path, "--overwrite", status=2)
     finally:
-        process.send_signal(signal.SIGCONT)
+        psutil.Process(process.pid).resume()
     finish(process)
     assert files_in(tmp_path) == long_study.files
