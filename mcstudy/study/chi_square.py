@@ -7,6 +7,9 @@ from mcstudy.engine.status import Status
 from mcstudy.study.definition import Definition
 from mcstudy.study.sweep import Cells
 
+# Runs are taken so many at a time that their matrices stay in the processor's cache.
+_PIECE_BYTES = 2**20
+
 
 def chi_square(definition: Definition, cells: Cells, end: Progress) -> Floats:
     """By run: NIS and its degrees of freedom, then NEES and its. NaN for a failed run."""
@@ -22,12 +25,18 @@ def _nees(definition: Definition, cells: Cells, end: Progress) -> tuple[Floats, 
     rows = np.array([program.quantities.index(name) for name in names], np.intp)
     truth = [definition.numbers(f"truth.{name}", cells).astype(float) for name in names]
     truth = [np.log(each) if name in program.logged else each for name, each in zip(names, truth, strict=True)]
-    error = end.mean[rows] - np.reshape(truth, (len(rows), len(cells)))
-    P = end.covariance[packed_places(rows)]
+    error, places = end.mean[rows] - np.reshape(truth, (len(rows), len(cells))), packed_places(rows)
+    sums, size = np.empty((2, len(cells))), max(256, _PIECE_BYTES // (8 * max(1, places.size)))
+    for first in range(0, len(cells), size):
+        piece = slice(first, first + size)
+        sums[:, piece] = _weighted_squares(error[:, piece], end.covariance[:, piece][places])
+    return sums[0], sums[1]
 
-    # Elimination, run by run in step: unlike a library's solver, it lets one singular run pass.
-    total, degrees = np.zeros((2, len(cells)))
-    for i in range(len(rows)):
+
+def _weighted_squares(error: Floats, P: Floats) -> tuple[Floats, Floats]:
+    """By elimination, run by run in step: unlike a library's solver, it lets one singular run pass."""
+    total, degrees = np.zeros((2, error.shape[1]))
+    for i in range(len(error)):
         inverse = np.where(P[i, i] > 0, 1 / P[i, i], 0)
         total, degrees = total + error[i] ** 2 * inverse, degrees + (inverse > 0)
         share = P[i + 1 :, i] * inverse

@@ -10,6 +10,7 @@ from mcstudy.engine.batch import TUNING, Batch, Floats, Progress, Settings
 from mcstudy.engine.passes import Passes
 from mcstudy.engine.program import Program
 from mcstudy.study.definition import Definition
+from mcstudy.study.experiment import shapes_experiment
 from mcstudy.study.guesses import Guesses, rows
 from mcstudy.study.sampling import shapes_grid
 from mcstudy.study.study import Study, is_model_key
@@ -36,21 +37,17 @@ def groups(study: Study, cells: Cells, realizations: Cells, plain: bool = False)
     With `plain`, the parameters are fixed, at values that the caller must fill in.
     """
     definition = study.definition
-    # A launch has one program and one time grid, and an identification one plan.
-    launches = definition.sweep.project(
-        cells,
-        lambda key: key.startswith(("identify.", "filter.initial_state.")) or is_model_key(key) or shapes_grid(key),
-    )
+    launches = definition.sweep.project(cells, _splits_batches)
     data_cells = study.experiment_cells(cells)
     for launch in np.unique(launches):
         members = np.flatnonzero(launches == launch)
         distinct, data_set = np.unique(data_cells[members], return_inverse=True)
-        most = max(1, _SIGNAL_BYTES // study.experiment_at(int(distinct[0])).table.nbytes)
+        most = _most_data_sets(study, int(distinct[0]))
         for first in range(0, len(distinct), most):
             inside = (first <= data_set) & (data_set < first + most)
             runs = members[inside]
             model = study.model_at(int(launch))
-            batch = _batch(
+            batch, prior = _batch_and_prior(
                 study,
                 model.plain if plain else model.program,
                 cells[runs],
@@ -62,18 +59,39 @@ def groups(study: Study, cells: Cells, realizations: Cells, plain: bool = False)
                 definition.numbers(f"filter.{key}", cells[runs]) for key in ("passes", "tolerance")
             )
             passes = Passes(most_passes, tolerance, definition.spec.filter.covariance == "carry")
-            yield Group(runs, cells[runs], batch, Guesses(definition, batch.program, cells[runs]).prior(), passes)
+            yield Group(runs, cells[runs], batch, prior, passes)
 
 
-def _batch(
+def widest_batch(study: Study) -> int:
+    """About the most runs of the study that one batch can hold."""
+    sweep, spec = study.definition.sweep, study.definition.spec
+    apart = len(sweep.distinct(_splits_batches))
+    data_sets = len(sweep.distinct(lambda key: _splits_batches(key) or shapes_experiment(key, spec.measured)))
+    return sweep.size // data_sets * min(data_sets // apart, _most_data_sets(study, 0)) * spec.realizations
+
+
+def _splits_batches(key: str) -> bool:
+    """A batch has one program and one time grid, and an identification one plan."""
+    return key.startswith(("identify.", "filter.initial_state.")) or is_model_key(key) or shapes_grid(key)
+
+
+def _most_data_sets(study: Study, cell: int) -> int:
+    return max(1, _SIGNAL_BYTES // study.experiment_at(cell).table.nbytes)
+
+
+def _batch_and_prior(
     study: Study, program: Program, cells: Cells, realizations: Cells, data_cells: Cells, data_set: Cells
-) -> Batch:
+) -> tuple[Batch, Progress]:
     definition = study.definition
+    # The realizations of a cell start alike, so each stretch of them is worked out once and repeated.
+    firsts = np.flatnonzero(np.diff(cells, prepend=-1))
+    repeats = np.diff(firsts, append=len(cells))
     experiments = [study.experiment_at(cell) for cell in data_cells.tolist()]
-    rms = np.array([experiment.rms for experiment in experiments])[data_set].T
-    return Batch(
+    rms = np.array([experiment.rms for experiment in experiments])[data_set[firsts]].T
+    prior = Guesses(definition, program, cells[firsts]).prior()
+    batch = Batch(
         program,
-        settings_of(definition, program, cells, rms),
+        np.repeat(settings_of(definition, program, cells[firsts], rms), repeats, axis=1),
         signals=np.stack([experiment.table for experiment in experiments]),
         data_set=data_set,
         seed=definition.numbers("seed", cells).astype(np.uint64),
@@ -81,6 +99,7 @@ def _batch(
         dt=experiments[0].grid.dt,
         substeps=int(definition.numbers("time.substeps", cells[:1])[0]),
     )
+    return batch, Progress(program, np.repeat(prior.table, repeats, axis=1))
 
 
 def settings_of(definition: Definition, program: Program, cells: Cells, rms: Floats) -> Floats:
