@@ -17,6 +17,21 @@ class DeviceError(RunError):
     """A GPU cannot do its work, though another might."""
 
 
+class NoGpu(DeviceError):
+    """A GPU was tried, and cannot be given the work. `is_usual` marks a machine with no sign of one."""
+
+    def __init__(self, reason: str, remedy: str, is_usual: bool = False) -> None:
+        super().__init__(reason, remedy, is_usual)
+        self.reason, self.remedy, self.is_usual = reason, remedy, is_usual
+
+    def __str__(self) -> str:
+        return f"{self.reason}; {self.remedy}"
+
+
+class WrongAnswer(NoGpu):
+    """A GPU ran a test, and got it wrong."""
+
+
 @contextmanager
 def naming(source: str) -> Iterator[None]:
     """Says where a StudyError arose."""
@@ -40,3 +55,9 @@ def suggest(name: str, valid: Iterable[str]) -> str:
 def count(number: int, thing: str, things: str | None = None) -> str:
     """Such as "1 chunk" or "2,000 chunks"."""
     return f"{number:,} {thing if number == 1 else things or thing + 's'}"
+
+
+def size_in_words(size: int) -> str:
+    """Such as "1.5 GB", from bytes."""
+    scale, unit = next((each for each in ((1e12, "TB"), (1e9, "GB"), (1e6, "MB")) if size >= each[0]), (1e3, "kB"))
+    return f"{size / scale:,.{int(size < 10 * scale)}f} {unit}"

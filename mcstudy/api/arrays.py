@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mcstudy.engine import backends, smoother
-from mcstudy.engine.batch import Batch, Floats, Progress, natural
+from mcstudy.engine import backends, cost, processor, smoother
+from mcstudy.engine.batch import TUNING, Batch, Floats, Progress, natural
+from mcstudy.engine.cuda.kernels import Kernel
 from mcstudy.engine.history import Recorder
 from mcstudy.errors import StudyError
 from mcstudy.model.description import Model
@@ -153,7 +154,15 @@ def _filtered(
     smooth: bool,
     backend_name: str,
 ) -> Filtered:
-    backend, recorded = backends.whole_machine(backend_name), {}
+    kernels = [Kernel(batch.program, filter_name, records=history)]
+    kernels += [Kernel(*smoother.forward_pass(batch.program, filter_name), trace=2)] * smooth
+    work = batch.program.work_per_step(
+        filter_name, batch.substeps, int(batch.fields.tuning[TUNING.index("window")].max())
+    )
+    seconds = work * batch.samples * batch.runs * cost.SECONDS_PER_OPERATION
+    # A smoother's backward pass is the host's work, and costs more than the filter.
+    gains = not smooth and cost.gains_from_gpu(seconds, batch.runs, processor.cores())
+    backend, recorded = backends.whole_machine(backend_name, gains, kernels), {}
     if smooth:
         mean, variance = smoother.smooth(backend, filter_name, batch, progress, batch.samples)
         recorded = dict(zip(("smoothed", "smoothed_std"), natural(batch.program, mean, np.sqrt(variance)), strict=True))

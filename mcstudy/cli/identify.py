@@ -22,7 +22,7 @@ def identify_study(file: StudyFile, out: Path | None, backend: str) -> None:
     with folder.exclusive():
         folder.check_free(["parameters.csv", "starts.csv", "validation.csv"])
         with console.working("identifying"), naming(file.path.name):
-            found = identify(study, others, backend)
+            found = identify(study, others, backend, console.warn)
         _show(found)
         console.say(f"In {folder.path}: {', '.join(_write(found, folder))}")
 

@@ -18,7 +18,7 @@ def run_and_report(file: StudyFile, out: Path | None, options: dict[str, Any]) -
     folder = Folder(out or Path("results", study.name))
     with folder.exclusive():
         with console.progress_bar() as observer:
-            store = run_study(study, folder, Options(**options), observer, meanwhile=_reporter)
+            store = run_study(study, folder, Options(**options), observer, _reporter, console.warn)
         _reporter()(store)
 
 

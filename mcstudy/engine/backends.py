@@ -1,13 +1,22 @@
-"""The choice between the back ends."""
+"""What a back end does, and the choice between them."""
 
 import math
-from collections.abc import Mapping
+import threading
+import warnings
+from collections.abc import Callable, Collection, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Protocol
+from typing import Protocol, TypeVar
 
-from mcstudy.engine import cpu, cuda, processor
+from mcstudy.engine import cpu, processor
 from mcstudy.engine.batch import Batch, Floats, Progress
-from mcstudy.errors import StudyError
+from mcstudy.engine.cuda import probe
+from mcstudy.engine.cuda.gpu import Gpu
+from mcstudy.engine.cuda.kernels import Kernel
+from mcstudy.errors import NoGpu, StudyError
+
+T = TypeVar("T")
+
+_WORTH_THREADS = 10_000
 
 
 class Backend(Protocol):
@@ -21,19 +30,22 @@ class Backend(Protocol):
         first_sample: int,
         end_sample: int,
         trace: Floats | None = None,
-    ) -> None: ...
+    ) -> None:
+        """Filters the samples from `first_sample` up to `end_sample`, updating `progress` and filling any `trace`."""
+
+    def record(
+        self, filter_name: str, batch: Batch, progress: Progress, first_sample: int, stops: Sequence[int]
+    ) -> Floats:
+        """Filters up to the last stop, and gives `progress.recorded_rows` after each, by stop, row and run."""
+
+    def run_together(self, jobs: Iterable[Callable[[], None]]) -> None:
+        """Does jobs that use this back end, as many at a time as it has room for."""
 
 
-BACKENDS: dict[str, Backend] = {"cpu": cpu, "cuda": cuda}
-
-_WORTH_THREADS = 10_000
-
-
-class _AllCores:
+class AllCores:
     """The CPU back end for work that no dask cluster spreads out."""
 
-    def describe(self) -> str:
-        return cpu.describe()
+    describe, run_together = staticmethod(cpu.describe), staticmethod(cpu.run_together)
 
     def advance(
         self,
@@ -58,32 +70,57 @@ class _AllCores:
         with ThreadPoolExecutor(cores) as pool:
             list(pool.map(advance_part, range(0, batch.runs, share)))
 
-
-def whole_machine(requested: str) -> Backend:
-    """The first GPU, or every core."""
-    return cuda if choose(requested) == "cuda" else _AllCores()
-
-
-def offers() -> dict[str, str]:
-    """This machine's hardware for each back end that it has, and under "no cuda" the reason if it lacks that."""
-    obstacle = cuda.why_unavailable()
-    return {"cpu": cpu.describe(), **({"no cuda": obstacle} if obstacle else {"cuda": cuda.describe()})}
+    def record(
+        self, filter_name: str, batch: Batch, progress: Progress, first_sample: int, stops: Sequence[int]
+    ) -> Floats:
+        return cpu.record(filter_name, batch, progress, first_sample, stops, self.advance)
 
 
-def choose(requested: str) -> str:
-    """Resolves "auto" for this machine, and checks that it has what is asked for."""
-    return "cpu" if requested == "cpu" else choose_among({"this machine": offers()}, requested)
-
-
-def choose_among(machines: Mapping[str, Mapping[str, str]], requested: str) -> str:
-    """A back end that all the machines have, since results differ between back ends in their last bits."""
-    if requested not in ("auto", *BACKENDS):
+def check_name(requested: str) -> None:
+    if requested not in ("auto", "cpu", "cuda"):
         raise StudyError(f"there is no back end {requested!r}; choose from: auto, cpu, cuda")
-    for machine, offer in machines.items():
-        if "cuda" not in offer:
-            if requested == "cuda":
-                raise StudyError(
-                    f"the cuda back end needs a GPU, but on {machine} {offer['no cuda']}; use --backend cpu or auto"
-                )
-            return "cpu"
-    return "cpu" if requested == "cpu" else "cuda"
+
+
+def try_gpu(requested: str, gains: bool, attempt: Callable[[], T], warn: Callable[[str], None]) -> T | None:
+    """What `attempt` sets up, or None if the work is for the CPU. `gains` is whether a GPU would be the quicker."""
+    check_name(requested)
+    if requested == "cpu" or (requested == "auto" and not gains):
+        return None
+    try:
+        return attempt()
+    except NoGpu as obstacle:
+        if requested == "cuda":
+            raise StudyError(f"the cuda back end needs a GPU, but {obstacle}; or use --backend cpu") from None
+        if not obstacle.is_usual:
+            warn(f"running on the CPU, because {obstacle}")
+    return None
+
+
+def whole_machine(
+    requested: str, gains: bool = False, kernels: Collection[Kernel] = (), warn: Callable[[str], None] = warnings.warn
+) -> Backend:
+    """One GPU, or every core."""
+    return try_gpu(requested, gains, lambda: probe.first_usable(kernels), warn) or AllCores()
+
+
+class OwnGpu:
+    """The GPU that the threads of a worker share. It is tried before its first use, whenever the worker joined."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._gpu: Gpu | None = None
+
+    def get(self, kernels: Collection[Kernel] = ()) -> Gpu:
+        """With `kernels` it is tried afresh."""
+        with self._lock:
+            if self._gpu is None or kernels:
+                self._gpu = probe.first_usable(kernels)
+            return self._gpu
+
+    def close(self) -> None:
+        if (gpu := self._gpu) is not None:
+            self._gpu = None
+            gpu.close()
+
+
+own_gpu = OwnGpu()

@@ -167,6 +167,12 @@ class Progress:
         index = np.arange(len(self.program.quantities))
         return index * (index + 3) // 2
 
+    @property
+    def recorded_rows(self) -> NDArray[np.intp]:
+        """Those of the table that a history keeps: the status, the branch, the means and the variances."""
+        rows = replace(self, table=np.arange(len(self.table), dtype=np.float64)[:, None])
+        return np.vstack([rows.status, rows.branch, rows.mean, rows.covariance[self.diagonal]])[:, 0].astype(np.intp)
+
     def full_covariance(self) -> Floats:
         """By run, quantity and quantity."""
         return unpacked(self.covariance.T, len(self.mean))
@@ -174,11 +180,9 @@ class Progress:
     def results(self) -> dict[str, NDArray[Any]]:
         """What is kept of each run, with runs on the first axis. A failed run has no numbers."""
         ok = self.status == Status.OK
-        estimate, std = natural(
-            self.program,
-            np.where(ok, self.mean, np.nan).T,
-            np.sqrt(np.where(ok, self.covariance[self.diagonal], np.nan)).T,
-        )
+        mean, variance = self.mean.copy(), self.covariance[self.diagonal]
+        mean[:, ~ok] = variance[:, ~ok] = np.nan
+        estimate, std = natural(self.program, mean.T, np.sqrt(variance, out=variance).T)
         return {
             "estimate": estimate,
             "std": std,

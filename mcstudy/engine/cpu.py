@@ -3,7 +3,7 @@
 import ctypes
 import itertools
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -12,6 +12,7 @@ from mcstudy.engine import compiler, processor, sources
 from mcstudy.engine.batch import Batch, Floats, Progress
 from mcstudy.engine.program import Program
 from mcstudy.engine.status import Status
+from mcstudy.portable import waiting
 
 _WORTH_REPACKING = 1000  # samples
 
@@ -42,6 +43,28 @@ def advance(
             part = progress.take(alive)
             _launch(filter_name, batch.take(alive), part, first, end)
             progress.table[:, alive] = part.table
+
+
+def record(
+    filter_name: str,
+    batch: Batch,
+    progress: Progress,
+    first_sample: int,
+    stops: Sequence[int],
+    advance: Callable[[str, Batch, Progress, int, int], None] = advance,
+) -> Floats:
+    rows = progress.recorded_rows
+    history = np.empty((len(stops), len(rows), batch.runs))
+    for table, stop in zip(history, stops, strict=True):
+        advance(filter_name, batch, progress, first_sample, stop + 1)
+        table[:], first_sample = progress.table[rows], stop + 1
+    return history
+
+
+def run_together(jobs: Iterable[Callable[[], None]]) -> None:
+    """One fills a core, so they take turns."""
+    for job in jobs:
+        job()
 
 
 def _launch(
@@ -79,7 +102,7 @@ def _on_large_stack(call: Callable[[], None]) -> None:
             thread.start()
         finally:
             threading.stack_size(usual)
-    thread.join()
+    waiting.join(thread)
 
 
 @lru_cache(maxsize=64)

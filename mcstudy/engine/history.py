@@ -1,4 +1,4 @@
-"""Records what a filter believes on its way, by stopping the kernel at chosen samples."""
+"""Records what a filter believes on its way, by pausing the kernel at chosen samples."""
 
 from collections.abc import Sequence
 
@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcstudy.engine.backends import Backend
-from mcstudy.engine.batch import Batch, Progress
+from mcstudy.engine.batch import Batch, Progress, natural
 from mcstudy.engine.status import Status
+
+_STRETCH_BYTES = 32 * 2**20
 
 
 def thinned(samples: int, every: int) -> NDArray[np.intp]:
@@ -24,10 +26,14 @@ class Recorder:
         self.branch = np.full((batch.runs, len(stops), len(batch.program.switches)), -1, np.int8)
 
     def __call__(self, batch: Batch, progress: Progress, runs: NDArray[np.intp]) -> None:
-        first = 0
-        for index, stop in enumerate(self._stops):
-            self._backend.advance(self._filter_name, batch, progress, first, stop + 1)
-            first = stop + 1
-            results = progress.results()
-            self.estimate[runs, index], self.std[runs, index] = results["estimate"], results["std"]
-            self.branch[runs, index] = np.where(progress.status == Status.OK, progress.branch, -1).T
+        parts = np.cumsum([1, len(progress.branch), len(progress.mean)])
+        length = max(1, _STRETCH_BYTES // (8 * len(progress.recorded_rows) * batch.runs))
+        for first in range(0, len(self._stops), length):
+            stretch, sample = slice(first, first + length), self._stops[first - 1] + 1 if first else 0
+            table = self._backend.record(self._filter_name, batch, progress, sample, self._stops[stretch])
+            status, branch, mean, variance = np.split(table.transpose(2, 0, 1), parts, axis=-1)
+            ok = status == Status.OK
+            self.estimate[runs, stretch], self.std[runs, stretch] = natural(
+                batch.program, np.where(ok, mean, np.nan), np.sqrt(np.where(ok, variance, np.nan))
+            )
+            self.branch[runs, stretch] = np.where(ok, branch, -1)

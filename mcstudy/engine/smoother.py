@@ -6,6 +6,7 @@ import numpy as np
 
 from mcstudy.engine.backends import Backend
 from mcstudy.engine.batch import Batch, Floats, Progress, unpacked
+from mcstudy.engine.program import Program
 from mcstudy.engine.status import Status
 from mcstudy.engine.trace import traces
 
@@ -16,16 +17,18 @@ _GROUP_BYTES = 64 * 2**20
 _FORWARD = {"srukf": "ukf", "dsrukf": "dukf", "lookahead_ukf": "ukf"}
 
 
+def forward_pass(program: Program, filter_name: str) -> tuple[Program, str]:
+    """What runs ahead of the backward pass. That inverts covariances, for which float32 has too few digits."""
+    return replace(program, precision="float64"), _FORWARD.get(filter_name, filter_name)
+
+
 def smooth(backend: Backend, filter_name: str, batch: Batch, prior: Progress, samples: int) -> tuple[Floats, Floats]:
     """The mean and variance given the first `samples` samples, by run, sample and quantity; NaN for a failed run."""
-    # The backward pass inverts covariances, for which float32 has too few digits.
-    batch = replace(batch, program=replace(batch.program, precision="float64"))
+    program, filter_name = forward_pass(batch.program, filter_name)
+    batch = replace(batch, program=program)
     size = max(1, _GROUP_BYTES // (16 * samples * sum(batch.program.trace_rows(smoothing=True))))
     groups = (slice(first, first + size) for first in range(0, batch.runs, size))
-    parts = [
-        _smooth(backend, _FORWARD.get(filter_name, filter_name), batch.take(runs), prior.take(runs), samples)
-        for runs in groups
-    ]
+    parts = [_smooth(backend, filter_name, batch.take(runs), prior.take(runs), samples) for runs in groups]
     means, variances = zip(*parts, strict=True)
     return np.concatenate(means), np.concatenate(variances)
 

@@ -17,7 +17,7 @@ _INCLUDE = re.compile(r'^#include "([\w.]+)"$', re.MULTILINE)
 
 
 def filter_source(program: Program, filter_name: str, target: str, lanes: int, trace: int = 0) -> str:
-    """The kernel of one filter. `target` is "cpu" or "cuda", and `trace` is MCSTUDY_TRACE."""
+    """The kernel of one filter. `target` is "cpu", "cuda" or "cuda_history", and `trace` is MCSTUDY_TRACE."""
     float32 = program.precision == "float32"
     square_root = float32 or filter_name.endswith("srukf")
     filter_name = filter_name.replace("srukf", "ukf")

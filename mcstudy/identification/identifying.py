@@ -1,6 +1,9 @@
 """Identifies one data set, and validates the result."""
 
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +11,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from mcstudy.engine import backends
+from mcstudy.engine import backends, processor
 from mcstudy.engine.batch import Progress
 from mcstudy.engine.status import ADVICE, Status
 from mcstudy.errors import StudyError
 from mcstudy.identification import figures, validation
 from mcstudy.identification.search import Search, agree, search, setting_names
+from mcstudy.scheduling import plan
+from mcstudy.scheduling.compute import kernels_of
 from mcstudy.study import loading
 from mcstudy.study.runs import Group, groups
 from mcstudy.study.schema import Validation
@@ -69,14 +74,22 @@ def prepare(table: dict[str, Any], name: str, folder: Path) -> tuple[Study, dict
     return study, validation.validation_studies(table, study, folder)
 
 
-def identify(study: Study, others: dict[str, Study], backend_name: str) -> Identification:
+def identify(
+    study: Study, others: dict[str, Study], backend_name: str, warn: Callable[[str], None] = warnings.warn
+) -> Identification:
     """With each of the study's filters. The most likely start of them all is the result."""
-    backend, spec, first = backends.whole_machine(backend_name), study.definition.spec, np.zeros(1, np.int64)
+    spec, first = study.definition.spec, np.zeros(1, np.int64)
+    backend = backends.whole_machine(
+        backend_name, plan.gains_from_gpu(study, processor.cores()), kernels_of(study), warn
+    )
     (group,) = groups(study, first, first)
-    searches = {
-        name: search(study, backend, spec.kind(name), with_tuning(study.definition, name, group))
-        for name in spec.filters
-    }
+    found: dict[str, Search] = {}
+
+    def search_with(name: str) -> None:
+        found[name] = search(study, backend, spec.kind(name), with_tuning(study.definition, name, group))
+
+    backend.run_together(partial(search_with, name) for name in spec.filters)
+    searches = {name: found[name] for name in spec.filters}
     winner = max(searches, key=lambda name: searches[name].log_likelihood.max())
     final, program = searches[winner].final, group.batch.program
     backend.advance(spec.kind(winner), final.batch, end := final.prior.take(slice(None)), 0, final.batch.samples)

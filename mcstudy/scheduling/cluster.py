@@ -3,8 +3,8 @@
 import logging
 import os
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,9 +13,11 @@ import distributed
 import numpy as np
 from numpy.typing import NDArray
 
-from mcstudy.engine import backends, cuda, processor
-from mcstudy.errors import RunError, StudyError, count
-from mcstudy.scheduling import plan
+from mcstudy.engine import backends, cpu, processor
+from mcstudy.engine.cuda import library
+from mcstudy.errors import NoGpu, StudyError, count
+from mcstudy.scheduling import plan, survey
+from mcstudy.scheduling.compute import kernels_of
 from mcstudy.scheduling.dispatch import Dispatcher
 from mcstudy.scheduling.processes import WorkerProcesses
 from mcstudy.scheduling.task import Job
@@ -26,6 +28,10 @@ from mcstudy.study.study import Study
 _CONNECT_SECONDS = 10
 
 
+def _idle() -> None:
+    pass
+
+
 @dataclass(frozen=True)
 class Cluster:
     client: Any
@@ -34,7 +40,7 @@ class Cluster:
     size: str  # such as "8 threads"
     expected_workers: int  # some may still be starting
     is_local: bool
-    tend: Callable[[], None] = lambda: None
+    tend: Callable[[], None] = _idle
 
     def threads(self) -> dict[str, int]:
         """Of each worker that is there now."""
@@ -45,22 +51,65 @@ class Cluster:
     ) -> Iterator[list[int]]:
         """Gives the chunks of each task as they reach the store."""
         job = Job(study, self.backend, store.chunking, str(store.path.resolve()), store.fingerprint)
-        tasks = plan.tasks(study, self.backend, store.chunking, missing, self.expected_workers)
+        tasks = plan.tasks(study, self.backend, store.chunking, missing, self.threads().values())
         return Dispatcher(self, job, store, note).run(tasks)
 
 
 @contextmanager
-def local_cluster(backend: str, workers: int | None) -> Iterator[Cluster]:
-    """A process for each GPU, or `workers` CPU processes, or else a thread for each core in this process."""
-    if backend == "cuda":
-        devices = cuda.visible_devices()[:workers]
-        environments, size = ([{"CUDA_VISIBLE_DEVICES": device} for device in devices], count(len(devices), "GPU"))
-    elif workers is not None:
-        environments, size = [{}] * workers, count(workers, "worker")
-    else:
-        environments, size = [], count(processor.cores(), "thread")
+def local_cluster(study: Study, requested: str, workers: int | None, warn: Callable[[str], None]) -> Iterator[Cluster]:
+    with ExitStack() as stack:
+        gains = plan.gains_from_gpu(study, processor.cores())
+        on_gpus = backends.try_gpu(requested, gains, lambda: stack.enter_context(_on_gpus(study, workers, warn)), warn)
+        yield on_gpus or stack.enter_context(_on_cpu(workers))
 
-    own_worker = {"cls": distributed.Worker, "options": {"nthreads": processor.cores(), **WORKER_OPTIONS}}
+
+@contextmanager
+def _on_cpu(workers: int | None) -> Iterator[Cluster]:
+    """`workers` processes, or else a thread for each core in this process."""
+    size = count(processor.cores(), "thread") if workers is None else count(workers, "worker")
+    with _started([{}] * (workers or 0), processor.cores()) as (client, processes):
+        yield Cluster(client, "cpu", cpu.describe(), size, workers or 1, True, processes.tend if processes else _idle)
+
+
+@contextmanager
+def _on_gpus(study: Study, workers: int | None, warn: Callable[[str], None]) -> Iterator[Cluster]:
+    """A process for each GPU that works, unless there is only one, which this process serves. Raises NoGpu."""
+    devices, kernels = library.visible_devices(), kernels_of(study)
+    if len(devices) == 1 and workers is None:
+        hardware = backends.own_gpu.get(kernels).describe()
+        with closing(backends.own_gpu), _started([], plan.GPU_TASKS_AT_ONCE) as (client, _):
+            yield Cluster(client, "cuda", hardware, "1 GPU", 1, True)
+        return
+    # Each is tried by its own worker, since a device may admit only one process.
+    devices = devices[:workers]
+    while True:
+        threads = {"MCSTUDY_WORKER_THREADS": str(plan.GPU_TASKS_AT_ONCE)}
+        with _started([{"CUDA_VISIBLE_DEVICES": device} | threads for device in devices]) as (client, processes):
+            assert processes is not None
+            while len(client.nthreads()) < len(devices) and not processes.gave_up_on_any():
+                processes.tend()
+                time.sleep(0.05)
+            offers = {offer.device: offer for offer in survey.gpus(client, kernels).values()}
+            lost = NoGpu("the process that tried the GPU died", "report what mcstudy doctor prints")
+            obstacles = {device: offers[device].obstacle if device in offers else lost for device in devices}
+            if not any(obstacles.values()):
+                hardware = " and ".join(sorted({offer.hardware for offer in offers.values()}))
+                yield Cluster(client, "cuda", hardware, count(len(devices), "GPU"), len(devices), True, processes.tend)
+                return
+        devices = [device for device in devices if obstacles[device] is None]
+        for device, obstacle in obstacles.items():
+            if obstacle and not devices:
+                raise obstacle
+            if obstacle:
+                warn(f"GPU {device} is left out, because {obstacle}")
+
+
+@contextmanager
+def _started(
+    environments: Sequence[Mapping[str, str]], threads: int = 1
+) -> Iterator[tuple[Any, WorkerProcesses | None]]:
+    """A client, with a worker process for each set of extra variables, or else `threads` in this process."""
+    own_worker = {"cls": distributed.Worker, "options": {"nthreads": threads, **WORKER_OPTIONS}}
     options = {"host": LOOPBACK, "port": 0, "dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(DASK_CONFIG))
@@ -74,22 +123,16 @@ def local_cluster(backend: str, workers: int | None) -> Iterator[Cluster]:
         for worker in cluster.workers.values():
             # An interrupted study must not wait for the kernels that are under way.
             stack.callback(cluster.sync, worker.close, executor_wait=False)
-        tend: Callable[[], None] = lambda: None  # noqa: E731
+        processes = None
         if environments:
-            processes = WorkerProcesses(cluster.scheduler_address, environments)
-            stack.callback(processes.close)
-            tend = processes.tend
-        client = stack.enter_context(distributed.Client(cluster.scheduler_address, set_as_default=False))
-        if backend == "cuda":
-            # A GPU's tasks are few and large, so the first worker up must not take them all.
-            while len(client.nthreads()) < len(environments) and not processes.gave_up_on_any():
-                tend()
-                time.sleep(0.05)
-        yield Cluster(client, backend, backends.BACKENDS[backend].describe(), size, len(environments) or 1, True, tend)
+            processes = stack.enter_context(closing(WorkerProcesses(cluster.scheduler_address, environments)))
+        yield stack.enter_context(distributed.Client(cluster.scheduler_address, set_as_default=False)), processes
 
 
 @contextmanager
-def existing_cluster(scheduler: Any, requested: str, note: Callable[[str], None]) -> Iterator[Cluster]:
+def existing_cluster(
+    study: Study, scheduler: Any, requested: str, note: Callable[[str], None], warn: Callable[[str], None]
+) -> Iterator[Cluster]:
     """`scheduler` is a Client, an address, or the path of a scheduler file. The cluster is left running."""
     with ExitStack() as stack:
         client = scheduler if isinstance(scheduler, distributed.Client) else stack.enter_context(_connect(scheduler))
@@ -97,13 +140,20 @@ def existing_cluster(scheduler: Any, requested: str, note: Callable[[str], None]
             note("waiting for the cluster's first worker")
             while not client.nthreads():
                 time.sleep(0.2)
-        try:
-            offers = client.run(backends.offers)
-        except Exception as error:
-            raise RunError(f"the cluster's workers cannot run mcstudy; is it installed there? ({error!r})") from None
-        backend = backends.choose_among(offers, requested)
-        hardware = " and ".join(sorted({offer[backend] for offer in offers.values()}))
-        yield Cluster(client, backend, hardware, count(len(offers), "worker") + " of the cluster", len(offers), False)
+        cpus, threads = survey.cpus(client), client.nthreads()
+        gains = plan.gains_from_gpu(study, sum(threads.values()))
+        gpus = backends.try_gpu(requested, gains, lambda: _gpus_of_all(client, study), warn)
+        hardware, size = " and ".join(sorted(gpus or cpus)), count(len(threads), "worker") + " of the cluster"
+        yield Cluster(client, "cuda" if gpus else "cpu", hardware, size, len(threads), False)
+
+
+def _gpus_of_all(client: Any, study: Study) -> set[str]:
+    """Every worker needs one, since results differ between back ends in their last bits."""
+    offers = survey.gpus(client, kernels_of(study))
+    for worker, offer in offers.items():
+        if (obstacle := offer.obstacle) is not None:
+            raise NoGpu(f"on {worker} {obstacle.reason}", obstacle.remedy, obstacle.is_usual)
+    return {offer.hardware for offer in offers.values()}
 
 
 @contextmanager

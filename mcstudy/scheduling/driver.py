@@ -4,12 +4,14 @@ dask and zarr take a second to import, so neither is imported before it is neede
 """
 
 import time
+import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol
 
-from mcstudy.engine import backends
+from mcstudy.engine import backends, processor
+from mcstudy.engine.cuda import library
 from mcstudy.errors import StudyError, count
 from mcstudy.scheduling import plan
 from mcstudy.scheduling.threads import Threads
@@ -39,13 +41,19 @@ class Options:
 
 
 def run_study(
-    study: Study, folder: Folder, options: Options, observer: Observer, meanwhile: Callable[[], object] = lambda: None
+    study: Study,
+    folder: Folder,
+    options: Options,
+    observer: Observer,
+    meanwhile: Callable[[], object] = lambda: None,
+    warn: Callable[[str], None] = warnings.warn,
 ) -> "Store":
     """Computes whatever the folder's store lacks. The caller holds the folder's lock.
 
     `meanwhile` is work for this thread to do while the kernels of a short study run.
+    `warn` is told why a GPU was tried and is not used.
     """
-    connection = _connection(study, options, observer, meanwhile)
+    connection = _connection(study, options, observer, meanwhile, warn)
     folder.check_free([SUMMARY_NAME, REPORT_NAME])
     is_new, total = options.overwrite or not folder.store.exists(), study.definition.runs
 
@@ -68,6 +76,8 @@ def run_study(
             remaining = opening.begin(study, folder, chunking, workers.hardware)
         store = opening.for_writing(folder, workers.hardware)
         observer.note(f"{count(remaining.runs, 'run')} on {workers.hardware}, {workers.size}")
+        if _passes_over_gpu(study, options):
+            observer.note("no gain is expected from a GPU on this study; --backend cuda takes one all the same")
         if len(store.attributes["computed_with"]) > 1:
             observer.note(f"the last bits may differ between {' and '.join(store.attributes['computed_with'])}")
 
@@ -82,18 +92,25 @@ def run_study(
     return store
 
 
+def _passes_over_gpu(study: Study, options: Options) -> bool:
+    """Whoever has installed CuPy will wonder why."""
+    is_open = options.backend == "auto" and options.scheduler is None and library.is_installed()
+    return is_open and not plan.gains_from_gpu(study, processor.cores())
+
+
 def _connection(
-    study: Study, options: Options, observer: Observer, meanwhile: Callable[[], object]
+    study: Study, options: Options, observer: Observer, meanwhile: Callable[[], object], warn: Callable[[str], None]
 ) -> AbstractContextManager["Threads | Cluster"]:
     if options.workers is not None and options.workers < 1:
         raise StudyError(f"workers: should be 1 or more, not {options.workers}")
     if options.workers is not None and options.scheduler is not None:
         raise StudyError("--workers sizes a local cluster, so it cannot go with --scheduler")
-    backend = backends.choose(options.backend) if options.scheduler is None else None
-    if backend == "cpu" and options.workers is None and plan.is_short(study):
+    backends.check_name(options.backend)
+    # A short study gains nothing from a GPU.
+    if options.backend != "cuda" and options.workers is None and options.scheduler is None and plan.is_short(study):
         return Threads(study, meanwhile)
     from mcstudy.scheduling.cluster import existing_cluster, local_cluster
 
-    if backend is None:
-        return existing_cluster(options.scheduler, options.backend, observer.note)
-    return local_cluster(backend, options.workers)
+    if options.scheduler is not None:
+        return existing_cluster(study, options.scheduler, options.backend, observer.note, warn)
+    return local_cluster(study, options.backend, options.workers, warn)

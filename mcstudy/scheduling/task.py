@@ -6,7 +6,7 @@ from pathlib import Path
 import distributed
 
 import mcstudy
-from mcstudy.engine.backends import BACKENDS
+from mcstudy.engine import backends, cpu
 from mcstudy.errors import RunError, StudyError
 from mcstudy.scheduling.compute import compute_chunks
 from mcstudy.store.chunks import Arrays, Chunking
@@ -40,7 +40,8 @@ def run_task(job: Job, indices: list[int], may_write: bool) -> Outcome:
         if job.version != mcstudy.__version__:
             raise RunError(f"the worker at {worker} has mcstudy {mcstudy.__version__}, not {job.version}")
         chunks = [job.chunking[index] for index in indices]
-        results = compute_chunks(job.study, BACKENDS[job.backend], chunks)
+        backend: backends.Backend = backends.own_gpu.get() if job.backend == "cuda" else cpu
+        results = compute_chunks(job.study, backend, chunks)
         if not may_write or (store := _reach_store(job)) is None:
             return Outcome(worker, unwritten=dict(zip(indices, results, strict=True)))
         for chunk, arrays in zip(chunks, results, strict=True):

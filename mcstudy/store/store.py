@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
 from numpy.typing import NDArray
 
 from mcstudy.engine.status import Status
@@ -15,6 +14,7 @@ from mcstudy.signals.signal import Signal
 from mcstudy.store import layout
 from mcstudy.store.chunks import Arrays, Chunk, Chunking
 from mcstudy.store.folder import STORE_NAME
+from mcstudy.store.library import zarr
 from mcstudy.study.definition import Definition
 
 

@@ -1,0 +1,117 @@
+"""One GPU as a back end, which several threads may use at once."""
+
+import threading
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from mcstudy.engine.batch import Batch, Floats, Progress
+from mcstudy.engine.cuda import library
+from mcstudy.engine.cuda.kernels import Kernel, filter_kernel
+from mcstudy.engine.cuda.launch import Launch
+from mcstudy.engine.cuda.memory import Memory
+from mcstudy.errors import DeviceError, RunError
+
+# For each caller of `run_together`, and for all of them.
+JOBS_IN_FLIGHT, _STREAMS = 16, 48
+
+_memories: defaultdict[int, Memory] = defaultdict(Memory)
+
+
+class Gpu:
+    def __init__(self, index: int = 0) -> None:
+        self.index, self.memory = index, _memories[index]
+        self._threads = ThreadPoolExecutor(_STREAMS, thread_name_prefix="mcstudy-gpu")
+        self._closed = threading.Event()
+
+    @property
+    def name(self) -> str:
+        return str(library.cupy().cuda.runtime.getDeviceProperties(self.index)["name"].decode(errors="replace"))
+
+    def describe(self) -> str:
+        return f"cuda ({self.name})"
+
+    @contextmanager
+    def current(self) -> Iterator[None]:
+        """With a stream for each of the host's threads, so that their launches and copies overlap."""
+        cuda = library.cupy().cuda
+        with cuda.Device(self.index), cuda.Stream.ptds:
+            yield
+
+    def advance(
+        self,
+        filter_name: str,
+        batch: Batch,
+        progress: Progress,
+        first_sample: int,
+        end_sample: int,
+        trace: Floats | None = None,
+    ) -> None:
+        self._launch(filter_name, Launch(batch, progress, first_sample, end_sample, trace))
+
+    def record(
+        self, filter_name: str, batch: Batch, progress: Progress, first_sample: int, stops: Sequence[int]
+    ) -> Floats:
+        history = np.empty((len(stops), len(progress.recorded_rows), batch.runs))
+        self._launch(filter_name, Launch(batch, progress, first_sample, stops[-1] + 1, None, tuple(stops), history))
+        return history
+
+    def run_together(self, jobs: Iterable[Callable[[], None]]) -> None:
+        pending: set[Future[None]] = set()
+
+        def wait_until(most: int) -> None:
+            while len(pending) > most:
+                # Without a timeout, Windows would not hear Ctrl-C.
+                for future in wait(pending, 0.25, FIRST_COMPLETED).done:
+                    pending.remove(future)
+                    future.result()
+
+        try:
+            for job in jobs:
+                pending.add(self._threads.submit(job))
+                wait_until(JOBS_IN_FLIGHT - 1)
+            wait_until(0)
+        except KeyboardInterrupt:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        """Ends what is under way, after its current slice of time."""
+        self._closed.set()
+        self._threads.shutdown(wait=False, cancel_futures=True)
+
+    def _check_open(self) -> None:
+        if self._closed.is_set():
+            raise RunError("the GPU's work was called off")
+
+    def _launch(self, filter_name: str, launch: Launch) -> None:
+        which = Kernel(launch.batch.program, filter_name, launch.batch.trace_level(launch.trace), bool(launch.stops))
+        try:
+            with self.current():
+                self._in_parts(filter_kernel(which, self.index), launch)
+        except library.errors() as error:
+            raise DeviceError(str(error)) from None
+        except library.cupy().cuda.compiler.CompileException as error:
+            raise RunError(f"the CUDA kernel did not compile: {str(error)[:4000]}") from None
+
+    def _in_parts(self, kernel: Any, launch: Launch) -> None:
+        """As many runs at a time as fit. If they turn out not to, it tries with the device to itself, then halves."""
+        done, most, alone = 0, launch.batch.runs, False
+        while done < launch.batch.runs:
+            wanted = size = min(most, launch.batch.runs - done)
+            try:
+                with self.memory.claim(kernel, launch.batch.signals.nbytes, launch.run_bytes, wanted, alone) as size:
+                    if alone:
+                        self.memory.release()
+                    launch.part(slice(done, done + size)).run(kernel, self._check_open)
+                done += size
+            except library.errors() as error:
+                if not library.is_out_of_memory(error):
+                    raise
+                if alone and size == 1:
+                    raise DeviceError(f"it has too little free memory for a single run ({error})") from None
+                most, alone = (size + 1) // 2 if alone else size, True

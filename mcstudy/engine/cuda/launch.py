@@ -1,0 +1,87 @@
+"""Takes some runs through a stretch of samples on the current device. kernels/entry_cuda.hpp has the other side."""
+
+import bisect
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcstudy.engine.batch import Batch, Floats, Progress
+from mcstudy.engine.cuda import library
+
+THREADS_PER_BLOCK = 64
+
+# A GPU that drives a display kills a launch after about 2 s.
+SLICE_SECONDS = 0.2
+
+
+@dataclass(frozen=True)
+class Launch:
+    """`progress`, `trace` and `history` are filled in place."""
+
+    batch: Batch
+    progress: Progress
+    first_sample: int
+    end_sample: int
+    trace: Floats | None = None
+    stops: tuple[int, ...] = ()  # the last of them ends the stretch
+    history: Floats | None = None  # by stop, recorded row and run
+
+    @property
+    def run_bytes(self) -> int:
+        """Of the device's memory, for each run."""
+        tables = (self.batch.settings, self.progress.table, self.trace, self.history)
+        return 24 + sum(table.nbytes for table in tables if table is not None) // self.batch.runs
+
+    def part(self, runs: slice) -> Self:
+        """Its tables are views of these."""
+        if runs.start == 0 and runs.stop >= self.batch.runs:
+            return self
+        trace, history = (None if table is None else table[..., runs] for table in (self.trace, self.history))
+        progress = replace(self.progress, table=self.progress.table[:, runs])
+        return replace(self, batch=self.batch.take(runs), progress=progress, trace=trace, history=history)
+
+    def run(self, kernel: Any, between_slices: Callable[[], None]) -> None:
+        """In slices of time, whose lengths follow the speed that the last one showed."""
+        batch, cupy = self.batch, library.cupy()
+        arrays = [_upload(array) for array in batch.kernel_arrays(self.progress, self.trace)]
+        history, recording = None, []
+        if self.history is not None:
+            history, rows = cupy.empty(self.history.shape), self.progress.recorded_rows.astype(np.int32)
+            recording = [history, _upload(rows), np.int32(len(rows)), _upload(np.array(self.stops, np.int32))]
+        grid = (math.ceil(batch.runs / THREADS_PER_BLOCK),)
+        sample, length = self.first_sample, 2
+        while sample < self.end_sample:
+            between_slices()
+            end = min(sample + length, self.end_sample)
+            # CuPy does not check arguments, so each scalar is given the exact type that the kernel declares.
+            counts = map(np.int32, (batch.samples, self.first_sample, sample, end, batch.substeps))
+            scalars = (np.int64(batch.runs), *counts, np.float64(batch.dt))
+            next_stop = [np.int32(bisect.bisect_left(self.stops, sample))] if recording else []
+            began = time.perf_counter()
+            kernel(grid, (THREADS_PER_BLOCK,), (*arrays, *scalars, *recording, *next_stop))
+            cupy.cuda.get_current_stream().synchronize()
+            seconds = max(time.perf_counter() - began, 1e-9)
+            sample, length = end, max(1, int(length * min(SLICE_SECONDS / seconds, 4.0)))
+        # Progress goes last, so that a launch that fails can be repeated.
+        for source, target in ((arrays[-1], self.trace), (history, self.history), (arrays[1], self.progress.table)):
+            if target is not None:
+                _download(source, target)
+
+
+def _upload(array: NDArray[Any]) -> Any:
+    # cupy.asarray would first copy it on the host.
+    on_device = library.cupy().empty(array.shape, array.dtype)
+    on_device.set(array)
+    return on_device
+
+
+def _download(source: Any, target: Floats) -> None:
+    if target.flags.c_contiguous:
+        source.get(out=target)
+    else:
+        target[:] = source.get()

@@ -1,0 +1,106 @@
+"""CuPy and the driver beneath it: what they offer, and their failures as a reason and a remedy."""
+
+import importlib
+import importlib.util
+import os
+import shutil
+import sys
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+from mcstudy.errors import NoGpu
+
+# Statuses of the runtime. The driver's have the same numbers.
+OUT_OF_MEMORY, _OLD_DRIVER, _BUSY, _NO_DEVICE = 2, 35, 46, 100
+
+EXTRAS = "mcstudy's extra cuda12 or cuda13, whichever nvidia-smi shows"
+
+
+def is_installed() -> bool:
+    return "cupy" in sys.modules or importlib.util.find_spec("cupy") is not None
+
+
+def cupy() -> Any:
+    if not is_installed():
+        raise NoGpu("CuPy is not installed", f"install {EXTRAS}", is_usual=shutil.which("nvidia-smi") is None)
+    if isinstance(found := _imported(), Exception):
+        raise NoGpu(f"CuPy fails to import ({gist(found)})", f"uninstall every cupy package and install {EXTRAS}")
+    return found
+
+
+def set_aside_if_broken() -> None:
+    """After this, importing CuPy either works or raises ImportError."""
+    with suppress(NoGpu):
+        cupy()
+
+
+@cache
+def _imported() -> Any:
+    """CuPy, or the error of the first try. A second would meet half-loaded modules, and hide the cause."""
+    try:
+        return importlib.import_module("cupy")
+    except Exception as error:
+        sys.modules["cupy"] = None  # type: ignore[assignment]
+        return error
+
+
+def errors() -> tuple[type[Exception], ...]:
+    """Those that a device or its driver can give."""
+    cuda = cupy().cuda
+    return cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError, cuda.memory.OutOfMemoryError
+
+
+def is_out_of_memory(error: Exception) -> bool:
+    return isinstance(error, MemoryError) or getattr(error, "status", None) == OUT_OF_MEMORY
+
+
+def device_count() -> int:
+    """At least 1. Counting claims no device, which matters where only one process may use each."""
+    runtime = cupy().cuda.runtime
+    try:
+        if found := int(runtime.getDeviceCount()):
+            return found
+        raise runtime.CUDARuntimeError(_NO_DEVICE)
+    except Exception as error:
+        raise explained(error, "the driver") from None
+
+
+def visible_devices() -> list[str]:
+    """For each GPU, the value of CUDA_VISIBLE_DEVICES that shows a process only that one."""
+    count, listed = device_count(), os.environ.get("CUDA_VISIBLE_DEVICES")
+    # CUDA ignores the list from its first invalid entry on.
+    return [name.strip() for name in listed.split(",")][:count] if listed else [str(index) for index in range(count)]
+
+
+def explained(error: Exception, subject: str) -> NoGpu:
+    """An error of the driver, or of the device that `subject` names."""
+    status, runtime = getattr(error, "status", None), cupy().cuda.runtime
+    if status == _OLD_DRIVER:
+        driver, needed = runtime.driverGetVersion(), runtime.runtimeGetVersion() // 1000
+        if driver == 0:
+            return NoGpu("there is no NVIDIA driver", "install one, or start the container with its GPUs")
+        other = ", or replace the extra cuda13 by cuda12" if driver // 1000 == 12 < needed else ""
+        reason = f"the driver is for CUDA {version(driver)}, which is too old for CuPy's CUDA {needed}"
+        return NoGpu(reason, f"update the driver{other}")
+    if status == _NO_DEVICE:
+        if (listed := os.environ.get("CUDA_VISIBLE_DEVICES")) is not None:
+            return NoGpu(f"CUDA_VISIBLE_DEVICES is {listed!r}, which shows no GPU", "unset it or name one")
+        return NoGpu("the driver finds no GPU", "see whether nvidia-smi lists one")
+    if status == _BUSY or is_out_of_memory(error):
+        state = "is busy" if status == _BUSY else "has no free memory"
+        return NoGpu(f"{subject} {state}", "wait for the process that nvidia-smi shows on it")
+    return NoGpu(f"{subject} fails ({gist(error)})", "update the driver, and report what mcstudy doctor prints")
+
+
+def version(number: int) -> str:
+    """Such as 12.4, from CUDA's 12040."""
+    return f"{number // 1000}.{number % 1000 // 10}"
+
+
+def gist(error: Exception) -> str:
+    """One line of an error. CuPy frames its cause in a page of advice, and a compiler's log begins with warnings."""
+    lines = [line.strip() for line in str(error).splitlines() if line.strip("= \t")] or [type(error).__name__]
+    if "Original error:" in lines[:-1]:
+        return lines[lines.index("Original error:") + 1][:300]
+    return next((line for line in lines if "error" in line), lines[0])[:300]
