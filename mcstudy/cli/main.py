@@ -53,7 +53,7 @@ _backend_option = click.option(
     "--backend",
     type=click.Choice(["auto", "cpu", "cuda"]),
     default="auto",
-    help="auto takes the GPUs if there are any.",
+    help="auto takes the GPUs if they work and there is enough to do.",
 )
 
 
@@ -171,6 +171,17 @@ def new(name: str) -> None:
     from mcstudy.cli.new import write_template
 
     write_template(name)
+
+
+@main.command()
+def doctor() -> None:
+    """Test this machine's compiler and devices, and print a page for a bug report.
+
+    The exit status is 1 if a kernel gives a wrong answer, or none.
+    """
+    from mcstudy.cli.doctor import examine_machine
+
+    examine_machine()
 
 
 @main.command("list")
