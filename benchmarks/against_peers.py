@@ -9,6 +9,7 @@ import os
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 
 # Before any library starts its threads.
@@ -20,8 +21,10 @@ import numpy as np
 from peers import with_dynamax, with_filterpy, with_numba
 from peers.cases import CASES, Case, Runner, prepare
 
-from mcstudy.engine import cpu, cuda
+from mcstudy.engine import cpu
 from mcstudy.engine.backends import Backend
+from mcstudy.engine.cuda import probe
+from mcstudy.errors import NoGpu
 
 ROUNDS, AGREEMENT = 7, 1e-6
 GPU_RUNS = 2**15
@@ -71,8 +74,9 @@ def contestants(case: Case, filter_name: str) -> list[Contestant]:
         Contestant("dynamax", with_dynamax.runner(case, filter_name), (runs // 32, runs // 8, runs // 2, runs)),
         Contestant("filterpy", with_filterpy.runner(case, filter_name), (1,)),
     ]
-    if cuda.why_unavailable() is None:
-        found.append(Contestant(f"mcstudy, {cuda.describe()}", with_mcstudy(case, filter_name, cuda), (GPU_RUNS,)))
+    with suppress(NoGpu):
+        gpu = probe.first_usable()
+        found.append(Contestant(f"mcstudy, {gpu.describe()}", with_mcstudy(case, filter_name, gpu), (GPU_RUNS,)))
     if with_dynamax.has_gpu():
         found.append(Contestant("dynamax, GPU", with_dynamax.runner(case, filter_name, "gpu"), (1024, GPU_RUNS // 4)))
     return found
@@ -111,7 +115,10 @@ def race(label: str, case: Case, filter_name: str) -> None:
 def main() -> None:
     for unknown in set(sys.argv[1:]) - CASES.keys():
         sys.exit(f"there is no case {unknown!r}; choose from: {', '.join(CASES)}")
-    print(f"{cpu.describe()}; {cuda.why_unavailable() or cuda.describe()}")
+    try:
+        print(f"{cpu.describe()}; {probe.first_usable().describe()}")
+    except NoGpu as obstacle:
+        print(f"{cpu.describe()}; {obstacle.reason}")
     for label in sys.argv[1:] or CASES:
         began = time.perf_counter()
         case = prepare(label)

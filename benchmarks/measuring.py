@@ -1,11 +1,12 @@
 """Runs an mcstudy command and watches it from outside."""
 
+import os
 import re
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -19,10 +20,12 @@ class Measurement:
     megabytes: float  # the peak of the resident memory of the command and its children together
 
 
-def measure(arguments: Sequence[object]) -> Measurement:
+def measure(arguments: Sequence[object], environment: Mapping[str, str] | None = None) -> Measurement:
+    """`environment` is laid over this process's."""
+    command, variables = [sys.executable, "-m", "mcstudy", *map(str, arguments)], {**os.environ, **(environment or {})}
     with tempfile.TemporaryFile("w+") as log:
         began, peak = time.perf_counter(), 0
-        process = psutil.Popen([sys.executable, "-m", "mcstudy", *map(str, arguments)], stdout=log, stderr=log)
+        process = psutil.Popen(command, stdout=log, stderr=log, env=variables)
         while process.poll() is None:
             with suppress(psutil.Error):
                 peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))

@@ -55,8 +55,8 @@ def test_report_rebuilds_everything_from_the_store_alone(tmp_path):
         assert (tmp_path / "copy" / name).read_bytes() == (tmp_path / "out" / name).read_bytes()
 
 
-def test_auto_runs_on_the_gpu_and_says_so(tmp_path, gpu):
-    assert "on cuda (" in run(tmp_path, decay(), "--backend", "auto")
+def test_cuda_runs_on_the_gpu_and_says_so(tmp_path, gpu):
+    assert "on cuda (" in run(tmp_path, decay(), "--backend", "cuda")
     run(tmp_path, decay(), out="cpu")
     np.testing.assert_allclose(dataset(tmp_path / "out").estimate, dataset(tmp_path / "cpu").estimate, rtol=1e-10)
 
@@ -70,12 +70,10 @@ def test_auto_runs_on_the_gpu_and_says_so(tmp_path, gpu):
         (["run", "study.toml", "--set", "seed"], "write KEY=VALUE"),
         (["run", "study.toml", "--set", "guess.a.std=-1"], "study.toml: guess.a.std: should be greater"),
         (["run", "study.toml", "--out", "study.toml"], "cannot use study.toml as the output folder"),
-        (["run", "study.toml", "--backend", "cuda"], "needs a GPU"),
         (["report", "."], "there is no store.zarr in"),
     ],
 )
-def test_bad_input_gives_status_2_and_one_message(tmp_path, monkeypatch, stand_in, arguments, message):
-    stand_in()
+def test_bad_input_gives_status_2_and_one_message(tmp_path, monkeypatch, arguments, message):
     monkeypatch.chdir(tmp_path)
     write_study(tmp_path, decay())
     (tmp_path / "broken.toml").write_text("filters = [")

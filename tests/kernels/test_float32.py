@@ -7,9 +7,8 @@ import mcstudy
 from mcstudy.engine import cpu
 from mcstudy.engine.status import Status
 from mcstudy.errors import StudyError
-from tests.conftest import HAS_GPU
-from tests.engine.test_cuda import CONSTRAINTS, EVERY_FUNCTION, RESETS
 from tests.support.commands import run
+from tests.support.models import CONSTRAINTS, EVERY_FUNCTION, RESETS
 from tests.support.studies import assert_identical, build, chain, changed, decay, results, shipped, short_bouc_wen
 
 IMPACT = shipped("impact", sweep={}, history={}, time__duration=3, realizations=20, guess__k__std=1000, guess__v__std=1)
@@ -69,14 +68,14 @@ def test_units_do_not_matter_even_where_squares_would_underflow():
 
 
 @pytest.mark.slow
-def test_a_run_has_the_same_bits_alone_and_on_the_gpu(gpu):
-    together = results(single(IMPACT, filters=["dekf", "dukf"]))
+def test_a_run_has_the_same_bits_alone_on_either_back_end(gpu):
+    among_others = single(IMPACT, filters=["dekf", "dukf"])
+    together = results(among_others)
     alone = single(IMPACT, filters=["dekf", "dukf"], realizations=1)
     first = {name: each[:, :1] for name, each in together.items()}
     assert_identical(results(alone), first)
     on_gpu = results(alone, gpu)
-    if not HAS_GPU:
-        assert_identical(on_gpu, first)
+    assert_identical(on_gpu, {name: each[:, :1] for name, each in results(among_others, gpu).items()})
     assert np.max(np.abs(on_gpu["estimate"] - first["estimate"]) / first["std"]) < 0.02
 
 

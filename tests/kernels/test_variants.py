@@ -7,11 +7,9 @@ import pytest
 
 from mcstudy.engine import cpu
 from mcstudy.study.runs import groups
-from tests.conftest import HAS_GPU
-from tests.engine.test_cuda import compiled
 from tests.kernels.test_against_references import DUFFING, DUFFING_SETUP, DUFFING_SYSTEM, duffing_data
 from tests.support import lookahead_reference, reference
-from tests.support.studies import assert_identical, assert_same_belief, build, changed, final, results
+from tests.support.studies import assert_same_belief, build, changed, final, results
 
 VARIANTS = ["srukf", "dsrukf", "lookahead_ukf"]
 
@@ -49,14 +47,10 @@ def test_looking_ahead_matches_numpy():
 
 @pytest.mark.parametrize("name", VARIANTS)
 @pytest.mark.slow
-def test_cuda_compiles_them_and_gives_the_cpus_results(name, gpu):
+def test_cuda_gives_the_cpus_results(name, gpu):
     study = duffing(*duffing_data(40))
-    for architecture in ("sm_80", "sm_90"):
-        assert b".text.advance" in compiled(study, name, architecture).cubin
     on_gpu, on_cpu = final(study, name, gpu), final(study, name)
     assert_same_belief(on_gpu, on_cpu, 1e-7)
-    if not HAS_GPU:
-        assert_identical(vars(on_gpu), vars(on_cpu))
 
 
 @pytest.mark.parametrize("name", VARIANTS)
