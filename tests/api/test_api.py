@@ -41,7 +41,7 @@ def test_the_public_names_are_these():
 
 def test_run_filter_broadcasts_data_and_settings_and_matches_filterpy(filter_name, backend):
     found = mcstudy.run_filter(
-        LEVEL, **ARGUMENTS, filter=filter_name, history=True, backend=backend.__name__.rpartition(".")[2]
+        LEVEL, **ARGUMENTS, filter=filter_name, history=True, backend=backend.describe().split()[0]
     )
     assert (found.quantities, found.estimate.shape, found.history.shape) == (("x",), (2, 3, 1), (2, 3, 6, 1))
     for row, column in np.ndindex(2, 3):

@@ -101,7 +101,7 @@ def test_a_range_needs_an_identification():
 
 
 def test_the_command_writes_tables_and_a_validation_plot(tmp_path, found, backend):
-    name = backend.__name__.rpartition(".")[2]
+    name = backend.describe().split()[0]
     output = commands.mcstudy("identify", commands.write_study(tmp_path, TABLE), "--out", tmp_path, "--backend", name)
     assert f"{found.starts['agrees'].sum()} of 16 starts agree" in output
     np.testing.assert_allclose(

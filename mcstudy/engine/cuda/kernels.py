@@ -2,12 +2,14 @@
 
 import threading
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 from mcstudy.engine import sources
 from mcstudy.engine.cuda import library
 from mcstudy.engine.program import Program
+from mcstudy.portable import waiting
 
 # Kernel functions carry no __device__, so that the same text compiles for the CPU. CuPy itself passes the option that
 # allows this, and NVRTC 12.1 to 12.8 refuse any option that is given twice.
@@ -32,10 +34,19 @@ class Kernel(NamedTuple):
 
 @lru_cache(maxsize=256)
 def filter_kernel(kernel: Kernel, device: int) -> Any:
-    """For the current device, which is `device`."""
     return compiled(kernel.source, "advance", device)
 
 
 def compiled(source: str, name: str, device: int) -> Any:
-    with _building[source, device]:
-        return library.cupy().RawModule(code=source, options=NVRTC_OPTIONS).get_function(name)
+    """NVRTC 12.1 leaves its thread in the C locale, where Python reads files as ASCII, so it gets one to itself."""
+    cupy = library.cupy()
+
+    def build() -> Any:
+        with _building[source, device], cupy.cuda.Device(device):
+            return cupy.RawModule(code=source, options=NVRTC_OPTIONS).get_function(name)
+
+    thread = ThreadPoolExecutor(1)
+    try:
+        return waiting.result(thread.submit(build))
+    finally:
+        thread.shutdown(wait=False)

@@ -48,11 +48,11 @@ class Launch:
     def run(self, kernel: Any, between_slices: Callable[[], None]) -> None:
         """In slices of time, whose lengths follow the speed that the last one showed."""
         batch, cupy = self.batch, library.cupy()
-        arrays = [_upload(array) for array in batch.kernel_arrays(self.progress, self.trace)]
+        arrays = [upload(array) for array in batch.kernel_arrays(self.progress, self.trace)]
         history, recording = None, []
         if self.history is not None:
             history, rows = cupy.empty(self.history.shape), self.progress.recorded_rows.astype(np.int32)
-            recording = [history, _upload(rows), np.int32(len(rows)), _upload(np.array(self.stops, np.int32))]
+            recording = [history, upload(rows), np.int32(len(rows)), upload(np.array(self.stops, np.int32))]
         grid = (math.ceil(batch.runs / THREADS_PER_BLOCK),)
         sample, length = self.first_sample, 2
         while sample < self.end_sample:
@@ -73,7 +73,7 @@ class Launch:
                 _download(source, target)
 
 
-def _upload(array: NDArray[Any]) -> Any:
+def upload(array: NDArray[Any]) -> Any:
     # cupy.asarray would first copy it on the host.
     on_device = library.cupy().empty(array.shape, array.dtype)
     on_device.set(array)

@@ -80,9 +80,9 @@ def explained(error: Exception, subject: str) -> NoGpu:
         driver, needed = runtime.driverGetVersion(), runtime.runtimeGetVersion() // 1000
         if driver == 0:
             return NoGpu("there is no NVIDIA driver", "install one, or start the container with its GPUs")
-        other = ", or replace the extra cuda13 by cuda12" if driver // 1000 == 12 < needed else ""
-        reason = f"the driver is for CUDA {version(driver)}, which is too old for CuPy's CUDA {needed}"
-        return NoGpu(reason, f"update the driver{other}")
+        if driver // 1000 < needed:
+            reason = f"the driver is for CUDA {version(driver)}, which is too old for CuPy's CUDA {needed}"
+            return NoGpu(reason, "update the driver" + ", or replace the extra cuda13 by cuda12" * (driver >= 12000))
     if status == _NO_DEVICE:
         if (listed := os.environ.get("CUDA_VISIBLE_DEVICES")) is not None:
             return NoGpu(f"CUDA_VISIBLE_DEVICES is {listed!r}, which shows no GPU", "unset it or name one")

@@ -10,6 +10,7 @@ from mcstudy.engine import processor, sources
 from mcstudy.engine.cuda import library
 from mcstudy.engine.cuda.gpu import Gpu
 from mcstudy.engine.cuda.kernels import Kernel, compiled, filter_kernel
+from mcstudy.engine.cuda.launch import upload
 from mcstudy.errors import NoGpu, WrongAnswer, size_in_words
 from mcstudy.portable import waiting
 
@@ -77,7 +78,7 @@ def _check_age(subject: str) -> None:
 def _check_answer(gpu: Gpu, subject: str) -> None:
     kernel = compiled(sources.assemble('#include "entry_probe.hpp"', lanes=1, unroll=True), "probe", gpu.index)
     x = np.linspace(1, 9, 64)
-    values = library.cupy().asarray(x)
+    values = upload(x)
     kernel((2,), (32,), (values,))
     if not np.allclose(values.get(), np.exp(x) + np.log(x) + np.sqrt(x), rtol=1e-12, atol=0):
         raise WrongAnswer(f"{subject} gives a wrong answer to a test", "report what mcstudy doctor prints")

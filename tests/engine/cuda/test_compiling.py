@@ -13,13 +13,15 @@ from tests.support.studies import build, changed, short_bouc_wen
 
 # In a process of its own, since the emulated GPU otherwise has CuPy stop at PTX.
 COMPILE = """
-import sys
+import locale, sys
 from mcstudy.engine.cuda.kernels import filter_kernel
 from mcstudy.scheduling.compute import kernels_of
 from mcstudy.study.loading import load_study
 
+locale.setlocale(locale.LC_CTYPE, "C.UTF-8")
 for kernel in kernels_of(load_study(sys.argv[1])):
     filter_kernel(kernel, 0)
+assert locale.getencoding() == "UTF-8"
 """
 EVERY_FILTER = changed(SWITCHED_DECAY, filters=list(FILTERS))
 slow = pytest.mark.slow
@@ -28,9 +30,9 @@ slow = pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "capability", "distinct"),
     [
-        pytest.param(EVERY_FILTER, 80, 7, id="every filter"),
+        pytest.param(EVERY_FILTER, 80, 7, id="every_filter"),
         pytest.param(
-            changed(EVERY_FILTER, filter__precision="float32"), 75, 5, id="every filter in float32", marks=slow
+            changed(EVERY_FILTER, filter__precision="float32"), 75, 5, id="every_filter in float32", marks=slow
         ),
         pytest.param(
             changed(SWITCHED_DECAY, history={}, filter__initial_state={}),

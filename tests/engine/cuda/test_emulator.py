@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mcstudy.engine.cuda import kernels, library
+from mcstudy.engine.cuda import kernels, launch
 from tests.support.emulated_gpu.instructions import UnknownPtx, statement
 
 
@@ -13,7 +13,7 @@ def kernel_of(body, kind="double"):
 
 
 def run(body, values, kind):
-    on_device = library.cupy().asarray(values)
+    on_device = launch.upload(values)
     kernel_of(body, kind)((1,), (len(values),), (on_device,))
     return on_device.get()
 
