@@ -20,6 +20,7 @@ extern "C" __declspec(dllexport) void change(char* bytes, int shift, int size) {
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shift", [-3, 3])
 def test_memory_is_moved_copied_and_set(wine, shift):
     size = 600
@@ -62,7 +63,7 @@ __attribute__((visibility("default"))) void probe(unsigned char* touched, long* 
 
 
 @pytest.mark.skipif(sys.platform != "linux" or not processor.is_x86(), reason="needs x86-64 Linux")
-@pytest.mark.parametrize("architecture", ["x86_64", "aarch64"])
+@pytest.mark.parametrize("architecture", ["x86_64", pytest.param("aarch64", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("frame", "pages"), [(4096, 2), (10 * 4096 - 256, 10), (10 * 4096 - 240, 11)])
 def test_the_stack_probe_touches_the_pages_of_a_frame_and_no_more(request, architecture, frame, pages):
     call = call_here if architecture == "x86_64" else request.getfixturevalue("qemu").call
