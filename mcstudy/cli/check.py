@@ -4,9 +4,8 @@ import pandas as pd
 
 from mcstudy.cli import console
 from mcstudy.diagnosis.findings import examine
-from mcstudy.errors import count
+from mcstudy.errors import count, size_in_words
 from mcstudy.store import layout
-from mcstudy.store.creation import size_in_words
 from mcstudy.study.loading import StudyFile
 
 

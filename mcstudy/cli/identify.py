@@ -61,11 +61,13 @@ def _write(found: Identification, folder: Folder) -> list[str]:
         tables["noise.csv"] = pd.DataFrame({"setting": list(found.noise), "value": list(found.noise.values())})
     for name, table in tables.items():
         with folder.writing(name) as file:
-            as_safe_csv(table).to_csv(file, index=False)
+            as_safe_csv(table).to_csv(file, index=False, lineterminator="\n")
     names = list(tables)
     for data, figure in found.figures.items():
         stem = f"validation_{re.sub(r'[^A-Za-z0-9-]+', '_', data)[:60]}"
-        names.append(f"{stem}.png" if f"{stem}.png" not in names else f"{stem}_{len(names)}.png")
+        names.append(
+            f"{stem}.png" if f"{stem}.png".lower() not in map(str.lower, names) else f"{stem}_{len(names)}.png"
+        )
         with folder.writing(names[-1]) as file:
             figure.savefig(file, format="png")
     return names

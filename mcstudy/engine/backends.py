@@ -13,6 +13,7 @@ from mcstudy.engine.cuda import probe
 from mcstudy.engine.cuda.gpu import Gpu
 from mcstudy.engine.cuda.kernels import Kernel
 from mcstudy.errors import NoGpu, StudyError
+from mcstudy.portable import waiting
 
 T = TypeVar("T")
 
@@ -68,7 +69,8 @@ class AllCores:
         if share >= batch.runs or batch.runs * (end_sample - first_sample) < _WORTH_THREADS:
             return cpu.advance(filter_name, batch, progress, first_sample, end_sample, trace)
         with ThreadPoolExecutor(cores) as pool:
-            list(pool.map(advance_part, range(0, batch.runs, share)))
+            for future in [pool.submit(advance_part, first) for first in range(0, batch.runs, share)]:
+                waiting.result(future)
 
     def record(
         self, filter_name: str, batch: Batch, progress: Progress, first_sample: int, stops: Sequence[int]
@@ -97,7 +99,7 @@ def try_gpu(requested: str, gains: bool, attempt: Callable[[], T], warn: Callabl
 
 
 def whole_machine(
-    requested: str, gains: bool = False, kernels: Collection[Kernel] = (), warn: Callable[[str], None] = warnings.warn
+    requested: str, gains: bool, kernels: Collection[Kernel], warn: Callable[[str], None] = warnings.warn
 ) -> Backend:
     """One GPU, or every core."""
     return try_gpu(requested, gains, lambda: probe.first_usable(kernels), warn) or AllCores()

@@ -19,6 +19,7 @@ def check_new(study: Study, folder: Folder) -> None:
         if not creation.looks_like_ours(folder.store):
             raise StudyError(f"{folder.store} was not written by mcstudy; move it, or choose another --out")
         reclaimed = sum(file.stat().st_size for file in folder.store.rglob("*") if file.is_file())
+    creation.check_names(folder.store, study)
     creation.check_room(folder.path, study, study.definition.runs, reclaimed)
 
 

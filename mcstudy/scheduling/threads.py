@@ -60,5 +60,5 @@ class Threads:
 
     def _compute(self, chunk: Chunk) -> Arrays:
         # Late chunks spread over all cores, so that none stands idle while the last one ends.
-        backend = backends.whole_machine("cpu") if self._caller_idle.is_set() else cpu
+        backend = backends.AllCores() if self._caller_idle.is_set() else cpu
         return compute_chunks(self._study, backend, [chunk])[0]

@@ -7,13 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
 from numpy.typing import NDArray
-from zarr.codecs import Crc32cCodec, ZstdCodec
 
-from mcstudy.errors import StudyError
+from mcstudy.errors import StudyError, size_in_words
 from mcstudy.portable import disk, names
 from mcstudy.store import layout
+from mcstudy.store.library import zarr
 from mcstudy.store.store import Store
 from mcstudy.study.study import Study
 
@@ -139,11 +138,6 @@ def check_room(folder: Path, study: Study, runs: int, reclaimed: int = 0) -> Non
         )
 
 
-def size_in_words(count: int) -> str:
-    scale, unit = next((each for each in ((1e12, "TB"), (1e9, "GB"), (1e6, "MB")) if count >= each[0]), (1e3, "kB"))
-    return f"{count / scale:,.{int(count < 10 * scale)}f} {unit}"
-
-
 def _array(
     group: zarr.Group,
     name: str,
@@ -163,7 +157,7 @@ def _array(
         dimension_names=dimensions,
         attributes=attributes,
         # The checksum tells a damaged chunk from a result.
-        compressors=[ZstdCodec(level=1), Crc32cCodec()],
+        compressors=[zarr.codecs.ZstdCodec(level=1), zarr.codecs.Crc32cCodec()],
         chunk_key_encoding={"name": "default", "separator": "."},
         config={"write_empty_chunks": True},
     )

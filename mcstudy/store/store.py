@@ -1,7 +1,7 @@
 """An existing store, read and written a chunk at a time."""
 
 from collections.abc import Collection, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from mcstudy.engine.status import Status
 from mcstudy.errors import StudyError
+from mcstudy.portable import disk
 from mcstudy.signals.signal import Signal
 from mcstudy.store import layout
 from mcstudy.store.chunks import Arrays, Chunk, Chunking
@@ -93,7 +94,8 @@ class Store:
     def write(self, chunk: Chunk, arrays: Mapping[str, NDArray[Any]]) -> None:
         # Each file is renamed into place, and the status goes last, so an interrupted chunk stays pending.
         for name in self._names_in(chunk):
-            self._variables[name][:, *chunk.slices] = arrays[name]
+            put = partial(self._variables[name].__setitem__, (slice(None), *chunk.slices), arrays[name])
+            disk.patiently(put, self.path / name)
 
     def read(self, chunk: Chunk, names: Collection[str] | None = None) -> Arrays | None:
         """The chunk's variables, or None if it was never finished. Raises DamagedChunk."""
@@ -121,12 +123,12 @@ class Store:
     def discard(self, chunk: Chunk) -> None:
         """Makes a chunk pending again. zarr would otherwise read a damaged file in order to rewrite it."""
         for name in reversed(self._variables):
-            self._file(name, chunk).unlink(missing_ok=True)
+            disk.remove_file(self._file(name, chunk))
 
     def remove_unfinished_files(self) -> None:
         """Those that a killed writer had not yet renamed into place."""
         for file in self.path.rglob("*.partial"):
-            file.unlink(missing_ok=True)
+            disk.remove_file(file)
 
     def _names_in(self, chunk: Chunk) -> list[str]:
         """Histories are kept of fewer realizations, so only the first chunks of a cell have any."""
