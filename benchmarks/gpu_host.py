@@ -24,7 +24,7 @@ from mcstudy.scheduling import plan
 from mcstudy.study import files
 from mcstudy.study.loading import load_study
 
-ROOT, RELEASE, ROUNDS = Path(__file__).resolve().parents[1], "19bf5b5", 5
+ROOT, RELEASE, ROUNDS = Path(__file__).resolve().parents[1], "19bf5b5", 7
 MILLION = ["bouc-wen-noise", "--set", "realizations=500000"]
 # Without their kernels' results, searches and fits would not take their real course.
 NEEDS_RESULTS = ("identify", "restoring_force")

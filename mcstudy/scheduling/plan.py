@@ -21,13 +21,13 @@ _SECONDS_PER_FORCE_SAMPLE = 3e-6
 # A chunk costs about 50 ms to write and read back, and an interrupted one is lost.
 _SHORTEST_CHUNK, _LONGEST_CHUNK = 0.4, 1.0
 _CHUNKS_WANTED = 256
-_GPU_SPEED_UP = 32
+_GPU_SPEED_UP = 128
 _CHUNK_BYTES = 32 * 2**20
 
 # While one task of a GPU runs, another is prepared and a third is stored.
 GPU_TASKS_AT_ONCE = 3
-# Of a task, with all its filters: enough to fill the largest devices, and the fewest that are worth one.
-_MOST_GPU_THREADS, _FEWEST_GPU_THREADS = 2**18, 2**16
+# Of a task, with all its filters. The tasks that are under way together then fill the largest devices.
+_MOST_GPU_THREADS, _FEWEST_GPU_THREADS = 2**17, 2**15
 _GPU_TASK_BYTES = 3 * 2**29
 
 # Of a core, and of all results. dask takes about a second to start.

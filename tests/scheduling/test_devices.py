@@ -116,6 +116,6 @@ def runs_in_first_task(table):
 def test_a_few_histories_do_not_shrink_tasks_but_many_do():
     table = shipped("bouc-wen-chain", realizations=10**6)
     plain = runs_in_first_task({key: value for key, value in table.items() if key != "history"})
-    assert runs_in_first_task(table) > 0.95 * plain > 78_000
+    assert runs_in_first_task(table) > 0.95 * plain > 60_000
     # Each history is 200 kB.
     assert runs_in_first_task(table | {"history": {"realizations": 10**5}}) < 8000
