@@ -3,7 +3,8 @@
 python benchmarks/gpu_host.py [time] [launches]
 
 `time` is that of a million runs, in turns with release 0.1.0, which it takes from git.
-`launches` gives the threads of the shipped studies' launches.
+`launches` gives the threads of the launches of each shipped study that needs no data file. With no results to go by,
+passes and searches stop early, so they make fewer launches than they would on a device.
 """
 
 import io
@@ -26,8 +27,6 @@ from mcstudy.study.loading import load_study
 
 ROOT, RELEASE, ROUNDS = Path(__file__).resolve().parents[1], "19bf5b5", 7
 MILLION = ["bouc-wen-noise", "--set", "realizations=500000"]
-# Without their kernels' results, searches and fits would not take their real course.
-NEEDS_RESULTS = ("identify", "restoring_force")
 
 
 def run(code: Path, study: list[str], scratch: Path) -> tuple[Measurement, list[dict[str, int]]]:
@@ -66,9 +65,6 @@ def list_launches(release: Path, scratch: Path) -> None:
     for study in [*studies, ["bouc-wen-chain", "--set", "realizations=200000"], MILLION]:
         loaded = load_study(study[0], study[2:])
         print(f"{' '.join(study)}: {'cuda' if plan.gains_from_gpu(loaded, processor.cores()) else 'cpu'}")
-        if any(getattr(loaded.definition.spec, table) is not None for table in NEEDS_RESULTS):
-            print("  its launches depend on its results")
-            continue
         for label, code in (("release", release), ("now", ROOT)):
             widths = Counter(launch["runs"] for launch in run(code, study, scratch)[1])
             listed = ", ".join(f"{widths[threads]} x {threads:,}" for threads in sorted(widths, reverse=True))
