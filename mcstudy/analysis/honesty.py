@@ -30,7 +30,7 @@ class Honesty:
             return np.array(values, float).reshape(-1, len(cells)).T[:, None]
 
         self._truth, self._has_truth = numbers("truth.{}"), [name in spec.truth for name in self._names]
-        self._in_logs = np.array([name in spec.guess and spec.in_logs(name) for name in self._names], bool)
+        self._in_logs = np.array([name in spec.guess and definition.in_logs(name) for name in self._names], bool)
         with np.errstate(all="ignore"):
             self._prior_std = numbers("guess.{}.std") / np.where(self._in_logs, numbers("guess.{}.mean"), 1)
         self._sums = np.zeros((*shape, 2 * len(TESTS)))

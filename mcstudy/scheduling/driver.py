@@ -51,7 +51,7 @@ def run_study(
     """Computes whatever the folder's store lacks. The caller holds the folder's lock.
 
     `meanwhile` is work for this thread to do while the kernels of a short study run.
-    `warn` is told why a GPU was tried and is not used.
+    `warn` is told what even a caller who wants no notes should hear, such as why a GPU is not used.
     """
     connection = _connection(study, options, observer, meanwhile, warn)
     folder.check_free([SUMMARY_NAME, REPORT_NAME])
@@ -68,7 +68,7 @@ def run_study(
 
         if is_new:
             opening.check_new(study, folder)
-        elif (remaining := opening.reopen(study, folder, observer.note)).runs == 0:
+        elif (remaining := opening.reopen(study, folder, observer.note, warn)).runs == 0:
             return Store(folder.store)
         workers = stack.enter_context(connection)
         if is_new:

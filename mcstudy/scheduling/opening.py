@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mcstudy.errors import StudyError, count
-from mcstudy.store import creation, resuming
+from mcstudy.store import corrections, creation, resuming
 from mcstudy.store.chunks import Chunking
 from mcstudy.store.folder import Folder
 from mcstudy.store.store import Store
@@ -31,13 +31,17 @@ def begin(study: Study, folder: Folder, chunking: Chunking, hardware: str) -> re
     return resuming.Remaining(np.ones(len(chunking), bool), study.definition.runs, [])
 
 
-def reopen(study: Study, folder: Folder, note: Callable[[str], None]) -> resuming.Remaining:
+def reopen(
+    study: Study, folder: Folder, note: Callable[[str], None], warn: Callable[[str], None]
+) -> resuming.Remaining:
     store = Store(folder.store)
     if found := resuming.differences(store, study):
         shown = "; ".join(found[:3]) + (f"; and {len(found) - 3} more" if len(found) > 3 else "")
         raise StudyError(
             f"{folder.path} holds a different study: {shown}. Choose another --out, or replace it with --overwrite"
         )
+    for sentence in corrections.corrected_since(store.attributes["computed_with"], study.definition):
+        warn(sentence)
     creation.check_room(folder.path, study, study.definition.runs - store.definition.runs)
     creation.refresh(store, study)
     remaining = resuming.survey(Store(folder.store, writable=True))

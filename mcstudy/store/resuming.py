@@ -25,10 +25,11 @@ def differences(store: Store, study: Study) -> list[str]:
         return found
     if list(before["sweep"]) != list(after["sweep"]):
         found.append("the sweep axes are in another order")
+    # Guesses give the parameters their order. The coordinate is not asked, since it may be damaged.
     states = store.attributes["states"]
-    quantities = [*states, *(name for name in before["guess"] if name not in states)]
-    if quantities != list(study.program_at().quantities):
-        found.append(f"the quantities were {', '.join(quantities)}")
+    old, new = ([name for name in table["guess"] if name not in states] for table in (before, after))
+    if [*states, *old] != [*study.program_at().states, *new]:
+        found.append(f"the quantities were {', '.join([*states, *old])}")
     for cell, equations in now["equations"].items():
         stored = store.attributes["equations"][cell]
         found.extend(_changes({"model": stored}, {"model": equations}))

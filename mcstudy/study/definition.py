@@ -76,6 +76,20 @@ class Definition:
             cells = self.sweep.distinct(lambda axis: axis.startswith(("filter.", "variants.")))
         return self.numbers(f"variants.{name}.{key}", cells, self.numbers(f"filter.{key}", cells))
 
+    def is_bounded(self, name: str) -> bool:
+        """Whether any cell bounds this quantity."""
+        lowest, highest = self.extent(f"guess.{name}.max", np.inf)[0], self.extent(f"guess.{name}.min", -np.inf)[1]
+        return bool(np.isfinite([lowest, highest]).any())
+
+    def in_logs(self, name: str) -> bool:
+        """Whether it suits every cell to carry this parameter as its logarithm, since all share one kernel."""
+        guess, key = self.spec.guess[name], f"guess.{name}"
+        if guess.log is not None or self.spec.identify is None:
+            return bool(guess.log)
+        cells = self.sweep.distinct(lambda axis: axis in (f"{key}.min", f"{key}.mean"))
+        lower, mean = self.numbers(f"{key}.min", cells, -np.inf), self.numbers(f"{key}.mean", cells, 0)
+        return bool(np.all((lower > 0) | ((lower == 0) & (mean > 0))))
+
     def extent(self, key: str, default: float) -> tuple[float, float]:
         """The smallest and the largest number under `key` in any cell."""
         values = self.numbers(key, self.sweep.distinct(lambda axis: axis == key), default)

@@ -73,9 +73,8 @@ def _features(definition: Definition) -> dict[str, Any]:
     spec = definition.spec
     stiffnesses = [] if spec.restoring_force is None else spec.restoring_force.names("s")
     return {
-        "bounded": [name for name, guess in spec.guess.items() if guess.min is not None or guess.max is not None]
-        + stiffnesses,
-        "logged": [name for name in spec.guess if spec.in_logs(name)],
+        "bounded": [name for name in spec.guess if definition.is_bounded(name)] + stiffnesses,
+        "logged": [name for name in spec.guess if definition.in_logs(name)],
         "interpolation": {name: source.interpolation for name, source in spec.inputs.items()},
         "truncates": spec.filter.bounds == "truncate" or spec.restoring_force is not None,
         "precision": spec.filter.precision,
@@ -90,8 +89,6 @@ def _features(definition: Definition) -> dict[str, Any]:
 
 @cache
 def _generator_version() -> str:
-    """Changes with any code that has a hand in a program."""
-    package = Path(mcstudy.__file__).parent
-    files = sorted(file for part in ("model", "engine", "signals", "study") for file in (package / part).glob("*.py"))
-    code = b"".join(file.read_bytes() for file in files)
+    """Changes with any of the package's code, since a list of what has a hand in a program would fall behind."""
+    code = b"".join(file.read_bytes() for file in sorted(Path(mcstudy.__file__).parent.rglob("*.py")))
     return hashlib.sha256(code).hexdigest() + importlib.metadata.version("sympy")

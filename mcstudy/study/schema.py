@@ -222,10 +222,3 @@ class Spec(Section):
     def measured(self) -> bool:
         """Whether the outputs come from files instead of a simulation."""
         return any(output.is_data for output in self.outputs.values())
-
-    def in_logs(self, name: str) -> bool:
-        """As the guess says. By default only in an identification, for a parameter that min keeps positive."""
-        guess = self.guess[name]
-        if guess.log is not None or self.identify is None or guess.min is None:
-            return bool(guess.log)
-        return guess.min > 0 or (guess.min == 0 and (guess.mean or 0) > 0)

@@ -3,11 +3,12 @@
 import zipfile
 
 import numpy as np
+import pytest
 
 import mcstudy
 from tests.support import ROOT
 
-# What the fixture was made from. Neither may change.
+# What the fixtures were made from, by release 0.1.0. Neither may change.
 STUDY = {
     "filters": ["ekf", "ukf"],
     "realizations": 6,
@@ -20,19 +21,67 @@ STUDY = {
     "history": {"realizations": 2},
     "sweep": {"noise.output": [0.02, 0.1]},
 }
+DECAY = {key: STUDY[key] for key in ("model", "truth", "guess", "inputs", "time")} | {"noise": {"output": 0.05}}
+STUDIES = {
+    "store-v1": STUDY,
+    "store-v1-identify": DECAY | {"filters": ["ekf"], "realizations": 2, "identify": {"starts": 4, "passes": 3}},
+    "store-v1-forces": {
+        "filters": ["ekf"],
+        "realizations": 2,
+        "restoring_force": {
+            "inverse_inertia": 0.25,
+            "ground": {"u": 1},
+            "sensors": "a_1",
+            "true_force": "5e6*z + 500*v",
+            "stiffness": 5e6,
+            "damping": 500,
+        },
+        "inputs": {"u": {"sines": [{"amplitude": 15, "frequency": 100}]}},
+        "time": {"dt": 1e-4, "duration": 0.2},
+        "noise": {"output": 0.05},
+    },
+    # The release carried `a` in logs in both cells, so that it could never reach the second one's range below 0.
+    "store-v1-first-cell": DECAY
+    | {"filters": ["ekf"], "realizations": 2, "identify": {"starts": 4}, "sweep": {"guess.a.min": [0.5, -1]}},
+}
 
 
-def test_format_1(tmp_path):
-    zipfile.ZipFile(ROOT / "tests/fixtures/store-v1.zip").extractall(tmp_path)
-    results = mcstudy.Results(tmp_path)
-    old, fresh = results.dataset().load(), mcstudy.Study(**STUDY).run().dataset()
+def unpack(name, folder):
+    zipfile.ZipFile(ROOT / f"tests/fixtures/{name}.zip").extractall(folder)
+    return mcstudy.Results(folder)
+
+
+@pytest.mark.filterwarnings("error:the store holds runs")
+@pytest.mark.parametrize(
+    ("name", "variables"),
+    [
+        ("store-v1", {"pass_estimate", "history_estimate"}),
+        ("store-v1-identify", {"starts_agreeing"}),
+        ("store-v1-forces", {"elastic", "force_error"}),
+    ],
+)
+def test_format_1(name, variables, tmp_path):
+    results, table = unpack(name, tmp_path), STUDIES[name]
+    old, fresh, before = results.dataset().load(), mcstudy.Study(**table).run().dataset(), table["realizations"]
     assert old.attrs["format_version"] == 1
-    assert {"estimate", "pass_estimate", "history_estimate"} <= old.keys()
-    for name in old:
-        np.testing.assert_allclose(old[name], fresh[name], rtol=1e-6, atol=1e-12, err_msg=name)
-    assert results.summary()["runs"].tolist() == [6] * 4
+    assert {"estimate", *variables} <= old.keys()
+    for variable in old:
+        np.testing.assert_allclose(old[variable], fresh[variable], rtol=1e-6, atol=1e-12, err_msg=variable)
+    assert set(results.summary()["runs"]) == {before}
     assert results.report().is_file()
 
-    grown = mcstudy.Study(**STUDY | {"realizations": 9}).run(tmp_path).dataset()
-    assert (grown.status == 1).sum() == 2 * 2 * 9
-    np.testing.assert_array_equal(grown.estimate.isel(realization=slice(6)), old.estimate)
+    assert mcstudy.Study(**table).run(tmp_path).dataset().equals(old)
+    grown = mcstudy.Study(**table | {"realizations": before + 3}).run(tmp_path).dataset()
+    assert (grown.status == 1).all()
+    assert grown.sizes["realization"] == before + 3
+    np.testing.assert_array_equal(grown.estimate.isel(realization=slice(before)), old.estimate)
+
+
+def test_resuming_across_a_correction_says_so_until_the_store_is_replaced(tmp_path, recwarn):
+    unpack("store-v1-first-cell", tmp_path)
+    study = mcstudy.Study(**STUDIES["store-v1-first-cell"] | {"realizations": 3})
+    with pytest.warns(UserWarning, match="runs from mcstudy 0.1.0, which let the first cell alone decide"):
+        study.run(tmp_path)
+    study.run(tmp_path, overwrite=True)
+    study.run(tmp_path)
+    assert not [each for each in recwarn if "0.1.0" in str(each.message)]

@@ -193,3 +193,10 @@ def test_a_newer_format_is_refused_by_name(out):
 def test_the_fingerprint_tells_studies_apart(out, tmp_path):
     run(tmp_path, changed(TABLE, truth__a=2.1), "--chunk-size", 4, out="other")
     assert Store.in_folder(out).fingerprint != Store.in_folder(tmp_path / "other").fingerprint
+
+
+def test_guesses_in_another_order_are_another_study(tmp_path):
+    guess = {"a": {"mean": 3, "std": 1}, "b": {"mean": 1, "std": 1}}
+    table = decay(filters=["ekf"], model__ode__x="b - a*x", truth__b=1, guess=guess)
+    run(tmp_path, table)
+    assert "the quantities were x, a, b" in run(tmp_path, table | {"guess": dict(reversed(guess.items()))}, status=2)

@@ -1,0 +1,38 @@
+"""Faults of earlier releases that changed results, so that continuing one of their stores can say so."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from mcstudy.study.definition import Definition
+from mcstudy.study.sweep import Sweep
+
+
+@dataclass(frozen=True)
+class Correction:
+    releases: tuple[str, ...]  # that had the fault
+    fault: str
+    affects: Callable[[Definition], bool]
+
+
+def _first_cell_misled(definition: Definition) -> bool:
+    first = Definition(definition.spec, Sweep(()))
+    return any(
+        (first.is_bounded(name), first.in_logs(name)) != (definition.is_bounded(name), definition.in_logs(name))
+        for name in definition.spec.guess
+    )
+
+
+_CORRECTIONS = (
+    Correction(("0.1.0",), "let the first cell alone decide what is bounded or in logs", _first_cell_misled),
+)
+
+
+def corrected_since(computed_with: list[str], definition: Definition) -> Iterator[str]:
+    """A sentence for each fault that bears on this study. `computed_with` is the store's attribute."""
+    for correction in _CORRECTIONS:
+        for release in correction.releases:
+            if any(each.startswith(f"mcstudy {release} ") for each in computed_with) and correction.affects(definition):
+                yield (
+                    f"the store holds runs from mcstudy {release}, which {correction.fault}; "
+                    "they differ from today's, so compute them again with --overwrite"
+                )
