@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,14 +16,13 @@ from mcstudy.engine.batch import Progress
 from mcstudy.engine.status import ADVICE, Status
 from mcstudy.errors import StudyError
 from mcstudy.identification import figures, validation
-from mcstudy.identification.search import Search, agree, search, setting_names
+from mcstudy.identification.search import Search, agree, setting_names
 from mcstudy.scheduling import plan
-from mcstudy.scheduling.compute import kernels_of
+from mcstudy.scheduling.compute import as_filtered, kernels_of
 from mcstudy.study import loading
 from mcstudy.study.runs import Group, groups
 from mcstudy.study.schema import Validation
 from mcstudy.study.study import Study
-from mcstudy.study.variants import with_tuning
 
 FITTED = "fitted data"
 
@@ -86,7 +85,9 @@ def identify(
     found: dict[str, Search] = {}
 
     def search_with(name: str) -> None:
-        found[name] = search(study, backend, spec.kind(name), with_tuning(study.definition, name, group))
+        final, result = as_filtered(study, backend, name, group)
+        assert result is not None
+        found[name] = replace(result, final=final)
 
     backend.run_together(partial(search_with, name) for name in spec.filters)
     searches = {name: found[name] for name in spec.filters}

@@ -142,3 +142,12 @@ class TestPublicData:
 
     def test_noel_schoukens(self):
         assert self.identify("noel-schoukens").validation.loc[("multisine", "displacement"), "rmse"] < 1.87e-5
+
+
+def test_identify_finds_the_initial_state_as_run_does():
+    guess = TABLE["guess"] | {"x": {"mean": 0.7, "std": 0.1}}
+    plain = changed(TABLE, filters=["ekf"], identify={"starts": 4}, guess=guess)
+    table = changed(plain, filter__initial_state={"samples": 50, "passes": 3})
+    found, without = (mcstudy.Study(**each).identify().parameters["estimate"].to_numpy() for each in (table, plain))
+    np.testing.assert_array_equal(found, results(build(table))["estimate"][0, 0, 2:])
+    assert np.all(found != without)
