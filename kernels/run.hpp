@@ -90,7 +90,9 @@ INLINE void run_filter(const Launch& launch, Index run) {
     progress.squares += convert<Doubles>(result.squares);
     progress.innovations += convert<Doubles>(result.innovations);
     progress.fail(result.indefinite, covariance_indefinite, sample);
-    progress.fail(!(all_finite<M>(belief) & is_finite(result.log_likelihood)), update_not_finite, sample);
+    // The sum is a double, which float32's terms cannot overflow.
+    const Real log_likelihood = float32 ? result.log_likelihood : convert<Real>(progress.log_likelihood);
+    progress.fail(!(all_finite<M>(belief) & is_finite(log_likelihood)), update_not_finite, sample);
     tuning.bounds.confine(belief.z);
     Filter::settle(belief);
     if constexpr (MCSTUDY_TRACE > 0) {

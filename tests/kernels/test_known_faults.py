@@ -82,3 +82,9 @@ def test_one_exploding_run_is_flagged_and_leaves_the_others_untouched(filter_nam
     assert np.isnan(with_it["estimate"][0, 21]).all()
     assert np.all(without["status"] == 1)
     assert_identical({name: np.delete(values, 21, axis=1) for name, values in with_it.items()}, without)
+
+
+def test_a_log_likelihood_whose_sum_overflows_fails_the_run(backend):
+    # Each term is -5e307, so the fourth takes the sum past the largest number.
+    found = results(constant({"mean": 0, "std": 0}, [[1e150, EMPTY]] * 6, std=1e-4), backend)
+    assert found["status"].tolist() == found["failed_step"].tolist() == [[3]] * 4
