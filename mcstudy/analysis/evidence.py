@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from mcstudy.analysis.honesty import TESTS
 from mcstudy.analysis.influence import explained_variance
@@ -54,9 +55,23 @@ def _most_likely(summary: Summary) -> str:
     if any(key.startswith("time.") or key.endswith((".file", ".column", "sensors")) for key in summary.sweep.swept):
         return "There is no truth to score against, and the cells' likelihoods may be those of different data."
     grid = np.nan_to_num(summary.grid("median_log_likelihood").reshape(len(summary.filters), -1), nan=-np.inf)
+    reused = np.array([_reuses_samples(summary, name) for name in summary.filters])
+    if reused.all():
+        return "There is no truth to score against, and a look-ahead filter's likelihood cannot be compared."
+    grid = np.where(reused, -np.inf, grid)
+    left_out = " Runs that look ahead are left out, since they count each sample several times." * bool(reused.any())
+    if np.isneginf(grid).all():
+        return f"There is no truth to score against, and most runs of each filter failed.{left_out}"
     index, cell = divmod(int(grid.argmax()), grid.shape[1])
     where = ", ".join([summary.filters[index].upper(), *summary.sweep.describe(cell)])
-    return f"There is no truth to score against. The highest log-likelihood is {number(grid.max(), 7)}, with {where}."
+    highest = f"The highest log-likelihood is {number(grid.max(), 7)}, with {where}."
+    return f"There is no truth to score against. {highest}{left_out}"
+
+
+def _reuses_samples(summary: Summary, name: str) -> NDArray[np.bool_]:
+    """By cell."""
+    definition, cells = summary.store.definition, np.arange(summary.sweep.size)
+    return (definition.spec.kind(name) == "lookahead_ukf") & (definition.tuning(name, "count", cells) > 1)
 
 
 def cautions(summary: Summary) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 
@@ -33,7 +33,12 @@ class Pair:
 def mapped_pairs(spec: Spec) -> list[Pair]:
     """Each filter against `score.baseline`; else each D-filter against its plain twin; else each against the first."""
     names = spec.filters
-    twins = [Pair(at, names.index(name[1:])) for at, name in enumerate(names) if name[0] == "d" and name[1:] in names]
+    # Variants are twins only if both their names and their filters are, as with dukf_wide and ukf_wide.
+    twins = [
+        Pair(challenger, baseline)
+        for (challenger, name), (baseline, plain) in permutations(enumerate(names), 2)
+        if name == f"d{plain}" and spec.kind(name) == f"d{spec.kind(plain)}"
+    ]
     if twins and spec.score.baseline is None:
         return twins
     baseline = names.index(spec.score.baseline or names[0])

@@ -10,8 +10,9 @@ import mcstudy
 from mcstudy.analysis import evidence
 from mcstudy.analysis.influence import explained_variance
 from mcstudy.analysis.intervals import PooledShare, chi_square_bounds
-from mcstudy.analysis.pairs import Comparison
+from mcstudy.analysis.pairs import Comparison, mapped_pairs
 from mcstudy.analysis.summary import Summary
+from mcstudy.study.definition import Definition
 from tests.support.studies import build, changed, decay, results
 
 # A straight line, under a prior too wide to matter. Nothing depends on `idle`.
@@ -152,3 +153,45 @@ def test_chi_square_bounds_are_scipys_on_both_sides_of_the_shortcut():
     degrees = np.array([0, 1, 30, 1999, 2000, 10**5, 10**9])
     expected = stats.chi2.ppf([[0.025], [0.975]], degrees) / np.maximum(degrees, 1)
     np.testing.assert_allclose(chi_square_bounds(degrees), expected, rtol=1e-6)
+
+
+def test_nees_of_a_parameter_in_logs_is_taken_in_logs():
+    found = results(build(decay(filters=["ekf"], guess__a__log=True)))
+    a, std = found["estimate"][0, :, 1], found["std"][0, :, 1]
+    np.testing.assert_allclose(found["chi_square"][0, :, 2], (np.log(a / 2) / (std / a)) ** 2, rtol=1e-9)
+
+
+@pytest.mark.parametrize("filters", [["ukf", "wide"], ["wide", "ukf"]])
+def test_the_headline_gives_the_better_filters_win_rate_in_either_order(filters):
+    variants = {"wide": {"filter": "ukf", "beta": 1e6}}
+    found, summary = summarised(decay(filters=filters, variants=variants, realizations=200, score__threshold=0.03))
+    error = np.abs(found.dataset().estimate.sel(quantity="a") - 2)
+    best = evidence.finding(summary).split()[0].lower()
+    (other,) = set(filters) - {best}
+    share = float((error.sel(filter=best) < error.sel(filter=other)).mean())
+    assert abs(share - 0.5) > 0.05
+    assert f"has the smaller error in {100 * share:.1f} %" in evidence.finding(summary)
+
+
+def test_the_headline_does_not_rank_a_likelihood_that_reuses_samples():
+    y = np.exp(-2 * np.arange(21) * 0.05)
+    table = decay(truth={"x": 1}, realizations=1, noise={}, time={}, filter={"count": 2, "window": 3})
+    table = changed(table, filters=["ukf", "lookahead_ukf"], outputs={"y": {"values": y, "dt": 0.05, "std": 0.01}})
+    found, summary = summarised(table)
+    plain, ahead = found.summary()["median_log_likelihood"]
+    assert ahead > plain
+    assert f"{plain:.7g}, with UKF. Runs that look ahead are left out" in evidence.finding(summary)
+    assert "cannot be compared" in evidence.finding(summarised(changed(table, filters=["lookahead_ukf"]))[1])
+
+
+@pytest.mark.parametrize(
+    ("kinds", "expected"),
+    [
+        ({"drift": "ekf", "rift": "ukf"}, ["DRIFT against EKF", "RIFT against EKF"]),
+        ({"dukf_wide": "dukf", "ukf_wide": "ukf"}, ["DUKF_WIDE against UKF_WIDE"]),
+    ],
+)
+def test_twins_are_a_d_filter_and_its_plain_one_whatever_they_are_called(kinds, expected):
+    variants = {name: {"filter": kind} for name, kind in kinds.items()}
+    spec = Definition.from_table(decay(filters=["ekf", *kinds], variants=variants)).spec
+    assert [pair.name(spec.filters) for pair in mapped_pairs(spec)] == expected
