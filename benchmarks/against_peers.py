@@ -12,6 +12,8 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 
+from mcstudy.estimators.kalman.filters import FILTERS
+
 # Before any library starts its threads.
 os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
 os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
@@ -60,7 +62,7 @@ def with_mcstudy(case: Case, filter_name: str, backend: Backend) -> Runner:
     def run(runs: int) -> np.ndarray:
         chosen = np.arange(runs) % case.batch.runs
         progress = case.prior.take(chosen)
-        backend.advance(filter_name, case.batch.take(chosen), progress, 0, case.batch.samples)
+        backend.advance(FILTERS[filter_name], case.batch.take(chosen), progress, 0, case.batch.samples)
         return progress.mean.T
 
     return run

@@ -9,13 +9,15 @@ from pathlib import Path
 from unittest import mock
 
 from mcstudy.engine import compiler, cpu, processor, sources
-from mcstudy.engine.batch import Batch, Progress
+from mcstudy.engine.batch import Batch
+from mcstudy.engine.state import FilterState
+from mcstudy.estimators.kalman.filters import FILTERS
 
 _CHAINS, _ROUNDS = 12, 2_000_000
 
 # Enough independent chains of multiply-adds to fill the processor's pipelines, few enough to stay in registers.
 _PEAK = f"""
-#include "lanes.hpp"
+#include "numerics/lanes.hpp"
 using namespace mcstudy;
 extern "C" __attribute__((visibility("default"))) void spin(double* table) {{
   Real x[{_CHAINS}];
@@ -44,10 +46,10 @@ def peak() -> float:
     return 2 * lanes * _CHAINS * _ROUNDS / (time.perf_counter() - began)
 
 
-def operations(filter_name: str, batch: Batch, prior: Progress) -> float:
+def operations(filter_name: str, batch: Batch, prior: FilterState) -> float:
     """For one step of one run. They are counted by a copy of the optimised kernel with a counter beside each."""
     command, flags, _ = compiler.toolchain()
-    source = sources.filter_source(batch.program, filter_name, "cpu", processor.lanes(batch.program.precision))
+    source = sources.filter_source(batch.program, FILTERS[filter_name], "cpu", processor.lanes(batch.program.precision))
     with tempfile.TemporaryDirectory() as folder:
         code, optimised, built = (Path(folder, f"kernel.{ending}") for ending in ("cpp", "ll", "so"))
         code.write_text(source)
@@ -58,7 +60,7 @@ def operations(filter_name: str, batch: Batch, prior: Progress) -> float:
         library = ctypes.CDLL(str(built))
     cpu._kernel.cache_clear()
     with mock.patch.object(compiler, "load_library", lambda _: library):
-        cpu.advance(filter_name, batch, prior.take(slice(None)), 0, batch.samples)
+        cpu.advance(FILTERS[filter_name], batch, prior.copy(), 0, batch.samples)
     cpu._kernel.cache_clear()
     return ctypes.c_longlong.in_dll(library, "operations").value / (batch.runs * batch.samples)
 

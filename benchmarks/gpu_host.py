@@ -22,8 +22,8 @@ from measuring import Measurement, measure
 
 from mcstudy.engine import processor
 from mcstudy.scheduling import plan
-from mcstudy.study import files
-from mcstudy.study.loading import load_study
+from mcstudy.spec import files
+from mcstudy.workflows.loading import load_study
 
 ROOT, RELEASE, ROUNDS = Path(__file__).resolve().parents[1], "19bf5b5", 7
 MILLION = ["bouc-wen-noise", "--set", "realizations=500000"]

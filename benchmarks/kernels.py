@@ -9,36 +9,37 @@ import tempfile
 import time
 
 import numpy as np
-from models import FILTERS, MODELS, PRECISIONS, study_of
+from models import MAIN_FILTERS, MODELS, PRECISIONS, study_of
 
 from mcstudy.engine import cpu
-from mcstudy.study.runs import Group, groups
+from mcstudy.estimators.kalman.filters import FILTERS
+from mcstudy.experiment.runs import Runs, runs_at
 
 SAMPLES, ROUNDS = 1000, 11
 
 
-def seconds(filter_name: str, group: Group, samples: int) -> float:
-    progress, began = group.prior.take(slice(None)), time.perf_counter()
-    cpu.advance(filter_name, group.batch, progress, 0, samples)
+def seconds(filter_name: str, chosen: Runs, samples: int) -> float:
+    state, began = chosen.prior.copy(), time.perf_counter()
+    cpu.advance(FILTERS[filter_name], chosen.batch, state, 0, samples)
     return time.perf_counter() - began
 
 
-def group_of(model: str, precision: str) -> Group:
+def runs_of(model: str, precision: str) -> Runs:
     study = study_of(model, precision)
     runs = 128 if len(study.program_at().quantities) < 16 else 16
-    return next(groups(study, np.zeros(runs, int), np.arange(runs)))
+    return runs_at(study, 0, np.arange(runs))
 
 
 def main() -> None:
     print(f"{cpu.describe()}; microseconds a step of one run, noise included, the best of {ROUNDS} taken in turns")
     print("A ratio is the median of the rounds' own. Compiling is for all four filters.\n")
-    print(f"{'':24}{''.join(f'{name:>8}' for name in FILTERS)}  dekf/ekf  dukf/ukf  compile")
+    print(f"{'':24}{''.join(f'{name:>8}' for name in MAIN_FILTERS)}  dekf/ekf  dukf/ukf  compile")
     for model in sys.argv[1:] or MODELS:
-        both = [group_of(model, precision) for precision in PRECISIONS]
-        compiling = [sum(seconds(name, group, 1) for name in FILTERS) for group in both]
+        both = [runs_of(model, precision) for precision in PRECISIONS]
+        compiling = [sum(seconds(name, chosen, 1) for name in MAIN_FILTERS) for chosen in both]
         # By round, filter and precision.
         times = np.array(
-            [[[seconds(name, group, SAMPLES) for group in both] for name in FILTERS] for _ in range(ROUNDS)]
+            [[[seconds(name, chosen, SAMPLES) for chosen in both] for name in MAIN_FILTERS] for _ in range(ROUNDS)]
         )
         for index, precision in enumerate(PRECISIONS):
             ekf, dekf, ukf, dukf = each = times[..., index].T

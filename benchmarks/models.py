@@ -1,9 +1,9 @@
 """The models that the benchmarks of kernels share, from 4 quantities to 80."""
 
-from mcstudy.study.loading import load_study
-from mcstudy.study.study import Study
+from mcstudy.experiment.prepared import PreparedStudy
+from mcstudy.workflows.loading import load_study
 
-FILTERS = ("ekf", "dekf", "ukf", "dukf")
+MAIN_FILTERS = ("ekf", "dekf", "ukf", "dukf")
 PRECISIONS = ("float64", "float32")
 
 
@@ -27,6 +27,6 @@ MODELS = {
 }
 
 
-def study_of(model: str, precision: str) -> Study:
+def study_of(model: str, precision: str) -> PreparedStudy:
     name, changes = MODELS[model]
     return load_study(name, [*changes, f"filter.precision={precision}"])

@@ -15,9 +15,9 @@ from types import SimpleNamespace
 from measuring import Measurement, measure
 
 from mcstudy.scheduling import task
-from mcstudy.scheduling.driver import Options, run_study
 from mcstudy.store.folder import Folder
-from mcstudy.study.loading import load_study
+from mcstudy.workflows.loading import load_study
+from mcstudy.workflows.running import Options, run_study
 
 SHORT = """
 filters = ["ukf"]

@@ -9,9 +9,9 @@ if TYPE_CHECKING:
     from mcstudy.api.arrays import Filtered, run_filter
     from mcstudy.api.results import Results
     from mcstudy.api.study import Study
-    from mcstudy.identification.identifying import Identification
+    from mcstudy.estimators.restoring_force.tables import ForceTables
     from mcstudy.model.description import Model
-    from mcstudy.restoring_force.tables import ForceTables
+    from mcstudy.workflows.identify.identifying import Identification
 
 __version__ = "0.2.0"
 __all__ = [
@@ -29,8 +29,8 @@ __all__ = [
 # Each is imported when it is first used, since neither workers nor `--help` should wait for all their libraries.
 _HOMES = {
     "Filtered": "api.arrays",
-    "ForceTables": "restoring_force.tables",
-    "Identification": "identification.identifying",
+    "ForceTables": "estimators.restoring_force.tables",
+    "Identification": "workflows.identify.identifying",
     "Model": "model.description",
     "Results": "api.results",
     "Study": "api.study",

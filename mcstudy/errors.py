@@ -1,4 +1,4 @@
-"""The errors that reach users as one message, without a traceback, and helpers for wording messages."""
+"""The errors that reach users as one message, without a traceback, and helpers that name their cause."""
 
 import difflib
 from collections.abc import Iterable, Iterator
@@ -50,14 +50,3 @@ def suggest(name: str, valid: Iterable[str]) -> str:
         return f"; did you mean {nearest[0]!r}?"
     shown = ", ".join(choices[:20]) + (", ..." if len(choices) > 20 else "")
     return f"; choose from: {shown}" if choices else "; there are none"
-
-
-def count(number: int, thing: str, things: str | None = None) -> str:
-    """Such as "1 chunk" or "2,000 chunks"."""
-    return f"{number:,} {thing if number == 1 else things or thing + 's'}"
-
-
-def size_in_words(size: int) -> str:
-    """Such as "1.5 GB", from bytes."""
-    scale, unit = next((each for each in ((1e12, "TB"), (1e9, "GB"), (1e6, "MB")) if size >= each[0]), (1e3, "kB"))
-    return f"{size / scale:,.{int(size < 10 * scale)}f} {unit}"

@@ -1,4 +1,4 @@
-"""Where the kernels and the shipped studies are."""
+"""What ships with the package: the kernels, the studies and the ground motions."""
 
 from pathlib import Path
 
@@ -11,3 +11,4 @@ def _folder(name: str) -> Path:
 
 KERNELS = _folder("kernels")
 STUDIES = _folder("studies")
+RECORDS = {"el_centro": "El Centro 1940, north-south, recorded by the US Coast and Geodetic Survey"}

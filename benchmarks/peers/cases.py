@@ -10,9 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy import ndarray
 
-from mcstudy.engine.batch import Batch, Progress
-from mcstudy.study.loading import load_study
-from mcstudy.study.runs import groups
+from mcstudy.engine.batch import Batch
+from mcstudy.engine.state import FilterState
+from mcstudy.experiment.runs import runs_at
+from mcstudy.workflows.loading import load_study
 
 MICROMETRES = 1e6
 ALPHA, BETA, KAPPA = 0.5, 2.0, 0.0
@@ -25,7 +26,7 @@ Runner = Callable[[int], ndarray]
 class Case:
     equations: str
     batch: Batch  # run i filters data set i, to which the kernel adds no noise
-    prior: Progress
+    prior: FilterState
 
     @property
     def states(self) -> int:
@@ -85,9 +86,9 @@ CASES = {
 def prepare(label: str) -> Case:
     name, equations, changes, runs = CASES[label]
     tuning = f"filter={{alpha={ALPHA}, beta={BETA}, kappa={KAPPA}}}"
-    (group,) = groups(load_study(name, [*changes, "noise.input=0", tuning]), np.zeros(runs, int), np.arange(runs))
-    clean, std = group.batch.signals[0], group.batch.fields.added_noise[:, 0]
+    chosen = runs_at(load_study(name, [*changes, "noise.input=0", tuning]), 0, np.arange(runs))
+    clean, std = chosen.batch.signals[0], chosen.batch.fields.added_noise[:, 0]
     signals = clean + std * np.random.default_rng(0).normal(size=(runs, *clean.shape))
-    batch = replace(group.batch, settings=group.batch.settings.copy(), signals=signals, data_set=np.arange(runs))
+    batch = replace(chosen.batch, settings=chosen.batch.settings.copy(), signals=signals, data_set=np.arange(runs))
     batch.fields.added_noise[:] = 0
-    return Case(equations, batch, group.prior)
+    return Case(equations, batch, chosen.prior)

@@ -1,1 +1,1 @@
-"""From a store to tables, figures and a report."""
+"""Statistics from a store: errors, rates, comparisons and consistency, a block of cells at a time."""

@@ -7,26 +7,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mcstudy.analysis.honesty import Honesty
+from mcstudy.analysis.consistency import Consistency
 from mcstudy.analysis.intervals import wilson
 from mcstudy.analysis.pairs import mapped_pairs
 from mcstudy.analysis.quantiles import quantiles
 from mcstudy.analysis.scoring import Scoring
-from mcstudy.engine.batch import Floats
+from mcstudy.analysis.stored_study import StoredStudy
+from mcstudy.engine.state import Floats
 from mcstudy.engine.status import Status
-from mcstudy.store.store import DamagedChunk, Store
-from mcstudy.study.sweep import Cells
+from mcstudy.spec.sweep import Cells
+from mcstudy.store.store import DamagedChunk
 
 # Quantiles need their values side by side. Past this many in a block, they come from its first realizations.
 _MOST_KEPT = 10_000_000
 
-_NUMBERS = ("estimate", "std", "log_likelihood", "chi_square", "force_error")
+_NUMBERS = ("estimate", "std", "log_likelihood", "chi_square")
 _NEEDED = ("status", "failed_step", "passes", "pass_estimate", *_NUMBERS)
 
 
 @dataclass(frozen=True)
-class Runs:
-    """One chunk. Every array but the first is by filter, cell and realization."""
+class ScoredRuns:
+    """One chunk, with its errors. Every array but the first is by filter, cell and realization."""
 
     realizations: Cells
     status: NDArray[np.int8]
@@ -40,15 +41,15 @@ class Runs:
     pass_errors: Floats | None
 
 
-def blocks(store: Store, scoring: Scoring, damage: list[str]) -> Iterator[tuple[Cells, Iterator[Runs]]]:
+def blocks(store: StoredStudy, scoring: Scoring, damage: list[str]) -> Iterator[tuple[Cells, Iterator[ScoredRuns]]]:
     """Each block of cells, with those of its chunks that are whole. Damaged ones are named in `damage`."""
     chunking = store.chunking
     per_block = chunking.counts[-1]
 
-    def chunks_from(first: int, cells: Cells) -> Iterator[Runs]:
+    def chunks_from(first: int, cells: Cells) -> Iterator[ScoredRuns]:
         for index in range(first, first + per_block):
             try:
-                arrays = store.read(chunking[index], _NEEDED)
+                arrays = store.read(chunking[index], (*_NEEDED, scoring.variable))
             except DamagedChunk as error:
                 damage.append(str(error))
                 continue
@@ -62,14 +63,15 @@ def blocks(store: Store, scoring: Scoring, damage: list[str]) -> Iterator[tuple[
         yield cells, chunks_from(first, cells)
 
 
-def _scored(arrays: dict[str, Any], scoring: Scoring, cells: Cells) -> Runs:
+def _scored(arrays: dict[str, Any], scoring: Scoring, cells: Cells) -> ScoredRuns:
     # A chunk that was being rewritten can have numbers ahead of its status.
-    for name in arrays.keys() & _NUMBERS:
+    for name in {*_NUMBERS, scoring.variable}:
         arrays[name][arrays["status"] != Status.OK] = np.nan
     passes, pass_estimate = arrays.pop("passes", None), arrays.pop("pass_estimate", None)
     if not scoring.parameters:
-        return Runs(**arrays, parameter_errors=None, error=None, pass_errors=None)
-    errors = scoring.errors(arrays.pop("force_error", arrays["estimate"]), arrays["status"], cells)
+        return ScoredRuns(**arrays, parameter_errors=None, error=None, pass_errors=None)
+    scored = arrays["estimate"] if scoring.own is None else arrays.pop(scoring.variable)
+    errors = scoring.errors(scored, arrays["status"], cells)
     with np.errstate(over="ignore"):
         error, pass_errors = errors.mean(axis=-1), None
         if passes is not None:
@@ -80,13 +82,13 @@ def _scored(arrays: dict[str, Any], scoring: Scoring, cells: Cells) -> Runs:
             ]
             earlier = np.arange(1, len(each_pass) + 1) < passes[..., None]
             pass_errors = np.where(earlier, np.stack(each_pass, axis=3).mean(axis=-1), error[..., None])
-    return Runs(**arrays, parameter_errors=errors, error=error, pass_errors=pass_errors)
+    return ScoredRuns(**arrays, parameter_errors=errors, error=error, pass_errors=pass_errors)
 
 
 class CellStatistics:
     """Adds up the chunks of one block. Every result is by filter and cell."""
 
-    def __init__(self, store: Store, scoring: Scoring, cells: Cells) -> None:
+    def __init__(self, store: StoredStudy, scoring: Scoring, cells: Cells) -> None:
         self._scoring, self._quantities = scoring, store.quantities
         shape = (len(store.definition.spec.filters), len(cells))
         self._finished, self._ok, self._successes = np.zeros((3, *shape), np.int64)
@@ -96,14 +98,14 @@ class CellStatistics:
         # The log-likelihood, the error, then each parameter's error.
         self._kept = np.full((width, *shape, min(room, store.definition.spec.realizations)), np.nan)
         self._filled = 0
-        self._pairs, self._honesty = mapped_pairs(store.definition.spec), Honesty(store, cells)
+        self._pairs, self._consistency = mapped_pairs(store.definition), Consistency(store, cells)
         # For each challenger: how often its error was below its baseline's, and how often above.
         self._wins, self._losses = np.zeros((2, *shape), np.int64)
 
-    def add(self, runs: Runs) -> None:
+    def add(self, runs: ScoredRuns) -> None:
         ok = runs.status == Status.OK
         self._finished += np.count_nonzero(runs.status != Status.PENDING, axis=-1)
-        self._honesty.add(runs)
+        self._consistency.add(runs)
         self._add_moments(runs, np.count_nonzero(ok, axis=-1))
 
         count = min(runs.status.shape[-1], self._kept.shape[-1] - self._filled)
@@ -119,7 +121,7 @@ class CellStatistics:
             kept[1] = runs.error[..., :count]
             kept[2:] = np.moveaxis(runs.parameter_errors[:, :, :count], -1, 0)
 
-    def _add_moments(self, runs: Runs, count: NDArray[np.intp]) -> None:
+    def _add_moments(self, runs: ScoredRuns, count: NDArray[np.intp]) -> None:
         """Merges means and squared deviations pairwise, which loses no digits to a large mean."""
         before, added = self._ok[..., None], count[..., None]
         share = added / np.maximum(before + added, 1)
@@ -153,4 +155,4 @@ class CellStatistics:
                     self._ok > 1, np.sqrt(self._squares[..., index] / (self._ok - 1)), np.nan
                 )
                 columns[f"mean_std.{name}"] = self._std_sum[..., index] / self._ok
-        return columns | self._honesty.columns(self._ok, self._mean)
+        return columns | self._consistency.columns(self._ok, self._mean)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcstudy.engine.batch import Floats
+from mcstudy.engine.state import Floats
 
 
 def explained_variance(grid: Floats) -> Floats:

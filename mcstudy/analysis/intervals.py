@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mcstudy.engine.batch import Floats
+from mcstudy.engine.state import Floats
 
 Z = NormalDist().inv_cdf(0.975)
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from mcstudy.analysis.intervals import PooledShare, median_shares
 from mcstudy.analysis.quantiles import Distribution
-from mcstudy.engine.batch import Floats
-from mcstudy.study.schema import Spec
-from mcstudy.study.sweep import Cells
+from mcstudy.engine.state import Floats
+from mcstudy.estimators.lineup import estimators_of
+from mcstudy.spec.definition import Definition
+from mcstudy.spec.sweep import Cells
 
 
 @dataclass(frozen=True)
@@ -24,20 +25,21 @@ class Pair:
         return f"{filters[self.challenger].upper()} against {filters[self.baseline].upper()}"
 
     def difference(self, errors: Floats) -> Floats:
-        """Negative where the challenger is better. Two failures are a tie."""
+        """The challenger's error less the baseline's. Two failures are a tie."""
         ours, theirs = errors[self.challenger], errors[self.baseline]
         with np.errstate(invalid="ignore"):
             return np.where(ours == theirs, 0.0, ours - theirs)
 
 
-def mapped_pairs(spec: Spec) -> list[Pair]:
+def mapped_pairs(definition: Definition) -> list[Pair]:
     """Each filter against `score.baseline`; else each D-filter against its plain twin; else each against the first."""
-    names = spec.filters
+    spec, names = definition.spec, definition.filters
+    modified = [each.traits.plain for each in estimators_of(definition)]
     # Variants are twins only if both their names and their filters are, as with dukf_wide and ukf_wide.
     twins = [
         Pair(challenger, baseline)
         for (challenger, name), (baseline, plain) in permutations(enumerate(names), 2)
-        if name == f"d{plain}" and spec.kind(name) == f"d{spec.kind(plain)}"
+        if name == f"d{plain}" and modified[challenger] == definition.kind(plain)
     ]
     if twins and spec.score.baseline is None:
         return twins
@@ -45,15 +47,15 @@ def mapped_pairs(spec: Spec) -> list[Pair]:
     return [Pair(at, baseline) for at in range(len(names)) if at != baseline]
 
 
-def all_pairs(spec: Spec) -> list[Pair]:
-    mapped = mapped_pairs(spec)
-    others = [Pair(late, early) for early, late in combinations(range(len(spec.filters)), 2)]
+def all_pairs(definition: Definition) -> list[Pair]:
+    mapped = mapped_pairs(definition)
+    others = [Pair(late, early) for early, late in combinations(range(len(definition.filters)), 2)]
     return mapped + [pair for pair in others if not {pair, Pair(pair.baseline, pair.challenger)} & set(mapped)]
 
 
 @dataclass
 class Comparison:
-    """Of one pair, over all cells. Ties are left out of the win rate."""
+    """One pair's wins and differences, over all cells. Ties are left out of the win rate."""
 
     wins: PooledShare = field(default_factory=PooledShare)
     _gains: Distribution = field(default_factory=lambda: Distribution(2000))
@@ -73,6 +75,6 @@ class Comparison:
         return self._losses.quantile((rank - gains) / max(losses - 1, 1))
 
     def difference_interval(self, cells: int) -> tuple[float, float]:
-        """Of the median, counting each realization once."""
+        """The 95 % interval of the median, counting each realization once."""
         shares = median_shares((self._gains.size + self._losses.size) / cells)
         return (-math.inf, math.inf) if shares is None else (self.difference(shares[0]), self.difference(shares[1]))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from mcstudy.engine.batch import Floats
+from mcstudy.engine.state import Floats
 
 
 def _between(low: Floats, high: Floats, fraction: Floats) -> Floats:

@@ -5,34 +5,35 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from mcstudy.engine.batch import Floats
+from mcstudy.analysis.stored_study import StoredStudy
+from mcstudy.engine.state import Floats
 from mcstudy.engine.status import Status
-from mcstudy.store.store import Store
-from mcstudy.study.definition import Definition
-from mcstudy.study.sweep import Cells
+from mcstudy.estimators.estimator import Scores
+from mcstudy.estimators.lineup import own_scores
+from mcstudy.spec.definition import Definition
+from mcstudy.spec.sweep import Cells
 
 
 @dataclass(frozen=True)
 class Scoring:
     definition: Definition
     parameters: list[str]  # none if the study has nothing to score
-    columns: list[int]  # where they stand among the quantities, or among the forces
-    of_forces: bool  # whether the store has the errors already, as it does for restoring forces
+    columns: list[int]  # where they stand along the last dimension of `variable`
+    own: Scores | None  # where the estimators have stored errors of their own
 
     @classmethod
-    def of(cls, store: Store) -> "Scoring":
-        """By default, every estimated parameter that has a true value."""
-        spec = store.definition.spec
-        forces = [] if spec.restoring_force is None else spec.restoring_force.scored
-        parameters = list(
-            dict.fromkeys(spec.score.parameters or forces or [name for name in store.parameters if name in spec.truth])
-        )
-        return cls(
-            store.definition,
-            parameters,
-            [(forces or store.quantities).index(name) for name in parameters],
-            bool(forces),
-        )
+    def of(cls, store: StoredStudy) -> "Scoring":
+        """Chooses what is scored: by default, every estimated parameter that has a true value."""
+        spec, own = store.definition.spec, own_scores(store.estimators)
+        usual = [name for name in store.parameters if name in spec.truth] if own is None else own.names
+        parameters = list(dict.fromkeys(spec.score.parameters or usual))
+        names = store.quantities if own is None else own.names
+        return cls(store.definition, parameters, [names.index(name) for name in parameters], own)
+
+    @property
+    def variable(self) -> str:
+        """The store's variable from which the errors follow."""
+        return "estimate" if self.own is None else self.own.variable
 
     @property
     def threshold(self) -> float:
@@ -40,23 +41,20 @@ class Scoring:
 
     @property
     def label(self) -> str:
-        names = ", ".join(self.parameters) if len(self.parameters) <= 6 else f"{len(self.parameters)} parameters"
-        if self.of_forces:
-            return (
-                f"{'mean ' * (len(self.parameters) > 1)}relative RMS error of {names.replace('parameters', 'forces')}"
-            )
-        return f"{'mean relative' if len(self.parameters) > 1 else 'relative'} error of {names}"
+        measure, plural = ("relative error", "parameters") if self.own is None else (self.own.measure, self.own.plural)
+        names = ", ".join(self.parameters) if len(self.parameters) <= 6 else f"{len(self.parameters)} {plural}"
+        return f"{'mean ' * (len(self.parameters) > 1)}{measure} of {names}"
 
     def truth(self, cells: Cells) -> Floats:
-        """By cell and parameter."""
+        """The true values, by cell and parameter."""
         return np.stack([self.definition.numbers(f"truth.{name}", cells) for name in self.parameters], axis=-1)
 
     def errors(self, estimate: Floats, status: NDArray[np.int8], cells: Cells) -> Floats:
-        """By filter, cell, realization and parameter: infinite for a failed run and NaN for a pending one.
+        """Gives the errors by filter, cell, realization and parameter, from the values of `variable`.
 
-        It is relative to the true value, or absolute where that is zero. For forces, `estimate` is their error.
+        They are relative to the true value, or absolute where that is 0; infinite for a failed run, NaN for a pending.
         """
-        if self.of_forces:
+        if self.own is not None:
             return np.where((status > Status.OK)[..., None], np.inf, estimate[..., self.columns])
         truth = self.truth(cells)[:, None, :]
         with np.errstate(over="ignore"):

@@ -9,31 +9,36 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from mcstudy.analysis.cells import CellStatistics, Runs, blocks
+from mcstudy.analysis.cells import CellStatistics, ScoredRuns, blocks
 from mcstudy.analysis.intervals import PooledShare
 from mcstudy.analysis.pairs import Comparison, all_pairs
 from mcstudy.analysis.quantiles import Distribution
 from mcstudy.analysis.scoring import Scoring
+from mcstudy.analysis.stored_study import StoredStudy
 from mcstudy.engine.status import Status
-from mcstudy.store.store import Store
-from mcstudy.study.sweep import Cells
+from mcstudy.estimators.passes import most_passes
+from mcstudy.spec.sweep import Cells
 
 # Of per-cell values kept for figures. A sweep with more keeps only the columns that its maps need.
 _MOST_GRID_VALUES = 10_000_000
 
 
 class Summary:
-    def __init__(self, store: Store, write_rows: Callable[[pd.DataFrame], None] | None = None) -> None:
-        """`write_rows` receives the table of cells, a block of rows at a time."""
+    def __init__(self, store: StoredStudy, write_rows: Callable[[pd.DataFrame], None] | None = None) -> None:
+        """Reads the store once. `write_rows` receives the table of cells, a block of rows at a time."""
         self.store, self.scoring = store, Scoring.of(store)
         self.sweep, self.filters = store.definition.sweep, store.definition.spec.filters
         self.errors = {name: Distribution() for name in self.filters}
-        passes = store.definition.most_passes if self.scoring.parameters and store.definition.most_passes > 1 else 0
-        self.pass_errors = {name: [Distribution(500) for _ in range(passes)] for name in self.filters if passes}
+        passes = most_passes(store.definition)
+        self.pass_errors = {
+            name: [Distribution(500) for _ in range(passes)]
+            for name in self.filters
+            if passes > 1 and self.scoring.parameters
+        }
         self.statuses: dict[str, Counter[Status]] = {name: Counter() for name in self.filters}
         self.damage: list[str] = []
         self.failed_steps: dict[tuple[str, Status], Distribution] = defaultdict(Distribution)
-        self.comparisons = {pair: Comparison() for pair in all_pairs(store.definition.spec) if self.scoring.parameters}
+        self.comparisons = {pair: Comparison() for pair in all_pairs(store.definition) if self.scoring.parameters}
         self._successes = [PooledShare() for _ in self.filters]
         self._grids: dict[str, NDArray[Any]] = {}
 
@@ -63,14 +68,14 @@ class Summary:
         return self._grids[column].reshape(len(self.filters), *self.sweep.shape)
 
     def best_cell(self) -> int:
-        """That with the smallest median error, summed over the filters; the first if there is no score."""
+        """The cell with the smallest median error, summed over the filters; the first if there is no score."""
         if not self.scoring.parameters:
             return 0
         return int(np.argmin(np.nan_to_num(self._grids["median_error"], nan=1e30, posinf=1e30).sum(axis=0)))
 
     @cached_property
     def by_filter(self) -> pd.DataFrame:
-        """All cells pooled."""
+        """A row for each filter, with all cells pooled."""
         runs = np.array([self.statuses[name].total() for name in self.filters])
         table = pd.DataFrame({"runs": runs}, index=pd.Index(self.filters, name="filter"))
         table["failed"] = runs - [self.statuses[name][Status.OK] for name in self.filters]
@@ -81,7 +86,7 @@ class Summary:
             table["error_p90"] = [self.errors[name].quantile(0.9) for name in self.filters]
         return table
 
-    def _pool(self, runs: Runs) -> None:
+    def _pool(self, runs: ScoredRuns) -> None:
         for pair, comparison in self.comparisons.items():
             assert runs.error is not None
             comparison.add(runs.realizations, pair.difference(runs.error))
@@ -113,7 +118,7 @@ class Summary:
                 grid[:, cells] = columns[name]
 
     def _rows(self, cells: Cells, columns: dict[str, NDArray[Any]]) -> pd.DataFrame:
-        """The filters of a cell stand together."""
+        """Lays the columns out as rows of the summary, in which the filters of a cell stand together."""
         labels = {
             key: np.repeat(self.sweep.labels(key)[self.sweep.positions(key, cells)], len(self.filters))
             for key in self.sweep.swept

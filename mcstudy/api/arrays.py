@@ -2,23 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mcstudy.engine import backends, cost, processor, smoother
-from mcstudy.engine.batch import TUNING, Batch, Floats, Progress, natural
-from mcstudy.engine.cuda.kernels import Kernel
-from mcstudy.engine.history import Recorder
 from mcstudy.errors import StudyError
 from mcstudy.model.description import Model
-from mcstudy.study import consistency, generated, keys
-from mcstudy.study.definition import Definition
-from mcstudy.study.guesses import Guesses
-from mcstudy.study.precision import check_runs
-from mcstudy.study.runs import settings_of
+from mcstudy.workflows import filtering
+
+Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -107,76 +100,13 @@ def run_filter(
         {key: each.shape[:-1] for key, each in channels.items()} | {key: each.shape for key, each in numbers.items()}
     )
 
-    table: dict[str, Any] = {"filters": [filter], "time": {"dt": float(dt), "substeps": substeps}}
-    table["filter"] = {"precision": precision}
-    table["model"] = {"name": model} if isinstance(model, str) else model._as_table()
-    table["guess"] = {name: {"log": entry["log"]} if "log" in entry else {} for name, entry in guess.items()}
-    for key in channels:
-        table = keys.with_value(table, f"{key}.values", "given")
-    definition = Definition.with_columns(
-        table, {key: np.broadcast_to(each, shape).ravel() for key, each in numbers.items()}
-    )
-    program = generated.model_of(definition, 0, Path()).program
-    consistency.check(definition, [program])
-
-    ordered = [channels[f"inputs.{name}"] for name in program.inputs] + [
-        channels[f"outputs.{name}"] for name in program.outputs
-    ]
-    if len({each.shape[-1] for each in ordered}) > 1:
-        raise StudyError(
-            "the channels differ in length: " + ", ".join(f"{key} {each.shape[-1]}" for key, each in channels.items())
-        )
-    signals = np.stack(np.broadcast_arrays(*ordered), axis=-1)
-    data_set = np.broadcast_to(np.arange(signals[..., 0, 0].size).reshape(signals.shape[:-2]), shape).ravel()
-    cells, unused = np.arange(len(data_set)), np.zeros(len(data_set), np.uint64)
-    settings = settings_of(definition, program, cells, np.zeros((len(ordered), len(cells))))
-    batch = Batch(
-        program,
-        settings,
-        signals.reshape(-1, *signals.shape[-2:]),
-        data_set,
-        unused,
-        unused,
-        float(dt),
-        definition.spec.time.substeps,
-    )
-    prior = Guesses(definition, program, cells).prior()
-    check_runs(definition, cells, batch, prior)
-    return _filtered(filter, batch, prior, shape, history, smooth, backend)
-
-
-def _filtered(
-    filter_name: str,
-    batch: Batch,
-    progress: Progress,
-    shape: tuple[int, ...],
-    history: bool,
-    smooth: bool,
-    backend_name: str,
-) -> Filtered:
-    kernels = [Kernel(batch.program, filter_name, records=history)]
-    kernels += [Kernel(*smoother.forward_pass(batch.program, filter_name), trace=2)] * smooth
-    work = batch.program.work_per_step(
-        filter_name, batch.substeps, int(batch.fields.tuning[TUNING.index("window")].max())
-    )
-    seconds = work * batch.samples * batch.runs * cost.SECONDS_PER_OPERATION
-    # A smoother's backward pass is the host's work, and costs more than the filter.
-    gains = not smooth and cost.gains_from_gpu(seconds, batch.runs, processor.cores())
-    backend, recorded = backends.whole_machine(backend_name, gains, kernels), {}
-    if smooth:
-        mean, variance = smoother.smooth(backend, filter_name, batch, progress, batch.samples)
-        recorded = dict(zip(("smoothed", "smoothed_std"), natural(batch.program, mean, np.sqrt(variance)), strict=True))
-    if history:
-        recorder = Recorder(backend, filter_name, batch, range(batch.samples))
-        recorder(batch, progress, np.arange(batch.runs))
-        recorded |= {"history": recorder.estimate, "history_std": recorder.std}
-    else:
-        backend.advance(filter_name, batch, progress, 0, batch.samples)
-    arrays: dict[str, Any] = progress.results() | recorded
-    arrays["covariance"] = np.where(arrays["status"][:, None, None] == 1, progress.full_covariance(), np.nan)
-    return Filtered(
-        batch.program.quantities, **{name: each.reshape(shape + each.shape[1:]) for name, each in arrays.items()}
-    )
+    shared: dict[str, Any] = {"time": {"dt": float(dt), "substeps": substeps}, "filter": {"precision": precision}}
+    shared["guess"] = {name: {"log": entry["log"]} if "log" in entry else {} for name, entry in guess.items()}
+    equations = {"name": model} if isinstance(model, str) else model._as_table()
+    problem = filtering.prepare(filter, equations, shared, numbers, channels, shape)
+    arrays = filtering.run(problem, backend, history, smooth)
+    shaped: dict[str, Any] = {name: each.reshape(shape + each.shape[1:]) for name, each in arrays.items()}
+    return Filtered(problem.model.program.quantities, **shaped)
 
 
 def _numbers(key: str, value: ArrayLike) -> Floats:

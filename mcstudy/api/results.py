@@ -11,22 +11,23 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from mcstudy.analysis.figures import choice, style
-from mcstudy.analysis.report import write_report
+from mcstudy import drawing
+from mcstudy.analysis.stored_study import StoredStudy
 from mcstudy.analysis.summary import Summary
 from mcstudy.errors import StudyError
-from mcstudy.replay.selection import worst_run
-from mcstudy.restoring_force.stored import stored_tables
-from mcstudy.restoring_force.tables import ForceTables
+from mcstudy.estimators.restoring_force.stored import has_forces, stored_tables
+from mcstudy.estimators.restoring_force.tables import ForceTables
+from mcstudy.report.figures import choice
+from mcstudy.report.page import write_report
 from mcstudy.store.folder import REPORT_NAME, Folder
-from mcstudy.store.store import Store
+from mcstudy.workflows.replay.selection import worst_run
 
 
 class Results:
     """The results in a study's output folder, finished or not."""
 
     def __init__(self, folder: str | Path) -> None:
-        self._store = Store.in_folder(Path(folder).resolve())
+        self._store = StoredStudy.in_folder(Path(folder).resolve())
         self._is_temporary = False
 
     def _own_folder(self) -> None:
@@ -46,7 +47,7 @@ class Results:
 
     def figures(self) -> dict[str, Figure]:
         """The figures of the report, by the names of their files."""
-        with style.house_style():
+        with drawing.house_style():
             return {plot.name: plot.figure for plot in choice.plots(self._summary)}
 
     def force_tables(
@@ -54,21 +55,16 @@ class Results:
     ) -> ForceTables:
         """One run's restoring forces. `at` gives its value on sweep axes. The first filter and values are default."""
         definition = self._store.definition
-        if not self._store.has_forces:
+        if not has_forces(self._store):
             raise StudyError("this study fits no restoring forces")
-        places = {
-            key: str(values[0])
-            for key, values in zip(
-                definition.sweep.keys, (axis.values.tolist() for axis in definition.sweep.axes), strict=True
-            )
-        }
+        places = {axis.key: str(axis.values.tolist()[0]) for axis in definition.sweep.axes}
         run = worst_run(
             self._store,
             filter or definition.spec.filters[0],
             realization,
             places | {key: str(value) for key, value in (at or {}).items()},
         )
-        if (tables := stored_tables(self._store, run.filter_name, run.cell, run.realization)) is None:
+        if (tables := stored_tables(self._store, definition, run.filter_name, run.cell, run.realization)) is None:
             raise StudyError(f"that run failed with {run.status.name.lower()}")
         return tables
 

@@ -11,13 +11,14 @@ import numpy as np
 
 import mcstudy
 from mcstudy.api.results import Results
-from mcstudy.cli import console
-from mcstudy.scheduling.driver import Options, run_study
+from mcstudy.report import console
+from mcstudy.spec import files
 from mcstudy.store.folder import Folder
-from mcstudy.study import files, loading
+from mcstudy.workflows import loading
+from mcstudy.workflows.running import Options, run_study
 
 if TYPE_CHECKING:
-    from mcstudy.identification.identifying import Identification
+    from mcstudy.workflows.identify.identifying import Identification
 
 
 class Study:
@@ -81,7 +82,7 @@ class Study:
 
     def identify(self, *, backend: str = "auto") -> "Identification":
         """The best parameters for the study's data, as `mcstudy identify` finds them."""
-        from mcstudy.identification.identifying import identify, prepare
+        from mcstudy.workflows.identify.identifying import identify, prepare
 
         return identify(*prepare(self._table, self._name, self._folder), backend)
 

@@ -2,20 +2,20 @@
 
 import pandas as pd
 
-from mcstudy.cli import console
-from mcstudy.diagnosis.findings import examine
-from mcstudy.errors import count, size_in_words
+from mcstudy.estimators.lineup import variables_of
+from mcstudy.report import console
 from mcstudy.store import layout
-from mcstudy.study.loading import StudyFile
+from mcstudy.wording import count, size_in_words
+from mcstudy.workflows.check.findings import examine
+from mcstudy.workflows.loading import StudyFile
 
 
 def check_study(file: StudyFile) -> None:
     study = file.resolve()
     console.say(study.outline())
-    console.say(
-        f"{count(study.definition.runs, 'run')}, for a store of about {size_in_words(layout.store_bytes(study))}"
-    )
-    if study.definition.spec.restoring_force is not None:
+    size = layout.store_bytes(study.definition, variables_of(study))
+    console.say(f"{count(study.definition.runs, 'run')}, for a store of about {size_in_words(size)}")
+    if study.definition.spec.model is None:
         console.say("The study is valid. Its observer has no branches or constant parameters to examine.")
         return
     findings, states = examine(study), study.program_at().states

@@ -5,16 +5,17 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
-from mcstudy.cli import console
-from mcstudy.doctor import facts, verdicts
-from mcstudy.doctor.trials import Trial, trials
-from mcstudy.doctor.verdicts import Verdict
 from mcstudy.engine import processor
 from mcstudy.engine.backends import AllCores, Backend
 from mcstudy.engine.cuda import library, probe
 from mcstudy.engine.cuda.gpu import Gpu
-from mcstudy.errors import NoGpu, WrongAnswer, count
+from mcstudy.errors import NoGpu, WrongAnswer
 from mcstudy.portable import waiting
+from mcstudy.report import console
+from mcstudy.wording import count
+from mcstudy.workflows.doctor import facts, verdicts
+from mcstudy.workflows.doctor.trials import Trial, trials
+from mcstudy.workflows.doctor.verdicts import Verdict
 
 
 def examine_machine() -> None:

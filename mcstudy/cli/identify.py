@@ -5,13 +5,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from mcstudy.analysis.csv_text import as_safe_csv
-from mcstudy.analysis.wording import number, percent
-from mcstudy.cli import console
 from mcstudy.errors import naming
-from mcstudy.identification.identifying import Identification, identify, prepare
+from mcstudy.report import console
+from mcstudy.report.csv_text import as_safe_csv
 from mcstudy.store.folder import Folder
-from mcstudy.study.loading import StudyFile
+from mcstudy.wording import number, percent
+from mcstudy.workflows.identify.identifying import Identification, identify, prepare
+from mcstudy.workflows.loading import StudyFile
 
 
 def identify_study(file: StudyFile, out: Path | None, backend: str) -> None:

@@ -1,10 +1,10 @@
 """mcstudy list."""
 
-from mcstudy.cli import console
-from mcstudy.engine.program import FILTERS
+from mcstudy.estimators.table import Spec
 from mcstudy.model.builtin import BUILT_IN
-from mcstudy.signals.records import RECORDS
-from mcstudy.study import files
+from mcstudy.report import console
+from mcstudy.resources import RECORDS
+from mcstudy.spec import files
 
 
 def list_all() -> None:
@@ -17,4 +17,4 @@ def list_all() -> None:
         console.say(heading)
         for name, text in entries.items():
             console.say(f"  {name:<23} {text}")
-    console.say(f"Filters\n  {', '.join(FILTERS)}")
+    console.say(f"Filters\n  {', '.join(Spec.known_filters)}")

@@ -15,7 +15,7 @@ import mcstudy
 from mcstudy.errors import RunError, StudyError
 
 if TYPE_CHECKING:
-    from mcstudy.study.loading import StudyFile
+    from mcstudy.workflows.loading import StudyFile
 
 BAD_INPUT, COULD_NOT_RUN, INTERRUPTED = 2, 1, 130
 
@@ -69,7 +69,7 @@ def _takes_a_study(command: Callable[..., None]) -> Callable[..., None]:
     )
     @functools.wraps(command)
     def with_file(study: str, assignments: tuple[str, ...], data: Path | None, **options: Any) -> None:
-        from mcstudy.study.loading import read_study
+        from mcstudy.workflows.loading import read_study
 
         command(read_study(study, assignments, data), **options)
 
@@ -107,9 +107,8 @@ def run(file: "StudyFile", out: Path | None, **options: Any) -> None:
 def report(folder: Path, export: str | None) -> None:
     """Rebuild the summary, figures and report from a store."""
     from mcstudy.cli.report import report_on
-    from mcstudy.store.store import Store
 
-    report_on(Store.in_folder(folder), export)
+    report_on(folder, export)
 
 
 @main.command()

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from mcstudy.cli import console
 from mcstudy.errors import StudyError
 from mcstudy.portable import names, shell
+from mcstudy.report import console
 
 
 def write_template(name: str) -> None:

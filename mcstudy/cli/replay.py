@@ -6,20 +6,20 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from mcstudy.analysis.figures import style
-from mcstudy.analysis.wording import number, percent
-from mcstudy.cli import console
+from mcstudy import drawing
+from mcstudy.analysis.stored_study import StoredStudy
 from mcstudy.engine.status import ADVICE, Status
 from mcstudy.errors import StudyError
-from mcstudy.replay import figures
-from mcstudy.replay.recomputing import Replay, recompute, study_in
-from mcstudy.replay.selection import StoredRun, worst_run
+from mcstudy.report import console
 from mcstudy.store.folder import Folder
-from mcstudy.store.store import Store
+from mcstudy.wording import number, percent
+from mcstudy.workflows.replay import figures
+from mcstudy.workflows.replay.recomputing import Replay, recompute, study_in
+from mcstudy.workflows.replay.selection import StoredRun, worst_run
 
 
 def replay_run(path: Path, filter_name: str | None, realization: int | None, places: Sequence[str]) -> None:
-    store = Store.in_folder(path)
+    store = StoredStudy.in_folder(path)
     run = worst_run(store, filter_name, realization, dict(map(_place, places)))
     settings = store.definition.sweep.describe(run.cell)
     title = ", ".join([run.filter_name.upper(), f"realization {run.realization}", *settings])
@@ -31,8 +31,8 @@ def replay_run(path: Path, filter_name: str | None, realization: int | None, pla
     names = [f"{stem}.csv"]
     with folder.writing(names[0]) as file:
         replay.table().to_csv(file, index=False, lineterminator="\n", encoding="utf-8")
-    with style.house_style():
-        for plot in figures.plots(replay, store.definition.spec.kind(run.filter_name), title):
+    with drawing.house_style():
+        for plot in figures.plots(replay, store.definition.kind(run.filter_name), title):
             names.append(f"{stem}-{plot.name}.png")
             with folder.writing(names[-1]) as file:
                 plot.figure.savefig(file, format="png")

@@ -1,18 +1,20 @@
 """mcstudy report."""
 
-from mcstudy.analysis import evidence, wording
-from mcstudy.analysis.report import write_report
-from mcstudy.cli import console
+from pathlib import Path
+
+from mcstudy.analysis.stored_study import StoredStudy
+from mcstudy.report import console, evidence, overview
+from mcstudy.report.page import write_report
 from mcstudy.store.folder import Folder
-from mcstudy.store.store import Store
 
 
-def report_on(store: Store, export: str | None = None) -> None:
+def report_on(path: Path, export: str | None = None) -> None:
+    store = StoredStudy.in_folder(path)
     folder = Folder(store.path.parent)
     summary, names = write_report(store, folder, export)
-    for caption, table in wording.tables(summary):
+    for caption, table in overview.tables(summary):
         console.show_table(caption, table)
     console.say("")
-    for remark in (evidence.finding(summary), *wording.remarks(summary), *evidence.cautions(summary)):
+    for remark in (evidence.finding(summary), *overview.remarks(summary), *evidence.cautions(summary)):
         console.say(remark)
     console.say(f"In {folder.path}: {', '.join([store.path.name, *names])}")

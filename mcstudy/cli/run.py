@@ -4,10 +4,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from mcstudy.cli import console
-from mcstudy.scheduling.driver import Options, run_study
+from mcstudy.report import console
 from mcstudy.store.folder import Folder
-from mcstudy.study.loading import StudyFile
+from mcstudy.workflows.loading import StudyFile
+from mcstudy.workflows.running import Options, run_study
 
 
 def run_and_report(file: StudyFile, out: Path | None, options: dict[str, Any]) -> None:
@@ -18,8 +18,8 @@ def run_and_report(file: StudyFile, out: Path | None, options: dict[str, Any]) -
     folder = Folder(out or Path("results", study.name))
     with folder.exclusive():
         with console.progress_bar() as observer:
-            store = run_study(study, folder, Options(**options), observer, _reporter, console.warn)
-        _reporter()(store)
+            run_study(study, folder, Options(**options), observer, _reporter, console.warn)
+        _reporter()(folder.path)
 
 
 def _reporter() -> Callable[..., None]:

@@ -6,8 +6,8 @@ from pathlib import Path
 import click
 import numpy as np
 
-from mcstudy.cli import console
 from mcstudy.errors import StudyError
+from mcstudy.report import console
 from mcstudy.signals.reading import read_table
 
 

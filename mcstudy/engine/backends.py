@@ -8,10 +8,12 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Protocol, TypeVar
 
 from mcstudy.engine import cpu, processor
-from mcstudy.engine.batch import Batch, Floats, Progress
+from mcstudy.engine.batch import Batch
 from mcstudy.engine.cuda import probe
 from mcstudy.engine.cuda.gpu import Gpu
 from mcstudy.engine.cuda.kernels import Kernel
+from mcstudy.engine.filter_code import FilterCode
+from mcstudy.engine.state import FilterState, Floats
 from mcstudy.errors import NoGpu, StudyError
 from mcstudy.portable import waiting
 
@@ -25,19 +27,19 @@ class Backend(Protocol):
 
     def advance(
         self,
-        filter_name: str,
+        code: FilterCode,
         batch: Batch,
-        progress: Progress,
+        state: FilterState,
         first_sample: int,
         end_sample: int,
         trace: Floats | None = None,
     ) -> None:
-        """Filters the samples from `first_sample` up to `end_sample`, updating `progress` and filling any `trace`."""
+        """Filters the samples from `first_sample` up to `end_sample`, updating `state` and filling any `trace`."""
 
     def record(
-        self, filter_name: str, batch: Batch, progress: Progress, first_sample: int, stops: Sequence[int]
+        self, code: FilterCode, batch: Batch, state: FilterState, first_sample: int, stops: Sequence[int]
     ) -> Floats:
-        """Filters up to the last stop, and gives `progress.recorded_rows` after each, by stop, row and run."""
+        """Filters up to the last stop, and gives `state.recorded_rows` after each, by stop, row and run."""
 
     def run_together(self, jobs: Iterable[Callable[[], None]]) -> None:
         """Does jobs that use this back end, as many at a time as it has room for."""
@@ -50,9 +52,9 @@ class AllCores:
 
     def advance(
         self,
-        filter_name: str,
+        code: FilterCode,
         batch: Batch,
-        progress: Progress,
+        state: FilterState,
         first_sample: int,
         end_sample: int,
         trace: Floats | None = None,
@@ -62,20 +64,20 @@ class AllCores:
 
         def advance_part(first: int) -> None:
             runs = slice(first, first + share)
-            part, traced = Progress(batch.program, progress.table[:, runs]), None if trace is None else trace[..., runs]
-            cpu.advance(filter_name, batch.take(runs), part, first_sample, end_sample, traced)
+            part, traced = FilterState(batch.program, state.table[:, runs]), None if trace is None else trace[..., runs]
+            cpu.advance(code, batch.take(runs), part, first_sample, end_sample, traced)
 
         # Threads take longer to start than a few steps take.
         if share >= batch.runs or batch.runs * (end_sample - first_sample) < _WORTH_THREADS:
-            return cpu.advance(filter_name, batch, progress, first_sample, end_sample, trace)
+            return cpu.advance(code, batch, state, first_sample, end_sample, trace)
         with ThreadPoolExecutor(cores) as pool:
             for future in [pool.submit(advance_part, first) for first in range(0, batch.runs, share)]:
                 waiting.result(future)
 
     def record(
-        self, filter_name: str, batch: Batch, progress: Progress, first_sample: int, stops: Sequence[int]
+        self, code: FilterCode, batch: Batch, state: FilterState, first_sample: int, stops: Sequence[int]
     ) -> Floats:
-        return cpu.record(filter_name, batch, progress, first_sample, stops, self.advance)
+        return cpu.record(code, batch, state, first_sample, stops, self.advance)
 
 
 def check_name(requested: str) -> None:

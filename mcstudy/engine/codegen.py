@@ -1,18 +1,16 @@
 """Generates the one C++ struct that stands for a model in the kernels: its equations and exact Jacobians."""
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
 
 import sympy
 
 from mcstudy.engine.cpp_printer import Log2OfMagnitude, PowerFromLog2, assignments, is_square_root
-from mcstudy.engine.program import Program
+from mcstudy.engine.program import Features, Program
 from mcstudy.model import nodes
 from mcstudy.model.description import Model
 from mcstudy.model.nodes import Expr
 from mcstudy.model.system import System
 from mcstudy.model.text import as_text
-from mcstudy.signals.interpolation import BEND_TERMS
 
 _POINT = "const Vector<variables>& z"
 _BRANCH = "const Masks<switches>& branch"
@@ -20,19 +18,6 @@ _FUNCTION_COSTS = {nodes.Power: 60, nodes.Exp: 25, nodes.Log: 30, nodes.Sin: 30,
 
 Jacobian = list[tuple[int, int, Expr]]  # row, column and value of each nonzero entry
 Targets = list[tuple[str, Expr]]
-
-
-@dataclass(frozen=True)
-class Features:
-    """What a study needs compiled in."""
-
-    bounded: Collection[str] = ()
-    logged: Collection[str] = ()  # parameters carried as their logarithms
-    interpolation: Mapping[str, str] = field(default_factory=dict)  # by input; linear if absent
-    truncates: bool = False
-    keeps_root: bool = False
-    most_stacked: int = 1
-    precision: str = "float64"
 
 
 def generate(model: Model, estimated: Sequence[str], features: Features | None = None) -> Program:
@@ -44,18 +29,16 @@ def generate(model: Model, estimated: Sequence[str], features: Features | None =
     quantities = len(model.states) + len(estimated)
     exponentials = {sympy.Symbol(name): nodes.Exp(sympy.Symbol(name)) for name in logged}
     struct = _Struct(model._system.substituted(exponentials), variables, quantities)
-    kinds = [features.interpolation.get(name, "linear") for name in model.inputs]
-    bend_terms = BEND_TERMS if "band-limited" in kinds else 0
     parts = (
         struct.sizes(features.bounded),
         [
             *_constants(
-                bend_terms=bend_terms,
+                bend_terms=features.bend_terms,
                 truncates=int(features.truncates),
                 keeps_root=int(features.keeps_root),
                 most_stacked=features.most_stacked,
             ),
-            _table("bool", "held_input", [int(kind == "hold") for kind in kinds]),
+            _table("bool", "held_input", [int(name in features.held) for name in model.inputs]),
         ],
         struct.branches(),
         struct.rates_in_two_parts(),
@@ -84,9 +67,10 @@ def generate(model: Model, estimated: Sequence[str], features: Features | None =
         outputs=model.outputs,
         switches=(*map(as_text, _Struct(model._system, variables, quantities).comparisons), *limits),
         logged=tuple(logged),
-        bend_terms=bend_terms,
+        tuning=features.tuning,
+        bend_terms=features.bend_terms,
         keeps_root=features.keeps_root,
-        precision=features.precision,
+        precision="float32" if features.float32 else "float64",
         most_stacked=features.most_stacked,
         freezes=bool(struct.rules),
         operations=_count_operations(struct.rates) + 4 * len(limits) + 200 * bool(model._system.events),

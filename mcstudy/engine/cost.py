@@ -1,6 +1,6 @@
-"""What a filter's arithmetic costs, roughly, and when a GPU should be the quicker. A few times off does no harm."""
+"""What work costs, roughly, and when a GPU should be the quicker. A few times off does no harm."""
 
-# Of one SIMD core, per operation of Program.work_per_step and per run.
+# Of one SIMD core, per arithmetic operation of one run.
 SECONDS_PER_OPERATION = 5e-11
 
 # Both come from counts of instructions and from compile times, and not from a device. Starting a GPU and compiling for
@@ -10,5 +10,5 @@ _GPU_THREADS_PER_CORE = 1024
 
 
 def gains_from_gpu(core_seconds: float, threads: int, cores: int) -> bool:
-    """For kernels that would take one core so long, of which so many runs can be under way at once."""
+    """Whether a GPU suits kernels that would take one core so long, with so many runs under way at once."""
     return core_seconds > _GPU_START_SECONDS * cores and threads >= _GPU_THREADS_PER_CORE * cores

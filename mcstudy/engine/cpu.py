@@ -9,8 +9,10 @@ from functools import lru_cache
 import numpy as np
 
 from mcstudy.engine import compiler, processor, sources
-from mcstudy.engine.batch import Batch, Floats, Progress
+from mcstudy.engine.batch import Batch
+from mcstudy.engine.filter_code import FilterCode
 from mcstudy.engine.program import Program
+from mcstudy.engine.state import FilterState, Floats
 from mcstudy.engine.status import Status
 from mcstudy.portable import waiting
 
@@ -27,37 +29,37 @@ def describe() -> str:
 
 
 def advance(
-    filter_name: str, batch: Batch, progress: Progress, first_sample: int, end_sample: int, trace: Floats | None = None
+    code: FilterCode, batch: Batch, state: FilterState, first_sample: int, end_sample: int, trace: Floats | None = None
 ) -> None:
-    """Filters the samples from `first_sample` up to `end_sample`, updating `progress` and filling any `trace`."""
+    """Filters the samples from `first_sample` up to `end_sample`, updating `state` and filling any `trace`."""
     lanes, samples = processor.lanes(batch.program.precision), end_sample - first_sample
     if trace is not None or batch.runs <= lanes or samples < _WORTH_REPACKING:
-        return _launch(filter_name, batch, progress, first_sample, end_sample, trace)
+        return _launch(code, batch, state, first_sample, end_sample, trace)
     # A failed run holds its lane for as long as a neighbour lives, so now and then the living close ranks.
     stops = [first_sample + int(share * samples) for share in (0, 1 / 8, 1 / 4, 1 / 2, 1)]
     for first, end in itertools.pairwise(stops):
-        alive = np.flatnonzero(progress.status == Status.OK)
+        alive = np.flatnonzero(state.status == Status.OK)
         if len(alive) == batch.runs:
-            _launch(filter_name, batch, progress, first, end)
+            _launch(code, batch, state, first, end)
         elif len(alive):
-            part = progress.take(alive)
-            _launch(filter_name, batch.take(alive), part, first, end)
-            progress.table[:, alive] = part.table
+            part = state.take(alive)
+            _launch(code, batch.take(alive), part, first, end)
+            state.table[:, alive] = part.table
 
 
 def record(
-    filter_name: str,
+    code: FilterCode,
     batch: Batch,
-    progress: Progress,
+    state: FilterState,
     first_sample: int,
     stops: Sequence[int],
-    advance: Callable[[str, Batch, Progress, int, int], None] = advance,
+    advance: Callable[[FilterCode, Batch, FilterState, int, int], None] = advance,
 ) -> Floats:
-    rows = progress.recorded_rows
+    rows = state.recorded_rows
     history = np.empty((len(stops), len(rows), batch.runs))
     for table, stop in zip(history, stops, strict=True):
-        advance(filter_name, batch, progress, first_sample, stop + 1)
-        table[:], first_sample = progress.table[rows], stop + 1
+        advance(code, batch, state, first_sample, stop + 1)
+        table[:], first_sample = state.table[rows], stop + 1
     return history
 
 
@@ -68,17 +70,17 @@ def run_together(jobs: Iterable[Callable[[], None]]) -> None:
 
 
 def _launch(
-    filter_name: str, batch: Batch, progress: Progress, first_sample: int, end_sample: int, trace: Floats | None = None
+    code: FilterCode, batch: Batch, state: FilterState, first_sample: int, end_sample: int, trace: Floats | None = None
 ) -> None:
     lanes = processor.lanes(batch.program.precision)
-    padded, padded_trace = progress, trace
+    padded, padded_trace = state, trace
     if spare := -batch.runs % lanes:
         # Spare lanes repeat the last run.
         runs = np.minimum(np.arange(batch.runs + spare), batch.runs - 1)
-        batch, padded = batch.take(runs), progress.take(runs)
+        batch, padded = batch.take(runs), state.take(runs)
         padded_trace = None if trace is None else trace[..., runs]
     arrays = batch.kernel_arrays(padded, padded_trace)
-    kernel = _kernel(batch.program, filter_name, lanes, batch.trace_level(trace))
+    kernel = _kernel(batch.program, code, lanes, batch.trace_level(trace))
     scalars = (batch.runs, batch.samples, first_sample, first_sample, end_sample, batch.substeps, batch.dt)
 
     def call() -> None:
@@ -89,7 +91,7 @@ def _launch(
         _on_large_stack(call)
     else:
         call()
-    progress.table[:] = arrays[1][:, : batch.runs - spare]
+    state.table[:] = arrays[1][:, : batch.runs - spare]
     if trace is not None and arrays[-1] is not trace:
         trace[:] = arrays[-1][..., : batch.runs - spare]
 
@@ -106,8 +108,8 @@ def _on_large_stack(call: Callable[[], None]) -> None:
 
 
 @lru_cache(maxsize=64)
-def _kernel(program: Program, filter_name: str, lanes: int, trace: int) -> Callable[..., None]:
-    kernel = compiler.load_library(sources.filter_source(program, filter_name, "cpu", lanes, trace)).advance
+def _kernel(program: Program, code: FilterCode, lanes: int, trace: int) -> Callable[..., None]:
+    kernel = compiler.load_library(sources.filter_source(program, code, "cpu", lanes, trace)).advance
     kernel.argtypes = [*[ctypes.c_void_p] * 7, ctypes.c_longlong, *[ctypes.c_int] * 5, ctypes.c_double]
     kernel.restype = None
     return kernel

@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcstudy.engine.backends import Backend
-from mcstudy.engine.batch import Batch, Progress, natural
+from mcstudy.engine.batch import Batch
+from mcstudy.engine.filter_code import FilterCode
+from mcstudy.engine.state import Arrays, FilterState, natural
 from mcstudy.engine.status import Status
 
 _STRETCH_BYTES = 32 * 2**20
@@ -17,23 +19,21 @@ def thinned(samples: int, every: int) -> NDArray[np.intp]:
     return np.unique(np.append(np.arange(0, samples, every), samples - 1))
 
 
-class Recorder:
-    """A sweeper for `run_passes`, which keeps each run's last pass. Arrays are by run, stop and quantity or switch."""
-
-    def __init__(self, backend: Backend, filter_name: str, batch: Batch, stops: Sequence[int]) -> None:
-        self._backend, self._filter_name, self._stops = backend, filter_name, stops
-        self.estimate, self.std = np.full((2, batch.runs, len(stops), len(batch.program.quantities)), np.nan)
-        self.branch = np.full((batch.runs, len(stops), len(batch.program.switches)), -1, np.int8)
-
-    def __call__(self, batch: Batch, progress: Progress, runs: NDArray[np.intp]) -> None:
-        parts = np.cumsum([1, len(progress.branch), len(progress.mean)])
-        length = max(1, _STRETCH_BYTES // (8 * len(progress.recorded_rows) * batch.runs))
-        for first in range(0, len(self._stops), length):
-            stretch, sample = slice(first, first + length), self._stops[first - 1] + 1 if first else 0
-            table = self._backend.record(self._filter_name, batch, progress, sample, self._stops[stretch])
-            status, branch, mean, variance = np.split(table.transpose(2, 0, 1), parts, axis=-1)
-            ok = status == Status.OK
-            self.estimate[runs, stretch], self.std[runs, stretch] = natural(
-                batch.program, np.where(ok, mean, np.nan), np.sqrt(np.where(ok, variance, np.nan))
-            )
-            self.branch[runs, stretch] = np.where(ok, branch, -1)
+def record_history(
+    backend: Backend, code: FilterCode, batch: Batch, state: FilterState, stops: Sequence[int]
+) -> Arrays:
+    """Filters up to the last stop, updating `state`. The arrays are by run, stop and quantity or switch."""
+    estimate, std = np.full((2, batch.runs, len(stops), len(batch.program.quantities)), np.nan)
+    branches = np.full((batch.runs, len(stops), len(batch.program.switches)), -1, np.int8)
+    parts = np.cumsum([1, len(state.branch), len(state.mean)])
+    length = max(1, _STRETCH_BYTES // (8 * len(state.recorded_rows) * batch.runs))
+    for first in range(0, len(stops), length):
+        stretch, sample = slice(first, first + length), stops[first - 1] + 1 if first else 0
+        table = backend.record(code, batch, state, sample, stops[stretch])
+        status, branch, mean, variance = np.split(table.transpose(2, 0, 1), parts, axis=-1)
+        ok = status == Status.OK
+        estimate[:, stretch], std[:, stretch] = natural(
+            batch.program, np.where(ok, mean, np.nan), np.sqrt(np.where(ok, variance, np.nan))
+        )
+        branches[:, stretch] = np.where(ok, branch, -1)
+    return {"history_estimate": estimate, "history_std": std, "history_branch": branches}

@@ -1,8 +1,30 @@
 """A model as generated C++, with what the launch code must know about it. Free of SymPy, for workers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
 
-FILTERS = ("ekf", "ukf", "dekf", "dukf", "srukf", "dsrukf", "lookahead_ukf")
+
+@dataclass(frozen=True)
+class Features:
+    """What must be compiled into a model's program."""
+
+    bounded: tuple[str, ...] = ()
+    logged: tuple[str, ...] = ()  # parameters carried as their logarithms
+    held: tuple[str, ...] = ()  # inputs that keep their value until the next sample
+    tuning: tuple[str, ...] = ()  # the keys that each run has a number for
+    bend_terms: int = 0
+    most_stacked: int = 1
+    truncates: bool = False
+    keeps_root: bool = False
+    float32: bool = False
+
+    def __or__(self, other: Self) -> Self:
+        """Combines two needs into the features that meet both."""
+        met: dict[str, Any] = {}
+        for field in fields(self):
+            ours, theirs = getattr(self, field.name), getattr(other, field.name)
+            met[field.name] = tuple(dict.fromkeys(ours + theirs)) if isinstance(ours, tuple) else max(ours, theirs)
+        return replace(self, **met)
 
 
 @dataclass(frozen=True)
@@ -15,10 +37,11 @@ class Program:
     outputs: tuple[str, ...]
     switches: tuple[str, ...]  # the conditions that make up a branch, in words
     logged: tuple[str, ...]  # the estimated parameters that are carried as their logarithms
+    tuning: tuple[str, ...]  # the filters' own keys, such as alpha
     bend_terms: int  # for each input, in each row of the signals
     keeps_root: bool  # whether its tables have room for the factor of the square-root form
     precision: str  # "float64" or "float32"
-    most_stacked: int  # samples in an update of the look-ahead filter
+    most_stacked: int  # samples in one update
     freezes: bool  # whether a rule governs any estimated parameter
     operations: int  # a rough count for one evaluation of the rates
 
@@ -38,21 +61,3 @@ class Program:
     @property
     def logged_rows(self) -> list[int]:
         return [self.quantities.index(name) for name in self.logged]
-
-    def trace_rows(self, smoothing: bool) -> list[int]:
-        """The rows of each part of a traced sample."""
-        n, variables = len(self.quantities), len(self.variables)
-        entries = n * (n + 1) // 2
-        return [len(self.outputs), variables, entries * smoothing, len(self.states) * n * smoothing, variables, entries]
-
-    def work_per_step(self, filter_name: str, substeps: int, window: int = 0) -> float:
-        """Roughly the arithmetic operations of one filter step. It sizes batches, and nothing else."""
-        n, states = len(self.quantities) + len(self.inputs), len(self.states)
-        stage = self.operations + 4 * states
-        if filter_name.endswith("ukf"):
-            prediction = 4 * substeps * (2 * n + 1) * stage + n**3 / 2
-            prediction *= {"lookahead_ukf": 1 + window, "srukf": 2, "dsrukf": 2}.get(filter_name, 1)
-        else:
-            prediction = 4 * substeps * (2 * stage + 6 * states * n) + 2 * states * n**2
-            prediction *= 2 if filter_name == "dekf" else 1
-        return prediction + len(self.outputs) * (n**2 + 100) + 100 * len(self.inputs) + 100

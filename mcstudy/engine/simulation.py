@@ -8,8 +8,8 @@ from functools import lru_cache
 import numpy as np
 
 from mcstudy.engine import compiler, sources
-from mcstudy.engine.batch import Floats
 from mcstudy.engine.program import Program
+from mcstudy.engine.state import Floats
 from mcstudy.errors import StudyError
 
 TOLERANCE = 1e-5

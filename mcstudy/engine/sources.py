@@ -6,6 +6,8 @@ With no include left in it, the text alone decides the result, so it is all that
 import re
 from functools import cache
 
+from mcstudy.engine import tables
+from mcstudy.engine.filter_code import FilterCode
 from mcstudy.engine.program import Program
 from mcstudy.resources import KERNELS
 
@@ -13,32 +15,31 @@ from mcstudy.resources import KERNELS
 _UNROLL_LIMIT = 13
 _UNROLLED_CHANNELS = 16
 
-_INCLUDE = re.compile(r'^#include "([\w.]+)"$', re.MULTILINE)
+_INCLUDE = re.compile(r'^#include "([\w./]+)"$', re.MULTILINE)
 
 
-def filter_source(program: Program, filter_name: str, target: str, lanes: int, trace: int = 0) -> str:
+def filter_source(program: Program, code: FilterCode, target: str, lanes: int, trace: int = 0) -> str:
     """The kernel of one filter. `target` is "cpu", "cuda" or "cuda_history", and `trace` is MCSTUDY_TRACE."""
     float32 = program.precision == "float32"
-    square_root = float32 or filter_name.endswith("srukf")
-    filter_name = filter_name.replace("srukf", "ukf")
-    if not program.freezes:
-        # With nothing to freeze, a D-filter is the plain one.
-        filter_name = filter_name.removeprefix("d")
-    choice = f"namespace mcstudy {{ using Filter = {filter_name.title().replace('_', '')}<Model>; }}"
-    rest = f'#include "{filter_name}.hpp"\n{choice}\n#include "entry_{target}.hpp"'
-    channels = len(program.outputs) * (program.most_stacked if filter_name == "lookahead_ukf" else 1)
-    unroll = is_small(program) and channels <= _UNROLLED_CHANNELS
-    switches = {
-        "float32": float32,
-        "square_root": square_root,
-        "unscented": filter_name.endswith("ukf"),
-        "trace": trace,
-    }
-    return assemble(_with_model(program, rest), lanes, unroll, **switches)
+    if code.plain is not None and not program.freezes:
+        code = code.plain
+    choice = f"namespace mcstudy {{ using Filter = {code.struct}<Model>; }}"
+    rest = f'#include "filters/{code.header}"\n{choice}\n#include "launching/entry_{target}.hpp"'
+    channels = len(program.outputs) * (program.most_stacked if code.stacks else 1)
+    return assemble(
+        _with_model(program, rest),
+        lanes,
+        unroll=is_small(program) and channels <= _UNROLLED_CHANNELS,
+        float32=float32,
+        square_root=float32 or code.square_root,
+        unscented=code.unscented,
+        trace=trace,
+        **tables.macros(program, smoothing=trace == 2),
+    )
 
 
 def simulation_source(program: Program) -> str:
-    return assemble(_with_model(program, '#include "entry_simulate.hpp"'), lanes=1, unroll=is_small(program))
+    return assemble(_with_model(program, '#include "launching/entry_simulate.hpp"'), lanes=1, unroll=is_small(program))
 
 
 def is_small(program: Program) -> bool:
@@ -46,10 +47,10 @@ def is_small(program: Program) -> bool:
 
 
 def _with_model(program: Program, rest: str) -> str:
-    return f'#include "problem.hpp"\n{program.source}\n{rest}\n'
+    return f'#include "dynamics/point.hpp"\n{program.source}\n{rest}\n'
 
 
-def assemble(text: str, lanes: int, unroll: bool, **others: int) -> str:
+def assemble(text: str, lanes: int, unroll: bool, **others: int | str) -> str:
     """`text` with each kernel header that it includes written out once, after the switches of lanes.hpp."""
     seen: set[str] = set()
 
@@ -60,8 +61,10 @@ def assemble(text: str, lanes: int, unroll: bool, **others: int) -> str:
         return _INCLUDE.sub(expand, _header(match[1]))
 
     switches = {"lanes": lanes, "unroll": unroll, "float32": 0, "square_root": 0, "unscented": 0, "trace": 0} | others
-    defined = "".join(f"#define MCSTUDY_{name.upper()} {int(value)}\n" for name, value in switches.items())
-    return defined + _INCLUDE.sub(expand, text)
+    texts = {name: value if isinstance(value, str) else int(value) for name, value in switches.items()}
+    return "".join(f"#define MCSTUDY_{name.upper()} {each}\n" for name, each in texts.items()) + _INCLUDE.sub(
+        expand, text
+    )
 
 
 @cache

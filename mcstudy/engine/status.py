@@ -1,4 +1,4 @@
-"""How a run ended. The kernels (launch.hpp) and stores use these numbers, so they never change."""
+"""How a run ended. The kernels and stores use these numbers, so they never change."""
 
 from enum import IntEnum
 

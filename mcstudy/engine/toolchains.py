@@ -71,7 +71,7 @@ def _is_for_windows(target_flags: tuple[str, ...]) -> bool:
 
 @cache
 def _windows_runtime() -> str:
-    return (KERNELS / "windows_runtime.hpp").read_text(encoding="utf-8")
+    return (KERNELS / "launching" / "windows_runtime.hpp").read_text(encoding="utf-8")
 
 
 def _program(word: str) -> str:

@@ -1,12 +1,15 @@
-"""Every sample of a stretch, as a traced kernel writes it (kernels/run.hpp)."""
+"""Every sample of a stretch, as a traced kernel writes it (kernels/launching/run.hpp)."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from mcstudy.engine import tables
 from mcstudy.engine.backends import Backend
-from mcstudy.engine.batch import Batch, Floats, Progress, unpacked
+from mcstudy.engine.batch import Batch
+from mcstudy.engine.filter_code import FilterCode
+from mcstudy.engine.state import FilterState, Floats, unpacked
 
 _STRETCH_BYTES = 16 * 2**20
 
@@ -25,17 +28,15 @@ class Trace:
 
 
 def traces(
-    backend: Backend, filter_name: str, batch: Batch, progress: Progress, end: int, smoothing: bool = False
+    backend: Backend, code: FilterCode, batch: Batch, state: FilterState, end: int, smoothing: bool = False
 ) -> Iterator[Trace]:
     """Filters the samples up to `end`, a stretch at a time so that memory stays bounded."""
-    program = batch.program
-    sizes, n = program.trace_rows(smoothing), len(program.quantities)
-    length = max(1, _STRETCH_BYTES // (8 * sum(sizes) * batch.runs))
+    layout, n = tables.trace(batch.program, smoothing), len(batch.program.quantities)
+    length = max(1, _STRETCH_BYTES // (8 * layout.rows * batch.runs))
     for first in range(0, end, length):
-        table = np.full((min(length, end - first), sum(sizes), batch.runs), np.nan)
-        backend.advance(filter_name, batch, progress, first, first + len(table), table)
-        measured, predicted, before, cross, point, after = np.split(
-            table.transpose(0, 2, 1), np.cumsum(sizes[:-1]), axis=-1
-        )
+        table = np.full((min(length, end - first), layout.rows, batch.runs), np.nan)
+        backend.advance(code, batch, state, first, first + len(table), table)
+        part = {name: table[:, rows].transpose(0, 2, 1) for name, rows in layout.slices.items()}
+        before, cross = part["predicted_covariance"], part["cross"]
         extra = (unpacked(before, n), cross.reshape(*cross.shape[:2], n, -1)) if smoothing else (None, None)
-        yield Trace(measured, predicted, point, after, *extra)
+        yield Trace(part["measured"], part["predicted"], part["point"], part["covariance"], *extra)

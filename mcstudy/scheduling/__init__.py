@@ -1,1 +1,1 @@
-"""Cutting a study into tasks and running them on a dask cluster."""
+"""Cuts a study into chunks, and computes them on threads, processes or a dask cluster. It knows no method."""

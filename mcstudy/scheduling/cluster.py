@@ -15,15 +15,16 @@ from numpy.typing import NDArray
 
 from mcstudy.engine import backends, cpu, processor
 from mcstudy.engine.cuda import library
-from mcstudy.errors import NoGpu, StudyError, count
+from mcstudy.errors import NoGpu, StudyError
+from mcstudy.estimators.lineup import kernels_of
+from mcstudy.experiment.prepared import PreparedStudy
 from mcstudy.scheduling import plan, survey
-from mcstudy.scheduling.compute import kernels_of
 from mcstudy.scheduling.dispatch import Dispatcher
 from mcstudy.scheduling.processes import WorkerProcesses
 from mcstudy.scheduling.task import Job
 from mcstudy.scheduling.worker import DASK_CONFIG, LOOPBACK, WORKER_OPTIONS
 from mcstudy.store.store import Store
-from mcstudy.study.study import Study
+from mcstudy.wording import count
 
 _CONNECT_SECONDS = 10
 
@@ -47,7 +48,7 @@ class Cluster:
         return dict(self.client.nthreads())
 
     def fill(
-        self, study: Study, store: Store, missing: NDArray[np.bool_], note: Callable[[str], None]
+        self, study: PreparedStudy, store: Store, missing: NDArray[np.bool_], note: Callable[[str], None]
     ) -> Iterator[list[int]]:
         """Gives the chunks of each task as they reach the store."""
         job = Job(study, self.backend, store.chunking, str(store.path.resolve()), store.fingerprint)
@@ -56,7 +57,9 @@ class Cluster:
 
 
 @contextmanager
-def local_cluster(study: Study, requested: str, workers: int | None, warn: Callable[[str], None]) -> Iterator[Cluster]:
+def local_cluster(
+    study: PreparedStudy, requested: str, workers: int | None, warn: Callable[[str], None]
+) -> Iterator[Cluster]:
     with ExitStack() as stack:
         gains = plan.gains_from_gpu(study, processor.cores())
         on_gpus = backends.try_gpu(requested, gains, lambda: stack.enter_context(_on_gpus(study, workers, warn)), warn)
@@ -72,7 +75,7 @@ def _on_cpu(workers: int | None) -> Iterator[Cluster]:
 
 
 @contextmanager
-def _on_gpus(study: Study, workers: int | None, warn: Callable[[str], None]) -> Iterator[Cluster]:
+def _on_gpus(study: PreparedStudy, workers: int | None, warn: Callable[[str], None]) -> Iterator[Cluster]:
     """A process for each GPU that works, unless there is only one, which this process serves. Raises NoGpu."""
     devices, kernels = library.visible_devices(), kernels_of(study)
     if len(devices) == 1 and workers is None:
@@ -131,7 +134,7 @@ def _started(
 
 @contextmanager
 def existing_cluster(
-    study: Study, scheduler: Any, requested: str, note: Callable[[str], None], warn: Callable[[str], None]
+    study: PreparedStudy, scheduler: Any, requested: str, note: Callable[[str], None], warn: Callable[[str], None]
 ) -> Iterator[Cluster]:
     """`scheduler` is a Client, an address, or the path of a scheduler file. The cluster is left running."""
     with ExitStack() as stack:
@@ -147,7 +150,7 @@ def existing_cluster(
         yield Cluster(client, "cuda" if gpus else "cpu", hardware, size, len(threads), False)
 
 
-def _gpus_of_all(client: Any, study: Study) -> set[str]:
+def _gpus_of_all(client: Any, study: PreparedStudy) -> set[str]:
     """Every worker needs one, since results differ between back ends in their last bits."""
     offers = survey.gpus(client, kernels_of(study))
     for worker, offer in offers.items():

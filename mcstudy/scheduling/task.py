@@ -8,17 +8,17 @@ import distributed
 import mcstudy
 from mcstudy.engine import backends, cpu
 from mcstudy.errors import RunError, StudyError
+from mcstudy.experiment.prepared import PreparedStudy
 from mcstudy.scheduling.compute import compute_chunks
 from mcstudy.store.chunks import Arrays, Chunking
 from mcstudy.store.store import Store
-from mcstudy.study.study import Study
 
 
 @dataclass(frozen=True)
 class Job:
     """Sent to each worker once."""
 
-    study: Study
+    study: PreparedStudy
     backend: str
     chunking: Chunking
     store_path: str

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcstudy.engine import backends, cpu, processor
-from mcstudy.errors import count
+from mcstudy.experiment.prepared import PreparedStudy
 from mcstudy.portable import waiting
 from mcstudy.scheduling.compute import compute_chunks
 from mcstudy.store.chunks import Arrays, Chunk, Chunking
-from mcstudy.study.study import Study
+from mcstudy.wording import count
 
 if TYPE_CHECKING:
     from mcstudy.store.store import Store
@@ -24,7 +24,7 @@ class Threads:
 
     backend = "cpu"
 
-    def __init__(self, study: Study, meanwhile: Callable[[], object]) -> None:
+    def __init__(self, study: PreparedStudy, meanwhile: Callable[[], object]) -> None:
         self.hardware, self.size = cpu.describe(), count(processor.cores(), "thread")
         self._study, self._meanwhile = study, meanwhile
         self._pool = ThreadPoolExecutor(processor.cores())
@@ -48,7 +48,7 @@ class Threads:
                 self._started[index] = self._pool.submit(self._compute, chunking[index])
 
     def fill(
-        self, study: Study, store: "Store", missing: NDArray[np.bool_], note: Callable[[str], None]
+        self, study: PreparedStudy, store: "Store", missing: NDArray[np.bool_], note: Callable[[str], None]
     ) -> Iterator[list[int]]:
         """As `Cluster.fill`: gives each chunk's index as it reaches the store."""
         self.start(store.chunking, np.flatnonzero(missing).tolist())

@@ -5,8 +5,6 @@ from pathlib import Path
 from mcstudy.signals.reading import read_table
 from mcstudy.signals.signal import Signal
 
-RECORDS = {"el_centro": "El Centro 1940, north-south, recorded by the US Coast and Geodetic Survey"}
-
 
 def read_record(name: str) -> Signal:
     return read_table(Path(__file__).with_name(f"{name}.csv")).signal()

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcstudy.errors import StudyError, suggest
-from mcstudy.signals.signal import Signal, known_units
+from mcstudy.signals.signal import Signal
+from mcstudy.units import known_units
 
 # How far a time stamp may lie from its place on an even grid, in steps.
 _JITTER = 0.25

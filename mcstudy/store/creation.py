@@ -9,48 +9,48 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mcstudy.errors import StudyError, size_in_words
+from mcstudy.errors import StudyError
 from mcstudy.portable import disk, names
-from mcstudy.store import layout
+from mcstudy.store.layout import Layout, computed_with, store_bytes
 from mcstudy.store.library import zarr
 from mcstudy.store.store import Store
-from mcstudy.study.study import Study
+from mcstudy.wording import size_in_words
 
 _COORDINATE_CHUNK = 2**20
 _UNFINISHED = 40  # the most characters that zarr adds to a file's name while it writes it
 
 
-def create(path: Path, study: Study, block: tuple[int, ...], backend: str) -> None:
-    """The store appears whole or not at all."""
-    check_names(path, study)
+def create(path: Path, layout: Layout, block: tuple[int, ...], backend: str) -> None:
+    """Writes a store with no results yet. It appears whole or not at all."""
+    check_names(path, layout)
     draft = _draft_of(path)
-    disk.patiently(lambda: _write_frame(draft, study, block, layout.attributes(study, backend)), draft)
+    disk.patiently(lambda: _write_frame(draft, layout, block, layout.attributes(backend)), draft)
     disk.replace(draft, path)
 
 
-def check_names(path: Path, study: Study) -> None:
+def check_names(path: Path, layout: Layout) -> None:
     """Refuses a store that the file system cannot hold. Each variable and each swept key is a folder in it."""
-    sweep = study.definition.sweep
+    sweep = layout.definition.sweep
     names.check_distinct(path.parent, sweep.swept)
     for key in sweep.swept:
         names.check_name(key)
-    last = ".".join(map(str, (0, *sweep.shape, study.definition.spec.realizations)))
-    files = [f"{name}/c.{last}{'.0' * len(each.inner)}" for name, each in layout.variables(study).items()]
-    files += [f"{name}/zarr.json" for name in (*layout.coordinates(study), *sweep.swept)]
+    last = ".".join(map(str, (0, *sweep.shape, layout.definition.spec.realizations)))
+    files = [f"{name}/c.{last}{'.0' * len(each.inner)}" for name, each in layout.variables.items()]
+    files += [f"{name}/zarr.json" for name in (*layout.coordinates(), *sweep.swept)]
     names.check_path(path.parent, spare=len(f"/{_draft_of(path).name}/{max(files, key=len)}") + _UNFINISHED)
 
 
-def refresh(store: Store, study: Study) -> None:
+def refresh(store: Store, layout: Layout) -> None:
     """Brings all that is not a result in line with the study: more realizations, or a damaged coordinate.
 
     The root's file goes last, and until then readers see the store as it was. If interrupted, it can be run again.
     """
-    check_names(store.path, study)
+    check_names(store.path, layout)
     draft = _draft_of(store.path)
     attributes = store.attributes | {
-        "study": store.attributes["study"] | {"realizations": study.definition.spec.realizations}
+        "study": store.attributes["study"] | {"realizations": layout.definition.spec.realizations}
     }
-    disk.patiently(lambda: _write_frame(draft, study, store.chunking.block, attributes, store.variable_names), draft)
+    disk.patiently(lambda: _write_frame(draft, layout, store.chunking.block, attributes, store.variable_names), draft)
     files = [file for file in draft.rglob("*") if file.is_file()]
     for file in sorted(files, key=lambda file: file.parent == draft):
         target = store.path / file.relative_to(draft)
@@ -62,8 +62,8 @@ def refresh(store: Store, study: Study) -> None:
 
 def record_backend(store: Store, backend: str) -> None:
     used = store.attributes["computed_with"]
-    if layout.computed_with(backend) not in used:
-        change: dict[str, Any] = {"computed_with": [*used, layout.computed_with(backend)]}
+    if computed_with(backend) not in used:
+        change: dict[str, Any] = {"computed_with": [*used, computed_with(backend)]}
         with warnings.catch_warnings(action="ignore"):
             disk.patiently(lambda: zarr.open_group(store.path, mode="r+").update_attributes(change), store.path)
 
@@ -73,12 +73,12 @@ def _draft_of(path: Path) -> Path:
 
 
 def _write_frame(
-    draft: Path, study: Study, block: tuple[int, ...], attributes: dict[str, Any], only: Collection[str] | None = None
+    draft: Path, layout: Layout, block: tuple[int, ...], attributes: dict[str, Any], only: Collection[str] | None = None
 ) -> None:
-    """A store with no results yet. `only` keeps to the variables that an existing store has."""
-    definition = study.definition
+    """Writes all but the results. `only` keeps to the variables that an existing store has."""
+    definition = layout.definition
     root = zarr.create_group(draft, overwrite=True, attributes=attributes, zarr_format=3)
-    coordinates = layout.coordinates(study)
+    coordinates = layout.coordinates()
     for name, values in coordinates.items():
         _write(root, name, values, dimension=name)
     # A key that moves with another is a further coordinate along that one's axis.
@@ -91,10 +91,9 @@ def _write_frame(
         numbers[first : first + _COORDINATE_CHUNK] = np.arange(first, min(first + _COORDINATE_CHUNK, realizations))
 
     filters = len(definition.spec.filters)
-    for name, variable in layout.variables(study).items():
+    for name, variable in layout.variables.items():
         if only is not None and name not in only:
             continue
-        inner = tuple(len(coordinates[dimension]) for dimension in variable.inner)
         length, chunk_length = definition.spec.realizations, block[-1]
         if variable.along in coordinates:
             length = len(coordinates[variable.along])
@@ -102,8 +101,8 @@ def _write_frame(
         _array(
             root,
             name,
-            (filters, *definition.sweep.shape, length, *inner),
-            (filters, *block[:-1], chunk_length, *inner),
+            (filters, *definition.sweep.shape, length, *variable.shape),
+            (filters, *block[:-1], chunk_length, *variable.shape),
             variable.dtype,
             variable.fill,
             ["filter", *definition.sweep.keys, variable.along, *variable.inner],
@@ -113,25 +112,27 @@ def _write_frame(
 
     # With its data inside, the store is all that a replay needs.
     data = root.create_group("data")
-    for index, (key, signal) in enumerate(study.data.items()):
-        described = {"channel": key, "dt": signal.dt, "start": signal.start, "units": signal.units}
-        _write(data, f"channel_{index}", signal.values, f"sample_{index}", described)
+    for index, (key, samples) in enumerate(layout.data.items()):
+        _write(data, f"channel_{index}", samples.values, f"sample_{index}", {"channel": key, **samples.attributes})
     # zarr warns that version 3 does not specify consolidated metadata; xarray warns if there is none.
     with warnings.catch_warnings(action="ignore"):
         zarr.consolidate_metadata(draft)
 
 
 def looks_like_ours(path: Path) -> bool:
-    """Judged by the status variable's own metadata too, so that a store with a damaged root can be replaced."""
+    """Whether mcstudy wrote it. The status variable is asked too, so that a damaged root can be replaced."""
     for file, mark in (("zarr.json", b'"input_hashes"'), ("status/zarr.json", b"prediction_not_finite")):
         if (path / file).is_file() and mark in (path / file).read_bytes():
             return True
     return False
 
 
-def check_room(folder: Path, study: Study, runs: int, reclaimed: int = 0) -> None:
+def check_room(folder: Path, layout: Layout, runs: int, reclaimed: int = 0) -> None:
     """Refuses to begin `runs` more runs that the disk cannot hold."""
-    needed, free = layout.store_bytes(study) * runs // study.definition.runs, shutil.disk_usage(folder).free + reclaimed
+    needed, free = (
+        store_bytes(layout.definition, layout.variables) * runs // layout.definition.runs,
+        shutil.disk_usage(folder).free + reclaimed,
+    )
     if needed > free:
         raise StudyError(
             f"{runs:,} runs need {size_in_words(needed)}, but the disk of {folder} has {size_in_words(free)} free"

@@ -1,10 +1,14 @@
 """zarr, imported so that a broken CuPy cannot stop it. zarr tries CuPy as it loads, and expects only an ImportError."""
 
-from mcstudy.engine.cuda.library import set_aside_if_broken
+import importlib.util
+import sys
 
-set_aside_if_broken()
+from mcstudy.portable.optional import module_or_error
 
-import zarr  # noqa: E402
-import zarr.codecs  # noqa: E402
+if "cupy" not in sys.modules and importlib.util.find_spec("cupy"):
+    module_or_error("cupy")
+
+import zarr
+import zarr.codecs
 
 __all__ = ["zarr"]

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mcstudy.store import layout
+from mcstudy.spec import keys
+from mcstudy.spec.definition import Definition
+from mcstudy.store.layout import Layout
 from mcstudy.store.store import DamagedChunk, Store
-from mcstudy.study import keys
-from mcstudy.study.study import Study
 
 
-def differences(store: Store, study: Study) -> list[str]:
+def differences(store: Store, layout: Layout) -> list[str]:
     """What keeps the study from continuing the store. More realizations do not."""
-    now = layout.description(study)
     # Through today's schema, so that a key added since the store was written has its default.
-    before, after = store.definition.as_table(), now["study"]
+    stored_definition = Definition.from_table(store.attributes["study"], type(layout.definition.spec))
+    before, after = stored_definition.as_table(), layout.definition.as_table()
     if after["realizations"] >= before["realizations"]:
         before = {**before, "realizations": after["realizations"]}
     found = list(_changes(before, after))
@@ -28,9 +28,9 @@ def differences(store: Store, study: Study) -> list[str]:
     # Guesses give the parameters their order. The coordinate is not asked, since it may be damaged.
     states = store.attributes["states"]
     old, new = ([name for name in table["guess"] if name not in states] for table in (before, after))
-    if [*states, *old] != [*study.program_at().states, *new]:
+    if [*states, *old] != [*layout.states, *new]:
         found.append(f"the quantities were {', '.join([*states, *old])}")
-    for cell, equations in now["equations"].items():
+    for cell, equations in layout.equations.items():
         stored = store.attributes["equations"][cell]
         found.extend(_changes({"model": stored}, {"model": equations}))
         ordered = ("outputs", "constraints", "events")
@@ -39,7 +39,7 @@ def differences(store: Store, study: Study) -> list[str]:
         ]
     hashes = store.attributes["input_hashes"]
     found.extend(
-        f"the data of {key} has changed" for key, digest in now["input_hashes"].items() if hashes[key] != digest
+        f"the data of {key} has changed" for key, digest in layout.input_hashes.items() if hashes[key] != digest
     )
     return found
 
@@ -75,4 +75,4 @@ def survey(store: Store) -> Remaining:
             damage.append(str(error))
             store.discard(chunk)
         size += chunk.size * bool(remaining[index])
-    return Remaining(remaining, size * len(store.definition.spec.filters), damage)
+    return Remaining(remaining, size * len(store.filters), damage)

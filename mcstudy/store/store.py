@@ -1,22 +1,20 @@
 """An existing store, read and written a chunk at a time."""
 
+import math
 from collections.abc import Collection, Mapping
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mcstudy.engine.status import Status
 from mcstudy.errors import StudyError
 from mcstudy.portable import disk
-from mcstudy.signals.signal import Signal
 from mcstudy.store import layout
 from mcstudy.store.chunks import Arrays, Chunk, Chunking
 from mcstudy.store.folder import STORE_NAME
 from mcstudy.store.library import zarr
-from mcstudy.study.definition import Definition
 
 
 class DamagedChunk(Exception):
@@ -38,13 +36,17 @@ class Store:
             raise StudyError(f"{path} has format version {version}, from a newer mcstudy; upgrade to open it")
 
     @classmethod
-    def in_folder(cls, folder: Path) -> "Store":
-        """`folder` is a study's output folder, or the store itself."""
+    def in_folder(cls, folder: Path) -> Self:
+        """Opens the store in a study's output folder. `folder` may also be the store itself."""
         return cls(folder if (folder / "zarr.json").exists() else folder / STORE_NAME)
 
-    @cached_property
-    def definition(self) -> Definition:
-        return Definition.from_table(self.attributes["study"])
+    @property
+    def filters(self) -> list[str]:
+        return list(self.attributes["study"]["filters"])
+
+    @property
+    def runs(self) -> int:
+        return len(self.filters) * math.prod(self.chunking.shape)
 
     @cached_property
     def chunking(self) -> Chunking:
@@ -61,13 +63,8 @@ class Store:
 
     @property
     def parameters(self) -> list[str]:
-        """The estimated ones, which follow the states among the quantities."""
+        """The estimated parameters, which follow the states among the quantities."""
         return self.quantities[len(self.attributes["states"]) :]
-
-    @property
-    def has_forces(self) -> bool:
-        """Whether its runs fitted restoring forces."""
-        return "synchronised" in self._variables
 
     @cached_property
     def _variables(self) -> dict[str, Any]:
@@ -83,12 +80,13 @@ class Store:
     def coordinate(self, name: str) -> NDArray[Any]:
         return self._whole(self._root[name])
 
-    def data(self) -> dict[str, Signal]:
+    def data(self) -> dict[str, layout.Samples]:
         """The inputs and measurements, as they were read from their files."""
         found = {}
         for _, array in self._root["data"].arrays():
-            about = array.attrs
-            found[about["channel"]] = Signal(self._whole(array), about["dt"], about["start"], about["units"])
+            about = dict(array.attrs)
+            key = about.pop("channel")
+            found[key] = layout.Samples(self._whole(array), about)
         return {key: found[key] for key in self.attributes["input_hashes"]}
 
     def write(self, chunk: Chunk, arrays: Mapping[str, NDArray[Any]]) -> None:
@@ -118,7 +116,7 @@ class Store:
     def is_complete(self, chunk: Chunk) -> bool:
         """Whether every run of the chunk has a result. Raises DamagedChunk."""
         arrays = self.read(chunk)
-        return arrays is not None and bool(np.all(arrays["status"] != Status.PENDING))
+        return arrays is not None and bool(np.all(arrays["status"] != self._variables["status"].fill_value))
 
     def discard(self, chunk: Chunk) -> None:
         """Makes a chunk pending again. zarr would otherwise read a damaged file in order to rewrite it."""
@@ -126,12 +124,12 @@ class Store:
             disk.remove_file(self._file(name, chunk))
 
     def remove_unfinished_files(self) -> None:
-        """Those that a killed writer had not yet renamed into place."""
+        """Removes the files that a killed writer had not yet renamed into place."""
         for file in self.path.rglob("*.partial"):
             disk.remove_file(file)
 
     def _names_in(self, chunk: Chunk) -> list[str]:
-        """Histories are kept of fewer realizations, so only the first chunks of a cell have any."""
+        """The variables that a chunk has. Only the first chunks of a cell have histories."""
         axis, first = len(chunk.slices), chunk.slices[-1].start
         return [name for name, variable in self._variables.items() if first < variable.shape[axis]]
 

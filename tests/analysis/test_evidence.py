@@ -7,12 +7,13 @@ from filterpy.kalman import KalmanFilter
 from scipy import stats
 
 import mcstudy
-from mcstudy.analysis import evidence
 from mcstudy.analysis.influence import explained_variance
 from mcstudy.analysis.intervals import PooledShare, chi_square_bounds
 from mcstudy.analysis.pairs import Comparison, mapped_pairs
 from mcstudy.analysis.summary import Summary
-from mcstudy.study.definition import Definition
+from mcstudy.estimators.table import Spec
+from mcstudy.report import evidence
+from mcstudy.spec.definition import Definition
 from tests.support.studies import build, changed, decay, results
 
 # A straight line, under a prior too wide to matter. Nothing depends on `idle`.
@@ -193,5 +194,5 @@ def test_the_headline_does_not_rank_a_likelihood_that_reuses_samples():
 )
 def test_twins_are_a_d_filter_and_its_plain_one_whatever_they_are_called(kinds, expected):
     variants = {name: {"filter": kind} for name, kind in kinds.items()}
-    spec = Definition.from_table(decay(filters=["ekf", *kinds], variants=variants)).spec
+    spec = Definition.from_table(decay(filters=["ekf", *kinds], variants=variants), Spec)
     assert [pair.name(spec.filters) for pair in mapped_pairs(spec)] == expected

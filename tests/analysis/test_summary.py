@@ -3,16 +3,17 @@ import pandas as pd
 import pytest
 from scipy.stats import binomtest
 
-from mcstudy.analysis.figures import choice, style
+from mcstudy import drawing
+from mcstudy.analysis.stored_study import StoredStudy
 from mcstudy.analysis.summary import Summary
-from mcstudy.store.store import Store
+from mcstudy.report.figures import choice
 from tests.support.commands import dataset, run
 from tests.support.studies import decay
 
 
 def plots(out):
-    with style.house_style():
-        return {plot.name: plot.figure for plot in choice.plots(Summary(Store.in_folder(out)))}
+    with drawing.house_style():
+        return {plot.name: plot.figure for plot in choice.plots(Summary(StoredStudy.in_folder(out)))}
 
 
 @pytest.fixture(scope="module")

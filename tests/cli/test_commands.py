@@ -3,7 +3,7 @@ import shutil
 import numpy as np
 import pytest
 
-from mcstudy.study import loading
+from mcstudy.workflows import loading
 from tests.support import OUTSIDE
 from tests.support.commands import dataset, finish, mcstudy, run, start, write_study
 from tests.support.studies import SELF_CONTAINED, build, decay, results

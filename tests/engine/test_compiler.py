@@ -4,6 +4,7 @@ import pytest
 
 from mcstudy.engine import compiler, cpu, processor, sources
 from mcstudy.errors import RunError
+from mcstudy.estimators.kalman.filters import FILTERS
 from tests.support.studies import assert_identical, build, results, short_bouc_wen
 
 SOURCE = 'extern "C" __attribute__((visibility("default"))) int answer() { return %d; }'
@@ -75,6 +76,6 @@ def test_the_avx2_build_gives_the_same_bits(monkeypatch, fresh_kernels):
 @pytest.mark.parametrize(("precision", "lanes"), [("float64", 4), ("float32", 8)])
 def test_the_kernels_compile_for_neon(filter_name, precision, lanes):
     program = build(short_bouc_wen(filter__precision=precision)).program_at()
-    source = sources.filter_source(program, filter_name, "cpu", lanes)
+    source = sources.filter_source(program, FILTERS[filter_name], "cpu", lanes)
     library = compiler.build(source, ("-target", "aarch64-linux-gnu", "-mcpu=neoverse_n1")).read_bytes()
     assert int.from_bytes(library[18:20], "little") == 183  # the ELF code of AArch64

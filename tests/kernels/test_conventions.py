@@ -5,8 +5,9 @@ import pytest
 
 from mcstudy.engine import cpu
 from mcstudy.engine.status import Status
-from mcstudy.study.chi_square import chi_square
-from mcstudy.study.runs import groups
+from mcstudy.estimators.chi_square import chi_square
+from mcstudy.estimators.kalman.filters import FILTERS
+from mcstudy.experiment.runs import batches, runs_at
 from tests.support.studies import assert_identical, build, decay, every_run, final, results, short_bouc_wen
 
 
@@ -21,12 +22,12 @@ def test_a_frozen_parameter_keeps_its_mean_and_variance_and_gets_no_drift(name, 
 
 @pytest.mark.parametrize("name", ["dekf", "dukf"])
 def test_each_sample_moves_just_one_of_the_deltas(name):
-    (group,) = groups(build(short_bouc_wen()), np.array([0]), np.array([0]))
-    moved, progress = [], group.prior
-    for sample in range(group.batch.samples):
-        before = np.stack([progress.mean[6:, 0], progress.covariance[progress.diagonal[6:], 0]])
-        cpu.advance(name, group.batch, progress, sample, sample + 1)
-        moved.append((before != [progress.mean[6:, 0], progress.covariance[progress.diagonal[6:], 0]]).any(axis=0))
+    runs = runs_at(build(short_bouc_wen()))
+    moved, state = [], runs.prior
+    for sample in range(runs.batch.samples):
+        before = np.stack([state.mean[6:, 0], state.covariance[state.diagonal[6:], 0]])
+        cpu.advance(FILTERS[name], runs.batch, state, sample, sample + 1)
+        moved.append((before != [state.mean[6:, 0], state.covariance[state.diagonal[6:], 0]]).any(axis=0))
     assert not np.all(moved, axis=1).any()
     assert np.mean(moved, axis=0).min() > 0.3
 
@@ -39,10 +40,10 @@ def test_with_nothing_frozen_the_d_filters_are_the_plain_ones():
 
 def test_stopping_and_going_on_changes_no_bit(filter_name):
     study = build(short_bouc_wen(filters=[filter_name]))
-    (group,) = groups(study, *every_run(study))
+    ((_, runs),) = batches(study, *every_run(study))
     for first, end in [(0, 1), (1, 4), (4, 333), (333, 601)]:
-        cpu.advance(filter_name, group.batch, group.prior, first, end)
-    ended = group.prior.results() | {"chi_square": chi_square(study.definition, group.cells, group.prior)}
+        cpu.advance(FILTERS[filter_name], runs.batch, runs.prior, first, end)
+    ended = runs.prior.results() | {"chi_square": chi_square(study.definition, runs.cells, runs.prior)}
     assert_identical(ended, {name: each[0] for name, each in results(study).items()})
 
 

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from mcstudy.engine import cpu
-from mcstudy.study.runs import groups
+from mcstudy.estimators.kalman.filters import FILTERS
+from mcstudy.experiment.runs import runs_at
 from tests.kernels.test_against_references import DUFFING, DUFFING_SETUP, DUFFING_SYSTEM, duffing_data
 from tests.support import lookahead_reference, reference
 from tests.support.studies import assert_same_belief, build, changed, final, results
@@ -56,10 +57,10 @@ def test_cuda_gives_the_cpus_results(name, gpu):
 @pytest.mark.parametrize("name", VARIANTS)
 def test_stopping_and_going_on_changes_no_bit(name):
     study = duffing(*duffing_data(40))
-    (group,) = groups(study, np.array([0]), np.array([0]))
+    runs = runs_at(study)
     for first, end in ((0, 13), (13, 14), (14, 40)):
-        cpu.advance(name, group.batch, group.prior, first, end)
-    np.testing.assert_array_equal(group.prior.mean[:, 0], final(study, name).mean)
+        cpu.advance(FILTERS[name], runs.batch, runs.prior, first, end)
+    np.testing.assert_array_equal(runs.prior.mean[:, 0], final(study, name).mean)
 
 
 @pytest.mark.parametrize("name", ["ekf", "srukf"])

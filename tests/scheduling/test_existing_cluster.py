@@ -8,8 +8,8 @@ from types import SimpleNamespace
 import distributed
 import pytest
 
-from mcstudy.scheduling.driver import Options, run_study
 from mcstudy.store.folder import Folder
+from mcstudy.workflows.running import Options, run_study
 from tests.support.commands import files_in, finished_chunks, mcstudy, run, start, wait_until
 from tests.support.studies import build, decay
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from mcstudy import StudyError
-from mcstudy.analysis.figures import choice, style
+from mcstudy import StudyError, drawing
+from mcstudy.analysis.stored_study import StoredStudy
 from mcstudy.analysis.summary import Summary
-from mcstudy.store.store import Store
+from mcstudy.report.figures import choice
 from tests.support.commands import dataset, run
 from tests.support.studies import build, changed, decay, results, short_bouc_wen
 
@@ -41,8 +41,8 @@ def test_the_branch_history_follows_the_true_branch(out):
 
 
 def test_histories_are_plotted_over_the_truth_with_percentile_bands(out):
-    with style.house_style():
-        plots = {plot.name: plot for plot in choice.plots(Summary(Store.in_folder(out)))}
+    with drawing.house_style():
+        plots = {plot.name: plot for plot in choice.plots(Summary(StoredStudy.in_folder(out)))}
     axes = plots["history_2"].figure.axes[2]
     ratio = dataset(out).history_estimate.sel({"filter": "dukf", "guess.nu.mean": 3, "quantity": "nu"}) / 2
     assert axes.get_ylabel() == "nu / truth"

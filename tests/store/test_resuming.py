@@ -29,7 +29,7 @@ def out(original, tmp_path):
 
 @pytest.fixture(autouse=True)
 def no_figures(monkeypatch):
-    monkeypatch.setattr("mcstudy.analysis.figures.choice.plots", lambda summary: [])
+    monkeypatch.setattr("mcstudy.report.figures.choice.plots", lambda summary: [])
 
 
 def flip_a_bit(file):

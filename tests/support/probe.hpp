@@ -1,5 +1,5 @@
 // Opens the kernels' maths and random numbers to the tests. Counts are multiples of the lane count.
-#include "random.hpp"
+#include "numerics/random.hpp"
 
 using namespace mcstudy;
 

@@ -1,7 +1,7 @@
 """Each shipped study, cut down to a size that runs in a moment and keeps all its features."""
 
-from mcstudy.study import files
-from mcstudy.study.sweep import Sweep
+from mcstudy.spec import files
+from mcstudy.spec.sweep import Sweep
 from tests.support import OUTSIDE
 from tests.support.studies import SELF_CONTAINED, changed, shipped
 

@@ -7,9 +7,11 @@ from types import SimpleNamespace
 import numpy as np
 
 from mcstudy.engine import cpu
+from mcstudy.estimators.kalman.filters import FILTERS
+from mcstudy.experiment.runs import runs_at
 from mcstudy.scheduling.compute import compute_runs
-from mcstudy.study import files, keys, loading
-from mcstudy.study.runs import groups
+from mcstudy.spec import files, keys
+from mcstudy.workflows import loading
 
 ALL_FILTERS = ["ekf", "ukf", "dekf", "dukf"]
 # The other shipped studies need data that does not ship.
@@ -83,12 +85,12 @@ def results(study, backend=cpu):
 
 def final(study, filter_name, backend=cpu, realization=0):
     """One run's last mean and whole covariance."""
-    (group,) = groups(study, np.array([0]), np.array([realization]))
-    progress = group.prior
-    backend.advance(filter_name, group.batch, progress, 0, group.batch.samples)
-    assert progress.status[0] == 1
+    runs = runs_at(study, 0, np.array([realization]))
+    state = runs.prior
+    backend.advance(FILTERS[filter_name], runs.batch, state, 0, runs.batch.samples)
+    assert state.status[0] == 1
     return SimpleNamespace(
-        mean=progress.mean[:, 0], covariance=progress.full_covariance()[0], log_likelihood=progress.log_likelihood[0]
+        mean=state.mean[:, 0], covariance=state.full_covariance()[0], log_likelihood=state.log_likelihood[0]
     )
 
 

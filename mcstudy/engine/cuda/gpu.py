@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from mcstudy.engine.batch import Batch, Floats, Progress
+from mcstudy.engine.batch import Batch
 from mcstudy.engine.cuda import library
 from mcstudy.engine.cuda.kernels import Kernel, filter_kernel
 from mcstudy.engine.cuda.launch import Launch
 from mcstudy.engine.cuda.memory import Memory
+from mcstudy.engine.filter_code import FilterCode
+from mcstudy.engine.state import FilterState, Floats
 from mcstudy.errors import DeviceError, RunError
 
 # For each caller of `run_together`, and for all of them.
@@ -44,20 +46,20 @@ class Gpu:
 
     def advance(
         self,
-        filter_name: str,
+        code: FilterCode,
         batch: Batch,
-        progress: Progress,
+        state: FilterState,
         first_sample: int,
         end_sample: int,
         trace: Floats | None = None,
     ) -> None:
-        self._launch(filter_name, Launch(batch, progress, first_sample, end_sample, trace))
+        self._launch(code, Launch(batch, state, first_sample, end_sample, trace))
 
     def record(
-        self, filter_name: str, batch: Batch, progress: Progress, first_sample: int, stops: Sequence[int]
+        self, code: FilterCode, batch: Batch, state: FilterState, first_sample: int, stops: Sequence[int]
     ) -> Floats:
-        history = np.empty((len(stops), len(progress.recorded_rows), batch.runs))
-        self._launch(filter_name, Launch(batch, progress, first_sample, stops[-1] + 1, None, tuple(stops), history))
+        history = np.empty((len(stops), len(state.recorded_rows), batch.runs))
+        self._launch(code, Launch(batch, state, first_sample, stops[-1] + 1, None, tuple(stops), history))
         return history
 
     def run_together(self, jobs: Iterable[Callable[[], None]]) -> None:
@@ -88,8 +90,8 @@ class Gpu:
         if self._closed.is_set():
             raise RunError("the GPU's work was called off")
 
-    def _launch(self, filter_name: str, launch: Launch) -> None:
-        which = Kernel(launch.batch.program, filter_name, launch.batch.trace_level(launch.trace), bool(launch.stops))
+    def _launch(self, code: FilterCode, launch: Launch) -> None:
+        which = Kernel(launch.batch.program, code, launch.batch.trace_level(launch.trace), bool(launch.stops))
         try:
             with self.current():
                 self._in_parts(filter_kernel(which, self.index), launch)

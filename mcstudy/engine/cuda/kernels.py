@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from mcstudy.engine import sources
 from mcstudy.engine.cuda import library
+from mcstudy.engine.filter_code import FilterCode
 from mcstudy.engine.program import Program
 from mcstudy.portable import waiting
 
@@ -22,14 +23,14 @@ class Kernel(NamedTuple):
     """Which kernel is meant."""
 
     program: Program
-    filter_name: str
+    code: FilterCode
     trace: int = 0  # MCSTUDY_TRACE
     records: bool = False  # a history
 
     @property
     def source(self) -> str:
         target = "cuda_history" if self.records else "cuda"
-        return sources.filter_source(self.program, self.filter_name, target, lanes=1, trace=self.trace)
+        return sources.filter_source(self.program, self.code, target, lanes=1, trace=self.trace)
 
 
 @lru_cache(maxsize=256)

@@ -1,4 +1,4 @@
-"""Takes some runs through a stretch of samples on the current device. kernels/entry_cuda.hpp has the other side."""
+"""Takes some runs through a stretch of samples on the current device. entry_cuda.hpp has the other side."""
 
 import bisect
 import math
@@ -10,8 +10,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from mcstudy.engine.batch import Batch, Floats, Progress
+from mcstudy.engine.batch import Batch
 from mcstudy.engine.cuda import library
+from mcstudy.engine.state import FilterState, Floats
 
 THREADS_PER_BLOCK = 64
 
@@ -21,10 +22,10 @@ SLICE_SECONDS = 0.2
 
 @dataclass(frozen=True)
 class Launch:
-    """`progress`, `trace` and `history` are filled in place."""
+    """`state`, `trace` and `history` are filled in place."""
 
     batch: Batch
-    progress: Progress
+    state: FilterState
     first_sample: int
     end_sample: int
     trace: Floats | None = None
@@ -34,7 +35,7 @@ class Launch:
     @property
     def run_bytes(self) -> int:
         """Of the device's memory, for each run."""
-        tables = (self.batch.settings, self.progress.table, self.trace, self.history)
+        tables = (self.batch.settings, self.state.table, self.trace, self.history)
         return 24 + sum(table.nbytes for table in tables if table is not None) // self.batch.runs
 
     def part(self, runs: slice) -> Self:
@@ -42,16 +43,16 @@ class Launch:
         if runs.start == 0 and runs.stop >= self.batch.runs:
             return self
         trace, history = (None if table is None else table[..., runs] for table in (self.trace, self.history))
-        progress = replace(self.progress, table=self.progress.table[:, runs])
-        return replace(self, batch=self.batch.take(runs), progress=progress, trace=trace, history=history)
+        state = replace(self.state, table=self.state.table[:, runs])
+        return replace(self, batch=self.batch.take(runs), state=state, trace=trace, history=history)
 
     def run(self, kernel: Any, between_slices: Callable[[], None]) -> None:
         """In slices of time, whose lengths follow the speed that the last one showed."""
         batch, cupy = self.batch, library.cupy()
-        arrays = [upload(array) for array in batch.kernel_arrays(self.progress, self.trace)]
+        arrays = [upload(array) for array in batch.kernel_arrays(self.state, self.trace)]
         history, recording = None, []
         if self.history is not None:
-            history, rows = cupy.empty(self.history.shape), self.progress.recorded_rows.astype(np.int32)
+            history, rows = cupy.empty(self.history.shape), self.state.recorded_rows.astype(np.int32)
             recording = [history, upload(rows), np.int32(len(rows)), upload(np.array(self.stops, np.int32))]
         grid = (math.ceil(batch.runs / THREADS_PER_BLOCK),)
         sample, length = self.first_sample, 2
@@ -67,8 +68,8 @@ class Launch:
             cupy.cuda.get_current_stream().synchronize()
             seconds = max(time.perf_counter() - began, 1e-9)
             sample, length = end, max(1, int(length * min(SLICE_SECONDS / seconds, 4.0)))
-        # Progress goes last, so that a launch that fails can be repeated.
-        for source, target in ((arrays[-1], self.trace), (history, self.history), (arrays[1], self.progress.table)):
+        # FilterState goes last, so that a launch that fails can be repeated.
+        for source, target in ((arrays[-1], self.trace), (history, self.history), (arrays[1], self.state.table)):
             if target is not None:
                 _download(source, target)
 

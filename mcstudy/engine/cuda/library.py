@@ -5,11 +5,10 @@ import importlib.util
 import os
 import shutil
 import sys
-from contextlib import suppress
-from functools import cache
 from typing import Any
 
 from mcstudy.errors import NoGpu
+from mcstudy.portable.optional import module_or_error
 
 # Statuses of the runtime. The driver's have the same numbers.
 OUT_OF_MEMORY, _OLD_DRIVER, _BUSY, _NO_DEVICE = 2, 35, 46, 100
@@ -24,25 +23,9 @@ def is_installed() -> bool:
 def cupy() -> Any:
     if not is_installed():
         raise NoGpu("CuPy is not installed", f"install {EXTRAS}", is_usual=shutil.which("nvidia-smi") is None)
-    if isinstance(found := _imported(), Exception):
+    if isinstance(found := module_or_error("cupy"), Exception):
         raise NoGpu(f"CuPy fails to import ({gist(found)})", f"uninstall every cupy package and install {EXTRAS}")
     return found
-
-
-def set_aside_if_broken() -> None:
-    """After this, importing CuPy either works or raises ImportError."""
-    with suppress(NoGpu):
-        cupy()
-
-
-@cache
-def _imported() -> Any:
-    """CuPy, or the error of the first try. A second would meet half-loaded modules, and hide the cause."""
-    try:
-        return importlib.import_module("cupy")
-    except Exception as error:
-        sys.modules["cupy"] = None  # type: ignore[assignment]
-        return error
 
 
 def errors() -> tuple[type[Exception], ...]:

@@ -11,8 +11,9 @@ from mcstudy.engine.cuda import library
 from mcstudy.engine.cuda.gpu import Gpu
 from mcstudy.engine.cuda.kernels import Kernel, compiled, filter_kernel
 from mcstudy.engine.cuda.launch import upload
-from mcstudy.errors import NoGpu, WrongAnswer, size_in_words
+from mcstudy.errors import NoGpu, WrongAnswer
 from mcstudy.portable import waiting
+from mcstudy.wording import size_in_words
 
 _OLDEST_FOR_CUDA_12 = 50  # compute capability
 
@@ -76,7 +77,9 @@ def _check_age(subject: str) -> None:
 
 
 def _check_answer(gpu: Gpu, subject: str) -> None:
-    kernel = compiled(sources.assemble('#include "entry_probe.hpp"', lanes=1, unroll=True), "probe", gpu.index)
+    kernel = compiled(
+        sources.assemble('#include "launching/entry_probe.hpp"', lanes=1, unroll=True), "probe", gpu.index
+    )
     x = np.linspace(1, 9, 64)
     values = upload(x)
     kernel((2,), (32,), (values,))
@@ -98,7 +101,7 @@ def _check_room(gpu: Gpu, subject: str, kernels: Collection[Kernel]) -> None:
     for kernel, needed in needs.items():
         if needed > (free := gpu.memory.available()):
             reason = (
-                f"the {kernel.filter_name} of {len(kernel.program.quantities)} quantities needs "
+                f"the {kernel.code.name} of {len(kernel.program.quantities)} quantities needs "
                 f"{size_in_words(needed)} of local memory, and {subject} has {size_in_words(free)} free"
             )
             narrower = ', set filter.precision = "float32",' * (kernel.program.precision == "float64")

@@ -5,7 +5,7 @@ import pytest
 
 import mcstudy
 from mcstudy.engine import history
-from mcstudy.engine.program import FILTERS
+from mcstudy.estimators.kalman.filters import FILTERS
 from tests.support.commands import dataset, run
 from tests.support.models import CONSTRAINTS, EVERY_FUNCTION, RESETS, SWITCHED_DECAY
 from tests.support.studies import build, chain, changed, results, shipped, short_bouc_wen

@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks import nvrtc
 from mcstudy.engine.cuda.kernels import Kernel
-from mcstudy.engine.program import FILTERS
+from mcstudy.estimators.kalman.filters import FILTERS
 from tests.support.commands import finish, start, write_study
 from tests.support.models import CONSTRAINTS, EVERY_FUNCTION, RESETS, SWITCHED_DECAY
 from tests.support.studies import build, changed, short_bouc_wen
@@ -15,8 +15,8 @@ from tests.support.studies import build, changed, short_bouc_wen
 COMPILE = """
 import locale, sys
 from mcstudy.engine.cuda.kernels import filter_kernel
-from mcstudy.scheduling.compute import kernels_of
-from mcstudy.study.loading import load_study
+from mcstudy.estimators.lineup import kernels_of
+from mcstudy.workflows.loading import load_study
 
 locale.setlocale(locale.LC_CTYPE, "C.UTF-8")
 for kernel in kernels_of(load_study(sys.argv[1])):
@@ -61,7 +61,9 @@ def test_cupy_compiles_to_machine_code(table, capability, distinct, emulate_in_c
 @pytest.mark.parametrize("name", ["ekf", "ukf"])
 def test_in_float32_eight_quantities_fit_a_threads_registers(name):
     pytest.importorskip("cupy")
-    built = nvrtc.build(Kernel(build(short_bouc_wen(filter__precision="float32")).program_at(), name).source, "sm_80")
+    built = nvrtc.build(
+        Kernel(build(short_bouc_wen(filter__precision="float32")).program_at(), FILTERS[name]).source, "sm_80"
+    )
     assert 64 < built.registers <= 255
     assert (built.spilled_bytes, built.local_bytes) == (0, 0)
     # The only arithmetic in float64 is that of the three sums over the record.

@@ -16,7 +16,7 @@ OUT_OF_MEMORY, OLD_DRIVER, BUSY, NO_DEVICE, BAD_DEVICE, TIMED_OUT, FAILED = 2, 3
 _LOCAL_BYTES, _PROCESSORS, _THREADS_EACH, _MAJOR, _MINOR = 3, 16, 39, 75, 76
 _PER_THREAD_STREAM = 2
 
-# Of the arguments of kernels/entry_cuda.hpp.
+# Of the arguments of kernels/launching/entry_cuda.hpp.
 _RUNS, _FIRST_SAMPLE, _END_SAMPLE = 7, 10, 11
 
 _libc = ctypes.CDLL(None)

@@ -1,0 +1,71 @@
+// Events that make the states jump, such as a bounce that reverses a velocity.
+#pragma once
+
+#include "dynamics/constraints.hpp"
+#include "dynamics/integrator.hpp"
+
+namespace mcstudy {
+
+// How the time of an event shifts with the starting point: -(grad g) S / (dg/dt), for the border g = 0 that was
+// crossed between the two branches. It is zero where none was.
+template <class M>
+INLINE Vector<M::uncertain> event_time_gradient(const Point<M>& z, const Sensitivity<M>& S,
+                                                const Vector<M::states>& rate, const Branch<M>& before,
+                                                const Branch<M>& after, const Interval<M>& interval) {
+  Matrix<M::comparisons, M::uncertain> borders = {};
+  M::border_gradients(z, borders);
+  Vector<M::uncertain> normal = {}, shift;
+  for (int i = 0; i < M::comparisons; ++i) {
+    if (M::triggers(i)) assign_where(before[i] != after[i], normal, borders[i]);
+  }
+  Real speed = {};
+  for (int i = 0; i < M::states; ++i) speed += normal[i] * rate[i];
+  for (int i = 0; i < M::inputs; ++i) speed += normal[M::quantities + i] * interval.input_rate[i];
+  for (int j = 0; j < M::uncertain; ++j) {
+    Real change = j < M::states ? Real{} : normal[j];
+    for (int i = 0; i < M::states; ++i) change += normal[i] * S[j][i];
+    shift[j] = select(speed == 0, 0, -change / speed);
+  }
+  return shift;
+}
+
+// Fires, in order, each event whose condition holds in `branch`, and updates the branch. `before` is the branch that
+// led here. The sensitivity takes the jump x+ = rho(x) and the shift tau of its time (the saltation matrix):
+//   S+ = d rho (S + f- tau) - f+ tau.
+// Returns the lanes in which something fired.
+template <class M, class S>
+INLINE Mask fire_events(Point<M>& z, S& sensitivity, Branch<M>& branch, Branch<M> before, Mask allowed,
+                        const Interval<M>& interval) {
+  Mask fired = never();
+  for (int event = 0; event < M::events; ++event) {
+    const Mask fires = allowed & M::firing(branch)[event];
+    if (!any(fires)) continue;
+    Point<M> next = z;
+    Matrix<M::states, M::uncertain> jump = {};
+    M::reset(event, z, next, jump);
+    const Branch<M> next_branch = branch_at<M>(next);
+
+    if constexpr (wanted<S>) {
+      const Vector<M::states> rate_before = rates_at<M>(z, before), rate_after = rates_at<M>(next, next_branch);
+      const Vector<M::uncertain> tau = event_time_gradient<M>(z, sensitivity, rate_before, before, branch, interval);
+      Sensitivity<M> after;
+      for (int i = 0; i < M::states; ++i) {
+        Real drift = -rate_after[i];
+        for (int k = 0; k < M::states; ++k) drift += jump[i][k] * rate_before[k];
+        for (int k = 0; k < M::inputs; ++k) drift += jump[i][M::quantities + k] * interval.input_rate[k];
+        for (int j = 0; j < M::uncertain; ++j) {
+          after[j][i] = drift * tau[j] + (j < M::states ? Real{} : jump[i][j]);
+          for (int k = 0; k < M::states; ++k) after[j][i] += jump[i][k] * sensitivity[j][k];
+        }
+      }
+      assign_where(fires, sensitivity, after);
+    }
+    assign_where(fires, z, next);
+    assign_where(fires, branch, next_branch);
+    assign_where(fires, before, next_branch);
+    fired |= fires;
+  }
+  return fired;
+}
+
+}  // namespace mcstudy

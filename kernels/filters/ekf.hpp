@@ -1,0 +1,65 @@
+// The extended Kalman filter: the model is replaced by its tangent at the mean.
+#pragma once
+
+#include "dynamics/events.hpp"
+#include "filters/filter.hpp"
+#include "filters/projection.hpp"
+#include "filters/update.hpp"
+
+namespace mcstudy {
+
+// H = dh/dx. Where an output feels an input directly, that input's noise is measurement noise: E = D Q D'.
+template <class M>
+INLINE LinearOutputs<M> tangent_outputs(const Point<M>& z, const Tuning<M>& tuning) {
+  LinearOutputs<M> outputs = {};
+  Matrix<M::outputs, M::inputs> D = {};
+  M::observe_and_jacobian(z, outputs.mean, outputs.H, D);
+  if constexpr (M::feed_through) {
+    UNROLL for (int k = 0; k < M::inputs; ++k) {
+      const Real variance = tuning.input_std[k] * tuning.input_std[k];
+      UNROLL for (int i = 0; i < M::outputs; ++i) {
+        UNROLL for (int j = 0; j <= i; ++j) outputs.E(i, j) += D[i][k] * variance * D[j][k];
+      }
+    }
+  }
+  return outputs;
+}
+
+template <class M>
+INLINE UpdateResult<M> linearised_update(Belief<M>& belief, const Vector<M::outputs>& y, const Tuning<M>& tuning) {
+  LinearOutputs<M> outputs = tangent_outputs<M>(belief.z, tuning);
+  return kalman_update<M, !M::feed_through>(belief, outputs, y, tuning);
+}
+
+template <class M>
+struct Ekf : PlainFilter<M> {
+  // x = f(x) and P = F P F' + B Q B', where S = [F B] is the derivative of the step.
+  static INLINE Mask predict(Belief<M>& belief, const Interval<M>& interval, const Tuning<M>& tuning) {
+    Sensitivity<M> S = identity<M>();
+    if constexpr (M::events > 0) {
+      // No step can be taken across a jump, so every filter stops at those.
+      integrate_through_events<M>(belief.z, S, interval, tuning.bounds);
+    } else {
+      KEEP_LOOP for (int substep = 0; substep < interval.substeps; ++substep) {
+        const Interval<M> now = interval.at_substep(substep);
+        rk4_step<M, Sensitivity<M>>(belief.z, now.step(), now, tuning.bounds, FreeBranch<M>{}).advance(S);
+      }
+    }
+    Form<M>::propagate(belief, S, tuning);
+    return never();
+  }
+
+  static INLINE Branch<M> branch(const Belief<M>& belief) { return branch_at<M>(belief.z); }
+
+  // An estimate that the update has pushed past a limit is projected onto it.
+  static INLINE UpdateResult<M> update(Belief<M>& belief, const Vector<M::outputs>& y, const Tuning<M>& tuning) {
+    UpdateResult<M> result = linearised_update<M>(belief, y, tuning);
+    project_onto_limits<M>(belief, result, [&] { return violated_limits<M>(belief.z); });
+    return result;
+  }
+
+  // What rounding, a bound or a curved limit has left outside goes back.
+  static INLINE void settle(Belief<M>& belief) { return_to_limits<M>(belief.z, violated_limits<M>(belief.z)); }
+};
+
+}  // namespace mcstudy

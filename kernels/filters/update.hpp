@@ -1,0 +1,61 @@
+// The measurement update that all filters share. Channels are taken one after another, which equals
+// the joint update once their noises are independent, and needs no matrix inverse.
+#pragma once
+
+#include "filters/form.hpp"
+
+namespace mcstudy {
+
+// Which entries of H can be nonzero: those that the model's equations give, or all.
+template <class M, bool sparse>
+struct OutputPattern {
+  static constexpr int count(int row) {
+    return sparse ? M::output_row_start(row + 1) - M::output_row_start(row) : M::quantities;
+  }
+  static constexpr int column(int row, int k) { return sparse ? M::output_column(M::output_row_start(row) + k) : k; }
+};
+
+// Gaussian elimination on the noise covariance R, applied to H and the innovations too, leaves R diagonal.
+template <class M, int count>
+INLINE void decorrelate(Triangle<count>& R, Matrix<count, M::quantities>& H, Vector<count>& innovation) {
+  UNROLL for (int j = 0; j < count; ++j) {
+    UNROLL for (int i = j + 1; i < count; ++i) {
+      const Real share = select(R(j, j) > 0, R(i, j) / R(j, j), 0);
+      innovation[i] -= share * innovation[j];
+      UNROLL for (int k = 0; k < M::quantities; ++k) H[i][k] -= share * H[j][k];
+      UNROLL for (int k = j + 1; k <= i; ++k) R(i, k) -= share * R(k, j);
+    }
+  }
+}
+
+// A measurement that is NaN gets h = 0 and r = 0. `sparse` promises that E is zero and H has the model's own pattern.
+template <class M, bool sparse, int count>
+INLINE UpdateResult<M> kalman_update(Belief<M>& belief, LinearOutputs<M, count>& outputs, const Vector<count>& y,
+                                     const Tuning<M>& tuning) {
+  using Pattern = OutputPattern<M, sparse>;
+  Triangle<count>& R = outputs.E;
+  Vector<count> innovation;
+  UNROLL for (int i = 0; i < count; ++i) {
+    const Mask missing = is_nan(y[i]);
+    innovation[i] = select(missing, 0, y[i] - outputs.mean[i]);
+    R(i, i) += tuning.output_std[i % M::outputs] * tuning.output_std[i % M::outputs];
+    UNROLL for (int j = 0; j <= i; ++j) R(i, j) = select(missing | is_nan(y[j]), 0, R(i, j));
+    UNROLL for (int k = 0; k < Pattern::count(i); ++k)
+        assign_where(missing, outputs.H[i][Pattern::column(i, k)], Real{});
+  }
+  if constexpr (!sparse) decorrelate<M>(R, outputs.H, innovation);
+
+  const Point<M> prior = belief.z;
+  UpdateResult<M> result = {};
+  UNROLL for (int i = 0; i < count; ++i) {
+    // Earlier channels have moved the mean, and with it this channel's prediction.
+    UNROLL for (int k = 0; k < (i > 0 ? Pattern::count(i) : 0); ++k) {
+      const int column = Pattern::column(i, k);
+      innovation[i] -= outputs.H[i][column] * (belief.z[column] - prior[column]);
+    }
+    Form<M>::template condition<Pattern>(belief, i, outputs.H[i], R(i, i), innovation[i], result);
+  }
+  return result;
+}
+
+}  // namespace mcstudy

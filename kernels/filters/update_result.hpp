@@ -1,0 +1,25 @@
+// What a measurement update reports.
+#pragma once
+
+#include "filters/belief.hpp"
+
+namespace mcstudy {
+
+template <class M>
+struct UpdateResult {
+  Real log_likelihood, squares, innovations;  // the sum of the squared normalised innovations, and their number
+  Mask indefinite;                            // a predicted variance was negative
+
+  // In square-root form, the g by which P lost g g' to each output and then to each limit.
+  static constexpr int losses = MCSTUDY_SQUARE_ROOT ? M::outputs + 2 * M::constraints : 0;
+  Matrix<losses, M::quantities> lost;
+
+  INLINE void count(Mask silent, Real innovation, Real variance, Real inverse_variance) {
+    const Real square = innovation * inverse_variance * innovation;
+    log_likelihood += select(silent, 0, real(-0.5) * (square + log(two_pi * variance)));
+    squares += square;
+    innovations += select(silent, 0, 1);
+  }
+};
+
+}  // namespace mcstudy

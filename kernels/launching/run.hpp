@@ -1,0 +1,113 @@
+// Carries one group of runs through a stretch of samples: add noise, predict, add drift, update, check.
+#pragma once
+
+#include "filters/filter.hpp"
+#include "filters/resolution.hpp"
+#include "filters/truncation.hpp"
+#include "launching/sensors.hpp"
+
+namespace mcstudy {
+
+// Of the first `count` quantities.
+template <class M, int count = M::quantities>
+INLINE Mask all_finite(const Belief<M>& belief) {
+  Real zero_or_nan = {};
+  ALWAYS_UNROLL for (int i = 0; i < count; ++i) zero_or_nan = belief.P(i, i) * 0 + (belief.z[i] * 0 + zero_or_nan);
+  return zero_or_nan == 0;
+}
+
+// Process noise, as a random walk: each variance grows by drift^2 dt.
+template <class M, class Filter>
+INLINE void add_drift(Belief<M>& belief, const Tuning<M>& tuning, Scalar dt) {
+  const Masks<M::quantities> frozen = Filter::frozen(belief);
+  Vector<M::quantities> growth;
+  ALWAYS_UNROLL for (int i = 0; i < M::quantities; ++i) {
+    growth[i] = select(frozen[i], 0, tuning.drift[i] * tuning.drift[i] * dt);
+  }
+  Form<M>::add_variances(belief, growth);
+}
+
+// One table a sample; mcstudy/engine/trace.py reads them. Returns a writer that stands after the prediction's rows.
+template <class M>
+INLINE TableWriter trace_prediction(const Launch& launch, Index run, int sample, const Belief<M>& belief,
+                                    const Vector<M::outputs>& y) {
+  TableWriter visit{launch.trace + Index(sample - launch.first_traced) * MCSTUDY_TRACE_ROWS * launch.runs + run,
+                    launch.runs};
+  MCSTUDY_TRACED_PREDICTION;
+  return visit;
+}
+
+template <class M>
+INLINE void trace_update(TableWriter visit, const Belief<M>& belief) {
+  const auto covariance = Form<M>::covariance(belief);
+  MCSTUDY_TRACED_UPDATE;
+}
+
+template <class M, class Filter>
+INLINE void run_filter(const Launch& launch, Index run) {
+  Settings<M> settings;
+  settings.each_field(TableReader{launch.settings + run, launch.runs});
+  FilterState<M> state = {};
+  state.each_field(TableReader{launch.state + run, launch.runs});
+  const Tuning<M>& tuning = settings.tuning;
+  Belief<M>& belief = state.belief;
+  if constexpr (square_root) {
+    belief.P = Form<M>::from_covariance(belief.P);
+    assign_where(state.has_root, belief.P.packed, state.root.packed);
+  }
+  const Scalar dt = launch.dt;
+  Sensors<M> sensors{launch, run, settings.added_noise};
+
+  for (int sample = launch.first_sample; sample < launch.end_sample; ++sample) {
+    if (!any(state.status == real(ok))) break;
+    Vector<M::inputs> u;
+    Vector<M::outputs> y;
+    Bends<M> bends;
+    sensors.read(sample, u, y, bends);
+
+    // The guess is the prior at the first sample, so that one has no prediction.
+    if (sample > 0) {
+      const Interval<M> interval(belief.z, u, bends, dt, launch.substeps);
+      state.fail(Filter::predict(belief, interval, tuning), covariance_indefinite, sample);
+    }
+    UNROLL for (int i = 0; i < M::inputs; ++i) belief.z[M::quantities + i] = u[i];
+    belief.branch = Filter::branch(belief);
+    if (sample > 0) add_drift<M, Filter>(belief, tuning, dt);
+    state.fail(!all_finite<M, M::states>(belief), prediction_not_finite, sample);
+    tuning.bounds.template confine<M::states>(belief.z);
+    TableWriter trace = {};
+    if constexpr (MCSTUDY_TRACE > 0) trace = trace_prediction<M>(launch, run, sample, belief, y);
+
+    UpdateResult<M> result;
+    if constexpr (Filter::looks_ahead) {
+      result = Filter::update(belief, y, tuning, sensors, sample);
+    } else {
+      result = Filter::update(belief, y, tuning);
+    }
+    if constexpr (M::truncates) truncate<M>(belief, tuning.bounds);
+    state.log_likelihood += convert<Doubles>(result.log_likelihood);
+    state.squares += convert<Doubles>(result.squares);
+    state.innovations += convert<Doubles>(result.innovations);
+    state.fail(result.indefinite, covariance_indefinite, sample);
+    // The sum is a double, which float32's terms cannot overflow.
+    const Real log_likelihood = float32 ? result.log_likelihood : convert<Real>(state.log_likelihood);
+    state.fail(!(all_finite<M>(belief) & is_finite(log_likelihood)), update_not_finite, sample);
+    tuning.bounds.confine(belief.z);
+    Filter::settle(belief);
+    if constexpr (MCSTUDY_TRACE > 0) trace_update<M>(trace, belief);
+  }
+
+  if (float32 && launch.end_sample == launch.samples) {
+    const Mask lost = lost_in_rounding<M>(belief, Filter::rounding_gain(tuning), launch.samples);
+    state.fail(lost, beyond_precision, launch.samples - 1);
+  }
+  if constexpr (square_root) {
+    // Tables hold covariances, whatever form the filter works in.
+    state.has_root = always();
+    state.root = belief.P;
+    belief.P = Form<M>::covariance(belief);
+  }
+  state.each_field(TableWriter{launch.state + run, launch.runs});
+}
+
+}  // namespace mcstudy

@@ -1,0 +1,14 @@
+"""What the engine must know of a filter to compile it."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class FilterCode:
+    name: str
+    header: str  # in kernels/filters
+    struct: str  # the template that it defines; kernels/filters/filter.hpp lists its members
+    unscented: bool = False  # whether it takes sigma points
+    square_root: bool = False  # whether it carries a factor of the covariance, in float64 too
+    stacks: bool = False  # whether an update takes several samples
+    plain: "FilterCode | None" = None  # for a discontinuous filter, the one that it equals where nothing is frozen

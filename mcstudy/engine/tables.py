@@ -1,0 +1,105 @@
+"""The layout of each table that Python and the kernels share. Both sides take it from here.
+
+A table has a column for each run, and some rows for each field.
+"""
+
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+from mcstudy.engine.program import Program
+from mcstudy.engine.status import Status
+
+
+class Field(NamedTuple):
+    name: str  # in Python, where neighbours of one name are read as one block
+    member: str  # in C++
+    rows: int = 1
+
+
+class Layout:
+    def __init__(self, *fields: Field) -> None:
+        self._fields, self.rows = fields, sum(field.rows for field in fields)
+
+    @cached_property
+    def slices(self) -> dict[str, slice]:
+        """The rows under each name."""
+        found: dict[str, slice] = {}
+        first = 0
+        for name, _, rows in self._fields:
+            found[name] = slice(found[name].start if name in found else first, first + rows)
+            first += rows
+        return found
+
+    def visits(self) -> str:
+        """The C++ that hands each field in turn to `visit`, and does not compile if its size differs."""
+        return "; ".join(f"field<{rows}>(visit, {member})" for _, member, rows in self._fields if rows)
+
+
+@lru_cache(maxsize=256)
+def settings(program: Program) -> Layout:
+    """What the runs are told, and the noise to add to their data."""
+    n, inputs, outputs = len(program.quantities), len(program.inputs), len(program.outputs)
+    return Layout(
+        Field("lower", "tuning.bounds.lower", n),
+        Field("upper", "tuning.bounds.upper", n),
+        Field("drift", "tuning.drift", n),
+        Field("assumed_noise", "tuning.input_std", inputs),
+        Field("assumed_noise", "tuning.output_std", outputs),
+        *(Field("tuning", f"tuning.{key}") for key in program.tuning),
+        Field("added_noise", "added_noise", inputs + outputs),
+    )
+
+
+@lru_cache(maxsize=256)
+def state(program: Program) -> Layout:
+    """Where the runs stand."""
+    return Layout(
+        Field("status", "status"),
+        Field("failed_step", "failed_step"),
+        Field("log_likelihood", "log_likelihood"),
+        Field("innovations", "squares"),
+        Field("innovations", "innovations"),
+        Field("branch", "belief.branch", len(program.switches)),
+        Field("point", "belief.z", len(program.variables)),
+        Field("covariance", "belief.P.packed", _triangle(program)),
+        Field("root", "has_root", program.keeps_root * 1),
+        Field("root", "root.packed", program.keeps_root * _triangle(program)),
+    )
+
+
+def trace(program: Program, smoothing: bool) -> Layout:
+    """What a traced kernel keeps of each sample."""
+    return Layout(*_traced_prediction(program, smoothing), *_traced_update(program))
+
+
+def _traced_prediction(program: Program, smoothing: bool) -> list[Field]:
+    return [
+        Field("measured", "y", len(program.outputs)),
+        Field("predicted", "belief.z", len(program.variables)),
+        Field("predicted_covariance", "belief.P.packed", smoothing * _triangle(program)),
+        Field("cross", "belief.cross", smoothing * len(program.quantities) * len(program.states)),
+    ]
+
+
+def _traced_update(program: Program) -> list[Field]:
+    return [
+        Field("point", "belief.z", len(program.variables)),
+        Field("covariance", "covariance.packed", _triangle(program)),
+    ]
+
+
+def _triangle(program: Program) -> int:
+    return len(program.quantities) * (len(program.quantities) + 1) // 2
+
+
+def macros(program: Program, smoothing: bool) -> dict[str, str | int]:
+    """The same layouts for the kernels, by the name that follows MCSTUDY_."""
+    return {
+        "statuses": ", ".join(f"{status.name.lower()} = {status.value}" for status in Status),
+        "tuning": ", ".join(program.tuning),
+        "settings": settings(program).visits(),
+        "state": state(program).visits(),
+        "traced_prediction": Layout(*_traced_prediction(program, smoothing)).visits(),
+        "traced_update": Layout(*_traced_update(program)).visits(),
+        "trace_rows": trace(program, smoothing).rows,
+    }

@@ -1,0 +1,123 @@
+"""The estimator that runs one Kalman filter through the data, once."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcstudy.engine import cost
+from mcstudy.engine.backends import Backend
+from mcstudy.engine.batch import Batch
+from mcstudy.engine.cuda.kernels import Kernel
+from mcstudy.engine.history import record_history
+from mcstudy.engine.program import Features, Program
+from mcstudy.engine.state import Floats
+from mcstudy.engine.trace import Trace, traces
+from mcstudy.errors import StudyError
+from mcstudy.estimators.estimator import Cost, Estimator, Outcome, Traits
+from mcstudy.estimators.kalman import precision, smoother
+from mcstudy.estimators.kalman.filters import FILTERS, TUNING
+from mcstudy.experiment.generated import Generated
+from mcstudy.experiment.runs import Runs
+from mcstudy.spec.extension import Extension
+from mcstudy.spec.sweep import Cells
+from mcstudy.spec.values import Values
+
+_MOST_STACKED = 128  # measurements in one update
+
+
+class Kalman(Estimator):
+    extension = Extension(names=tuple(FILTERS), tuning=TUNING)
+
+    def __init__(self, values: Values, name: str) -> None:
+        super().__init__(values, name)
+        self.filter = FILTERS[values.kind(name)]
+        self._is_variant = values.gives(f"variants.{name}")
+        self._table = f"variants.{name}" if self._is_variant else "filter"
+        self._float32 = values.get("filter.precision") == "float32"
+
+    def run(self, runs: Runs, backend: Backend, stops: Sequence[int] | None = None) -> Outcome:
+        batch, end = self._tuned(runs), runs.prior.copy()
+        if stops is not None:
+            return Outcome(end, record_history(backend, self.filter, batch, end, stops))
+        backend.advance(self.filter, batch, end, 0, batch.samples)
+        return Outcome(end)
+
+    def trace(self, runs: Runs, backend: Backend) -> tuple[Outcome, list[Trace]]:
+        """Filters, and keeps every sample, in stretches."""
+        end = runs.prior.copy()
+        stretches = list(traces(backend, self.filter, self._tuned(runs), end, runs.batch.samples))
+        return Outcome(end), stretches
+
+    def smooth(self, runs: Runs, backend: Backend, samples: int) -> tuple[Floats, Floats]:
+        """Gives the mean and variance, given the first so many samples, by run, sample and quantity."""
+        return smoother.smooth(backend, self.filter, self._tuned(runs), runs.prior, samples)
+
+    def smoothing_kernel(self, model: Generated) -> Kernel:
+        return Kernel(*smoother.forward_pass(model.program, self.filter), trace=2)
+
+    def _tuning(self, key: str, cells: Cells | None = None) -> NDArray[Any]:
+        return self.values.tuning(self.name, key, cells)
+
+    def _tuned(self, runs: Runs) -> Batch:
+        """The batch with a variant's own tuning."""
+        if not self._is_variant:
+            return runs.batch
+        batch = runs.batch.copy()
+        for key in TUNING:
+            batch.tuning(key)[:] = self._tuning(key, runs.cells)
+        return batch
+
+    def features(self) -> Features:
+        stacked = int(self._tuning("count").max()) if self.filter.stacks else 1
+        # In float32 every filter takes the square-root form.
+        return Features(keeps_root=self.filter.square_root or self._float32, most_stacked=stacked)
+
+    def kernels(self, model: Generated, history: bool) -> list[Kernel]:
+        return [Kernel(model.program, self.filter, records=history)]
+
+    def cost(self, program: Program, samples: int) -> Cost:
+        """Counts the arithmetic of a step, roughly."""
+        n, states = len(program.quantities) + len(program.inputs), len(program.states)
+        stages, stage = 4 * self.values.extent("time.substeps", 1)[1], program.operations + 4 * states
+        if self.filter.unscented:
+            prediction = stages * (2 * n + 1) * stage + n**3 / 2
+        else:
+            prediction = stages * (2 * stage + 6 * states * n) + 2 * states * n**2
+        predictions = self.filter.effort + (int(self._tuning("window").max()) if self.filter.stacks else 0)
+        step = predictions * prediction + len(program.outputs) * (n**2 + 100) + 100 * len(program.inputs) + 100
+        return Cost(step * samples * cost.SECONDS_PER_OPERATION)
+
+    def check(self, program: Program) -> None:
+        alpha, beta, kappa, count = map(self._tuning, ("alpha", "beta", "kappa", "count"))
+        if kappa.min() <= -(quantities := len(program.quantities)):
+            raise StudyError(
+                f"{self._table}.kappa: should be above -{quantities}, the number of quantities, not {kappa.min():g}"
+            )
+        if self.filter.unscented and self.features().keeps_root and np.any(beta < alpha**2):
+            needy = "float32" if self._float32 else "a square-root filter"
+            raise StudyError(f"{self._table}.beta: {needy} needs it to be alpha^2 or more")
+        if self.filter.stacks and (stacked := len(program.outputs) * int(count.max())) > _MOST_STACKED:
+            raise StudyError(
+                f"{self._table}.count: an update would stack {stacked} measurements; the limit is {_MOST_STACKED}"
+            )
+
+    def check_runs(self, runs: Runs) -> None:
+        if self._float32:
+            precision.check_sizes(runs.batch, runs.prior)
+            precision.check_resolution(self._tuned(runs), runs.prior, self.filter, self.name, self._table)
+
+    def reuses_samples(self, cells: Cells) -> NDArray[np.bool_]:
+        return np.asarray(self.filter.stacks & (self._tuning("count", cells) > 1))
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(plain=None if self.filter.plain is None else self.filter.plain.name)
+
+
+def kalman_within(estimator: Estimator, needed_by: str) -> Kalman:
+    """The Kalman filter at an estimator's core, for a method that can work with no other."""
+    if not isinstance(core := estimator.layers[-1], Kalman):
+        raise StudyError(f"{needed_by}: needs a Kalman filter, which {estimator.name!r} is not")
+    return core

@@ -1,0 +1,95 @@
+"""What all the estimators of a study need together: features, a model, kernels, variables and time."""
+
+import operator
+from collections.abc import Sequence
+from functools import reduce
+from pathlib import Path
+
+from mcstudy.engine.cuda.kernels import Kernel
+from mcstudy.engine.program import Features
+from mcstudy.estimators import results
+from mcstudy.estimators.estimator import Cost, Estimator, Scores
+from mcstudy.estimators.table import ESTIMATORS, build_estimator
+from mcstudy.experiment.generated import ModelSource, WrittenModel, stated_features
+from mcstudy.experiment.prepared import PreparedStudy
+from mcstudy.spec.definition import Definition
+from mcstudy.spec.values import Values
+from mcstudy.store.layout import Layout, Samples, Variable
+
+
+def estimators_of(values: Values) -> list[Estimator]:
+    """One estimator for each name under `filters`."""
+    return [build_estimator(values, name) for name in values.filters]
+
+
+def methods_of(values: Values) -> list[type[Estimator]]:
+    """The classes of all their layers, each once."""
+    return list(dict.fromkeys(type(layer) for each in estimators_of(values) for layer in each.layers))
+
+
+def features_of(values: Values) -> Features:
+    """What must be compiled, for every estimator and every cell, since they all share one program."""
+    # Every key has its row, used or not, so that studies with different filters share their kernels.
+    tuning = Features(tuning=tuple(dict.fromkeys(key for each in ESTIMATORS for key in each.extension.tuning)))
+    return reduce(operator.or_, (each.features() for each in estimators_of(values)), stated_features(values) | tuning)
+
+
+def model_source(definition: Definition, cell: int, folder: Path = Path()) -> ModelSource:
+    """Where a cell's equations come from: its [model] table, or an estimator that brings its own."""
+    if (section := definition.spec_at(cell).model) is not None:
+        return WrittenModel(section, definition, folder)
+    sources = (method.model_source(definition, cell) for method in methods_of(definition))
+    return next(source for source in sources if source is not None)
+
+
+def own_scores(estimators: Sequence[Estimator]) -> Scores | None:
+    """The errors that stand in for the parameters', if every estimator stores the same."""
+    found = {each.traits.scores for each in estimators}
+    return found.pop() if len(found) == 1 else None
+
+
+def kernels_of(study: PreparedStudy) -> list[Kernel]:
+    """The kernels that computing the study launches."""
+    kinds = (False, True) if study.definition.spec.history else (False,)
+    estimators = estimators_of(study.definition)
+    launched = (each.kernels(model, kind) for model in study.models.values() for each in estimators for kind in kinds)
+    return list(dict.fromkeys(kernel for kernels in launched for kernel in kernels))
+
+
+def cost_of(study: PreparedStudy) -> Cost:
+    """What one realization of one cell takes, with every filter."""
+    program, samples = study.program_at(), study.experiment_at().grid.samples
+    costs = [each.cost(program, samples) for each in estimators_of(study.definition)]
+    return Cost(
+        sum(each.kernel_seconds for each in costs),
+        sum(each.host_seconds for each in costs),
+        sum(each.threads for each in costs),
+        all(each.suits_gpu for each in costs),
+    )
+
+
+def variables_of(study: PreparedStudy) -> dict[str, Variable]:
+    """The store's variables. One that only some filters give keeps its fill value for the others."""
+    program = study.program_at()
+    found = results.variables(program)
+    for estimator in estimators_of(study.definition):
+        found |= estimator.variables(program)
+    if study.definition.spec.history is not None:
+        found |= results.history_variables(program, study.experiment_at().grid.times[study.history_samples()])
+    return found
+
+
+def layout_of(study: PreparedStudy) -> Layout:
+    """What the study's store is told to hold."""
+    return Layout(
+        study.name,
+        study.definition,
+        variables_of(study),
+        list(study.program_at().states),
+        {str(cell): model.equations for cell, model in study.models.items()},
+        {
+            key: Samples(each.values, {"dt": each.dt, "start": each.start, "units": each.units})
+            for key, each in study.data.items()
+        },
+        {key: each.digest() for key, each in study.data.items()},
+    )

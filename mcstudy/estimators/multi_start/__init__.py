@@ -1,0 +1,1 @@
+"""The estimator behind [identify]: many starts, repeated passes, and noise that is chosen by likelihood."""

@@ -1,0 +1,132 @@
+"""The two estimators of a restoring-force study: one tunes the observer, and one fits forces to what it saw."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mcstudy.engine.backends import Backend
+from mcstudy.engine.cuda.kernels import Kernel
+from mcstudy.engine.program import Features, Program
+from mcstudy.estimators.estimator import Cost, Estimator, Outcome, Scores, Traits, Wrapper
+from mcstudy.estimators.exhibits import Exhibits
+from mcstudy.estimators.kalman.estimator import kalman_within
+from mcstudy.estimators.kalman.filters import EKF
+from mcstudy.estimators.restoring_force.definition import ObserverModel, completed
+from mcstudy.estimators.restoring_force.observer import tuned
+from mcstudy.estimators.restoring_force.schema import STRETCHES, RestoringForce, section_of
+from mcstudy.experiment.generated import Generated, ModelSource
+from mcstudy.experiment.noise import noise_keys
+from mcstudy.experiment.runs import Runs
+from mcstudy.spec.definition import Definition
+from mcstudy.spec.extension import Extension, Key
+from mcstudy.spec.values import Values
+from mcstudy.store.layout import Variable
+
+_TABLE = "restoring_force"
+_SECONDS_PER_SAMPLE = 3e-6  # of the host, for one element
+
+
+class _OfForces(Wrapper):
+    def __init__(self, inner: Estimator) -> None:
+        super().__init__(inner)
+        assert isinstance(self.values, Definition)
+        self.definition, self.section = self.values, section_of(self.values.spec)
+        self.kalman = kalman_within(inner, _TABLE)
+
+
+class Observer(_OfForces):
+    """Brings the model, sets its prior and noise from the data, and runs the inner estimator on it."""
+
+    extension = Extension(
+        tables={_TABLE: Key(RestoringForce | None)},
+        model_tables=(_TABLE,),
+        model_keys=tuple(f"{_TABLE}.{part}" for part in ("inverse_inertia", "inertia_guess", "forces", "ground")),
+    )
+
+    @classmethod
+    def is_asked_for(cls, values: Values) -> bool:
+        return values.gives(_TABLE)
+
+    @classmethod
+    def completed(cls, definition: Definition) -> Definition:
+        return completed(definition)
+
+    @classmethod
+    def model_source(cls, definition: Definition, cell: int) -> ModelSource:
+        return ObserverModel(definition.spec_at(cell))
+
+    def run(self, runs: Runs, backend: Backend, stops: Sequence[int] | None = None) -> Outcome:
+        return self.inner.run(tuned(self.definition, backend, runs), backend, stops)
+
+    def features(self) -> Features:
+        return super().features() | Features(bounded=tuple(self.section.names("s")), truncates=True)
+
+    def kernels(self, model: Generated, history: bool) -> list[Kernel]:
+        return [*super().kernels(model, history), Kernel(model.program, EKF, trace=1)]
+
+    def chosen_noise(self, program: Program) -> list[str]:
+        return noise_keys(program)[len(program.inputs) :]
+
+    def check(self, program: Program) -> None:
+        self.require_float64(_TABLE)
+        super().check(program)
+
+
+class ForceFit(_OfForces):
+    """Traces the observer, and fits each element's force to the samples at which it follows the data."""
+
+    @classmethod
+    def is_asked_for(cls, values: Values) -> bool:
+        return values.gives(_TABLE) and not values.gives(f"{_TABLE}.inertia_guess")
+
+    @classmethod
+    def exhibits(cls) -> type[Exhibits]:
+        from mcstudy.estimators.restoring_force.exhibits import ForceExhibits
+
+        return ForceExhibits
+
+    def run(self, runs: Runs, backend: Backend, stops: Sequence[int] | None = None) -> Outcome:
+        from mcstudy.estimators.restoring_force.reconstruction import reconstruct
+
+        if stops is not None:
+            return self.inner.run(runs, backend, stops)
+        return reconstruct(self.definition, self.kalman, backend, runs, self._own_variables())
+
+    def variables(self, program: Program) -> dict[str, Variable]:
+        return super().variables(program) | self._own_variables()
+
+    def _own_variables(self) -> dict[str, Variable]:
+        elements, nodes = np.arange(1, self.section.size + 1), np.arange(self.section.node_count)
+        curve, modes = {"element": elements, "node": nodes}, {"mode": elements}
+        residuals = np.array(["measurement", "prediction", "synchronisation"])
+        convergence = {"stretch": (np.arange(STRETCHES) + 0.5) / STRETCHES, "residual": residuals}
+        found = {
+            "z": Variable("deformation at each node", curve),
+            "v": Variable("rate of deformation at each node", curve),
+            "synchronised": Variable("share of the samples that were kept"),
+            "convergence": Variable("mean square error over that of the signal", convergence),
+            "natural_frequency": Variable("of the linearised result, in cycles per unit time", modes),
+            "damping_ratio": Variable("of the linearised result", modes),
+        }
+        for part in self.section.parts:
+            inner = curve | {"v_node": nodes} if part == "surface" else curve
+            found[part] = Variable(f"{part} force", inner)
+            found[f"{part}_std"] = Variable(f"std of the {part} force", inner)
+        if scored := self.section.scored:
+            found["force_error"] = Variable("RMS error over the RMS of the true force", {"force": scored})
+        return found
+
+    def kernels(self, model: Generated, history: bool) -> list[Kernel]:
+        return super().kernels(model, history) if history else [Kernel(model.program, self.kalman.filter, trace=1)]
+
+    def cost(self, program: Program, samples: int) -> Cost:
+        filtering, fitting = super().cost(program, samples), _SECONDS_PER_SAMPLE * self.section.size * samples
+        return replace(filtering, host_seconds=filtering.host_seconds + fitting)
+
+    @property
+    def traits(self) -> Traits:
+        scored = tuple(self.section.scored)
+        scores = Scores("force_error", scored, "relative RMS error", "forces") if scored else None
+        # The observer is tuned to follow the data, and claims no honest std.
+        return replace(super().traits, claims_estimates=False, scores=scores)

@@ -1,0 +1,1 @@
+"""From a study's definition to batches of runs: its model as code, its data, the true response, noise and priors."""

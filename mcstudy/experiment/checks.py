@@ -1,0 +1,143 @@
+"""Checks that the keys of a study agree with its model and with each other, in every cell."""
+
+import math
+from collections.abc import Collection, Iterable, Sequence
+
+from mcstudy.engine.program import Program
+from mcstudy.errors import StudyError, suggest
+from mcstudy.experiment.noise import assumed_key, noise_keys
+from mcstudy.experiment.sampling import shapes_grid
+from mcstudy.spec.definition import Definition
+from mcstudy.spec.values import Values
+
+MAX_QUANTITIES = 100
+MAX_CELLS = 10**7
+MAX_REALIZATIONS = 5 * 10**7
+MAX_RUNS = 10**9
+
+
+def check_size(definition: Definition) -> None:
+    for count, limit, what in (
+        (definition.runs, MAX_RUNS, "runs"),
+        (definition.sweep.size, MAX_CELLS, "sweep cells"),
+        (definition.spec.realizations, MAX_REALIZATIONS, "realizations"),
+    ):
+        if count > limit:
+            raise StudyError(f"the study has {count:,} {what}; the limit is {limit:,}")
+
+
+def check_known(section: str, names: Iterable[str], known: Sequence[str], kind: str) -> None:
+    for name in names:
+        if name not in known:
+            raise StudyError(f"{section}.{name}: the model has no {kind} {name!r}{suggest(name, known)}")
+
+
+def check_channels(definition: Definition, programs: Sequence[Program]) -> None:
+    """Checks that the models of all cells have one shape, and that each channel of theirs has a source."""
+    if len({(each.variables, len(each.switches)) for each in programs}) > 1:
+        raise StudyError("sweep: a model's option that changes its states or parameters cannot be an axis")
+    spec, outputs = definition.spec, list(dict.fromkeys(name for each in programs for name in each.outputs))
+    check_known("inputs", spec.inputs, programs[0].inputs, "input")
+    check_known("outputs", spec.outputs, outputs, "output")
+    for name in programs[0].inputs:
+        if name not in spec.inputs:
+            raise StudyError(f"inputs.{name}: the model needs this input; give it a record, a file or a signal")
+    for name in outputs if spec.measured else ():
+        if name not in spec.outputs or not spec.outputs[name].is_data:
+            raise StudyError(f"outputs.{name}: needs a file, since other outputs are measured")
+
+
+def check_parameters(values: Values, model: Program) -> None:
+    """Checks that `truth` and `guess` give each parameter a value, and name nothing else but states."""
+    truth, guess = values.names("truth"), values.names("guess")
+    for section, names in (("truth", truth), ("guess", guess)):
+        check_known(section, names, model.states + model.parameters, "state or parameter")
+
+    for name in model.parameters:
+        if name not in truth and name not in guess:
+            hint = suggest(name, [*model.states, *model.inputs, *truth, *guess])
+            raise StudyError(
+                f"the equations use {name!r}, which has no value under truth or guess"
+                + (hint if hint.endswith("?") else "")
+            )
+        if name not in truth and not values.measured:
+            raise StudyError(f"truth.{name}: needed to simulate the data, since no output comes from a file")
+
+
+def check_priors(values: Values, model: Program, allow_ranges: bool) -> None:
+    if (quantities := len(model.quantities)) > MAX_QUANTITIES:
+        raise StudyError(f"the study estimates {quantities} quantities; the limit is {MAX_QUANTITIES}")
+    for name in values.names("guess"):
+        _check_prior(values, model, name, allow_ranges)
+        _check_bounds(values, f"guess.{name}")
+
+
+def _check_prior(values: Values, model: Program, name: str, allow_ranges: bool) -> None:
+    key, is_range = f"guess.{name}", values.is_range(name)
+    if is_range and not allow_ranges:
+        raise StudyError(f"{key}: a range alone needs mcstudy identify, or an [identify] table; else give mean and std")
+    for part in ("mean", "std"):
+        if not values.gives(f"{key}.{part}") and not is_range:
+            raise StudyError(f"{key}.{part}: this key is required")
+    if values.get(f"{key}.log") and name in model.states:
+        raise StudyError(f"{key}.log: only a parameter can be estimated in logs")
+    part = "min" if is_range else "mean"
+    if name in model.logged and values.extent(f"{key}.{part}", 1)[0] <= 0:
+        raise StudyError(f"{key}: to be estimated in logs, its {part} must be above 0")
+
+
+def _check_bounds(values: Values, key: str) -> None:
+    cells = values.distinct(lambda swept: swept in (f"{key}.min", f"{key}.mean", f"{key}.max"))
+    defaults = {"min": -math.inf, "mean": math.nan, "max": math.inf}
+    given = {part: values.numbers(f"{key}.{part}", cells, default) for part, default in defaults.items()}
+    for part, side, bound in (("min", "above", "max"), ("mean", "below", "min"), ("mean", "above", "max")):
+        wrong = given[part] > given[bound] if side == "above" else given[part] < given[bound]
+        if wrong.any():
+            raise StudyError(f"{key}: {part} {given[part][wrong][0]:g} is {side} {bound} {given[bound][wrong][0]:g}")
+
+
+def check_score(definition: Definition, model: Program, own_scores: Sequence[str]) -> None:
+    """Checks `score.parameters` against what has a truth, or is among the estimators' own scores."""
+    scorable = [*(name for name in model.estimated if name in definition.spec.truth), *own_scores]
+    for name in definition.spec.score.parameters or ():
+        if name not in scorable:
+            raise StudyError(
+                f"score.parameters: {name!r} is not a parameter with both a guess and a truth{suggest(name, scorable)}"
+            )
+
+
+def check_history(definition: Definition) -> None:
+    spec = definition.spec
+    if spec.history is None:
+        return
+    if spec.history.chosen[-1] >= spec.realizations:
+        raise StudyError(f"history.realizations: the study has only {spec.realizations:,}, counted from 0")
+    for key in definition.sweep.swept:
+        if shapes_grid(key) and key != "time.substeps":
+            raise StudyError(
+                f"history: all cells must share their times, so {key} cannot be an axis; use mcstudy replay"
+            )
+
+
+def cautions(definition: Definition, model: Program, chosen_noise: Collection[str]) -> list[str]:
+    """Lists what is allowed, yet probably not meant. The estimators find the keys `chosen_noise` from the data."""
+    found, keys = [], noise_keys(model)
+    outputs = keys[len(model.inputs) :]
+    for kind, channels in (("input", keys[: len(model.inputs)]), ("output", outputs)):
+        for key in (f"noise.{kind}", f"noise.assumed_{kind}"):
+            if definition.extent(key, 0)[1] > 0 and all(map(definition.gives, channels)):
+                found.append(f"{key} has no effect: it applies to {kind}s with no std, and there are none")
+
+    ratio = "noise.assumed_output" if definition.gives("noise.assumed_output") else "noise.output"
+    if any(
+        definition.extent(next(filter(definition.gives, (assumed_key(key), key, ratio))), 0)[0] == 0
+        for key in outputs
+        if key not in chosen_noise
+    ):
+        found.append(
+            "the filters are told that an output has no noise, which few nonlinear problems survive; "
+            "consider noise.assumed_output or outputs.NAME.std"
+        )
+    if definition.measured and definition.spec.realizations > 1:
+        found.append("measured data gets no added noise, so all realizations are the same")
+    return found

@@ -1,0 +1,103 @@
+"""A study with everything read and generated: all that a worker needs, with no file and no SymPy."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcstudy.engine.history import thinned
+from mcstudy.engine.program import Program
+from mcstudy.errors import StudyError
+from mcstudy.experiment import experiment
+from mcstudy.experiment.data import data_key, sources_of
+from mcstudy.experiment.experiment import Experiment
+from mcstudy.experiment.generated import Generated
+from mcstudy.signals.signal import Signal
+from mcstudy.spec.definition import Definition
+from mcstudy.spec.sweep import Cells
+from mcstudy.wording import count
+
+_CACHE_BYTES = 128 * 2**20
+
+
+class _ExperimentCache:
+    """The most recently used experiments. Each process has its own."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.entries: OrderedDict[int, Experiment] = OrderedDict()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _ExperimentCache, ()
+
+
+@dataclass(frozen=True)
+class PreparedStudy:
+    name: str
+    definition: Definition
+    models: dict[int, Generated]  # one, unless a model's option is swept: then under the first cell that has it
+    data: dict[str, Signal]  # by channel, such as inputs.ag; see data_key
+    cautions: tuple[str, ...] = ()
+    _cache: _ExperimentCache = field(default_factory=_ExperimentCache, repr=False, compare=False)
+
+    def _first_like(self, cell: int, matters: Callable[[str], bool]) -> int:
+        return int(self.definition.sweep.project(np.array([cell]), matters)[0]) if cell else 0
+
+    def model_at(self, cell: int = 0) -> Generated:
+        return self.models[self._first_like(cell, self.definition.is_model_key)]
+
+    def program_at(self, cell: int = 0) -> Program:
+        return self.model_at(cell).program
+
+    def data_at(self, cell: int = 0) -> dict[str, Signal]:
+        channels = [key for key in self.data if "@" not in key]
+        return {key: self.data[data_key(key, self._first_like(cell, sources_of(key)))] for key in channels}
+
+    def shapes_experiment(self, key: str) -> bool:
+        return experiment.shapes_experiment(self.definition, key)
+
+    def experiment_cells(self, cells: Cells) -> Cells:
+        """For each cell, the first one with the same clean data."""
+        return self.definition.sweep.project(cells, self.shapes_experiment)
+
+    def experiment_at(self, cell: int = 0) -> Experiment:
+        cell = int(self.experiment_cells(np.array([cell]))[0])
+        cache = self._cache
+        with cache.lock:
+            if cell in cache.entries:
+                cache.entries.move_to_end(cell)
+                return cache.entries[cell]
+        try:
+            prepared = experiment.prepare(self.definition.spec_at(cell), self.model_at(cell).plain, self.data_at(cell))
+        except StudyError as error:
+            raise StudyError(f"{error}{self.describe_cell(cell)}") from None
+        size = prepared.table.nbytes + (0 if prepared.true_states is None else prepared.true_states.nbytes)
+        with cache.lock:
+            cache.entries[cell] = prepared
+            while len(cache.entries) > max(1, _CACHE_BYTES // (size + 2000)):
+                cache.entries.popitem(last=False)
+        return prepared
+
+    def history_samples(self) -> NDArray[np.intp]:
+        """The samples at which histories are kept: by default about 200."""
+        history, samples = self.definition.spec.history, self.experiment_at().grid.samples
+        return thinned(samples, (history and history.every) or max(1, samples // 200))
+
+    def outline(self) -> str:
+        spec, cells, grid = self.definition.spec, self.definition.sweep.size, self.experiment_at().grid
+        factors = [
+            ", ".join(spec.filters),
+            *([f"{cells:,} cells"] if cells > 1 else []),
+            count(spec.realizations, "realization"),
+        ]
+        quantities = count(len(self.program_at().quantities), "quantity", "quantities")
+        return f"{self.name}: {' x '.join(factors)}; {quantities}, {count(grid.samples, 'sample')} at dt {grid.dt:g}"
+
+    def describe_cell(self, cell: int) -> str:
+        """The end of a message about one cell's data."""
+        shown = self.definition.sweep.describe(cell, self.shapes_experiment)
+        return f" (at {', '.join(shown)})" if shown else ""

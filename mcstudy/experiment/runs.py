@@ -1,0 +1,121 @@
+"""Batches of runs, each with its data, noise and prior: what an estimator is given."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcstudy.engine import tables
+from mcstudy.engine.batch import Batch, Settings
+from mcstudy.engine.program import Program
+from mcstudy.engine.state import FilterState, Floats
+from mcstudy.experiment.noise import noise_of
+from mcstudy.experiment.prepared import PreparedStudy
+from mcstudy.experiment.priors import prior_of
+from mcstudy.experiment.sampling import shapes_grid
+from mcstudy.spec.definition import Definition
+from mcstudy.spec.sweep import Cells
+from mcstudy.spec.values import Values
+
+# Of clean data in one batch. It binds only where many cells each have a truth or an input of their own.
+_SIGNAL_BYTES = 32 * 2**20
+
+
+@dataclass(frozen=True)
+class Runs:
+    """A batch and its prior. Estimators share them, so each copies what it changes."""
+
+    batch: Batch
+    prior: FilterState
+    cells: Cells
+    rms: Floats  # of the clean data, by channel and run
+    plain: Program  # the model with every parameter fixed
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def take(self, runs: NDArray[np.intp] | slice) -> Self:
+        batch, prior = self.batch.take(runs), self.prior.take(runs)
+        return replace(self, batch=batch, prior=prior, cells=self.cells[runs], rms=self.rms[:, runs])
+
+    def with_fixed_parameters(self, values: Values) -> Self:
+        """The same runs with only their states to estimate. The caller must fill in the parameters."""
+        settings, prior = settings_and_prior(values, self.plain, self.cells, self.rms)
+        return replace(self, batch=replace(self.batch, program=self.plain, settings=settings), prior=prior)
+
+
+def settings_and_prior(values: Values, program: Program, cells: Cells, rms: Floats) -> tuple[Floats, FilterState]:
+    """Fills the kernels' two tables, with a column for each cell. `rms` is by channel and cell."""
+    table = np.zeros((tables.settings(program).rows, len(cells)))
+    settings = Settings.in_table(program, table)
+    true_noise, settings.assumed_noise[:] = noise_of(values, program, cells, rms)
+    if not values.measured:
+        settings.added_noise[:] = true_noise
+    for row, key in zip(settings.tuning, program.tuning, strict=True):
+        row[:] = values.numbers(f"filter.{key}", cells)
+    return table, prior_of(values, program, cells, settings)
+
+
+def batches(study: PreparedStudy, cells: Cells, realizations: Cells) -> Iterator[tuple[NDArray[np.intp], Runs]]:
+    """Gathers the requested runs into as few batches as can hold them, each with its places in the request.
+
+    Run i of the request is realization `realizations[i]` of cell `cells[i]`.
+    """
+    launches = study.definition.sweep.project(cells, lambda key: _splits_batches(study.definition, key))
+    data_cells = study.experiment_cells(cells)
+    for launch in np.unique(launches):
+        members = np.flatnonzero(launches == launch)
+        distinct, data_set = np.unique(data_cells[members], return_inverse=True)
+        most = _most_data_sets(study, int(distinct[0]))
+        for first in range(0, len(distinct), most):
+            inside = (first <= data_set) & (data_set < first + most)
+            places, shared = members[inside], distinct[first : first + most]
+            yield places, _runs(study, cells[places], realizations[places], shared, data_set[inside] - first)
+
+
+def runs_at(study: PreparedStudy, cell: int = 0, realizations: Cells | None = None) -> Runs:
+    """The batch of some realizations of one cell; by default, of the first alone."""
+    realizations = np.zeros(1, np.int64) if realizations is None else realizations
+    ((_, runs),) = batches(study, np.full(len(realizations), cell), realizations)
+    return runs
+
+
+def widest_batch(study: PreparedStudy) -> int:
+    """About the most runs of the study that one batch can hold."""
+    definition, sweep = study.definition, study.definition.sweep
+    apart = len(sweep.distinct(lambda key: _splits_batches(definition, key)))
+    data_sets = len(sweep.distinct(lambda key: _splits_batches(definition, key) or study.shapes_experiment(key)))
+    return sweep.size // data_sets * min(data_sets // apart, _most_data_sets(study, 0)) * definition.spec.realizations
+
+
+def _splits_batches(definition: Definition, key: str) -> bool:
+    """A batch has one program and one time grid, and an estimator may ask for more."""
+    return key.startswith(definition.spec.batch_keys) or definition.is_model_key(key) or shapes_grid(key)
+
+
+def _most_data_sets(study: PreparedStudy, cell: int) -> int:
+    return max(1, _SIGNAL_BYTES // study.experiment_at(cell).table.nbytes)
+
+
+def _runs(study: PreparedStudy, cells: Cells, realizations: Cells, data_cells: Cells, data_set: Cells) -> Runs:
+    definition, model = study.definition, study.model_at(int(cells[0]))
+    # The realizations of a cell start alike, so each stretch of them is worked out once and repeated.
+    firsts = np.flatnonzero(np.diff(cells, prepend=-1))
+    repeats = np.diff(firsts, append=len(cells))
+    experiments = [study.experiment_at(cell) for cell in data_cells.tolist()]
+    rms = np.array([experiment.rms for experiment in experiments])[data_set[firsts]].T
+    settings, prior = settings_and_prior(definition, model.program, cells[firsts], rms)
+    settings, start, rms = (np.repeat(each, repeats, axis=1) for each in (settings, prior.table, rms))
+    batch = Batch(
+        model.program,
+        settings,
+        signals=np.stack([experiment.table for experiment in experiments]),
+        data_set=data_set,
+        seed=definition.numbers("seed", cells).astype(np.uint64),
+        realization=realizations.astype(np.uint64),
+        dt=experiments[0].grid.dt,
+        substeps=int(definition.numbers("time.substeps", cells[:1])[0]),
+    )
+    return Runs(batch, FilterState(model.program, start), cells, rms, model.plain)

@@ -1,0 +1,1 @@
+"""What users read: the report's page, its tables and figures, and the terminal."""

@@ -1,0 +1,198 @@
+"""The finding in a sentence, and the tables that say how sure it is."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcstudy.analysis.consistency import TESTS
+from mcstudy.analysis.influence import explained_variance
+from mcstudy.analysis.pairs import Pair
+from mcstudy.analysis.summary import Summary
+from mcstudy.wording import number, percent, rate, with_interval
+
+# With thousands of samples the bounds are very tight, so a warning also needs this factor.
+_WORTH_A_WARNING = 1.5
+
+Table = tuple[str, pd.DataFrame]
+
+
+def finding(summary: Summary) -> str:
+    table = summary.by_filter
+    if summary.finished == 0:
+        return "No run has finished."
+    if (table["failed"] == table["runs"]).all():
+        return "Every run failed."
+    if not summary.scoring.parameters:
+        return _most_likely(summary)
+
+    ranked = table.reset_index(drop=True).sort_values(["success_rate", "median_error"], ascending=[False, True])
+    best, row = ranked.index[0], ranked.iloc[0]
+    success = with_interval(rate, row["success_rate"], row["success_low"], row["success_high"])
+    sentence = (
+        f"{summary.filters[best].upper()} ends under {percent(summary.scoring.threshold)} error in {success} of runs"
+    )
+    if len(ranked) == 1:
+        return f"{sentence}, at a median error of {percent(row['median_error'])}."
+
+    pair = Pair(best, second := ranked.index[1])
+    wins = summary.comparisons[pair if pair in summary.comparisons else Pair(second, best)].wins
+    share, (low, high), other = wins.share, wins.interval(summary.sweep.size), summary.filters[second].upper()
+    if pair not in summary.comparisons:
+        share, low, high = 1 - share, 1 - high, 1 - low
+    sentence += f", and {other} in {rate(ranked.iloc[1]['success_rate'])}; on the same noise"
+    if math.isnan(share):
+        return f"{sentence} their errors are identical."
+    doubt = ", which is no clear difference" if low <= 0.5 <= high else ""
+    return f"{sentence} the first has the smaller error in {with_interval(rate, share, low, high)}{doubt}."
+
+
+def _most_likely(summary: Summary) -> str:
+    if any(key.startswith("time.") or key.endswith((".file", ".column", "sensors")) for key in summary.sweep.swept):
+        return "There is no truth to score against, and the cells' likelihoods may be those of different data."
+    grid = np.nan_to_num(summary.grid("median_log_likelihood").reshape(len(summary.filters), -1), nan=-np.inf)
+    reused = np.array([each.reuses_samples(np.arange(summary.sweep.size)) for each in summary.store.estimators])
+    if reused.all():
+        return "There is no truth to score against, and a look-ahead filter's likelihood cannot be compared."
+    grid = np.where(reused, -np.inf, grid)
+    left_out = " Runs that look ahead are left out, since they count each sample several times." * bool(reused.any())
+    if np.isneginf(grid).all():
+        return f"There is no truth to score against, and most runs of each filter failed.{left_out}"
+    index, cell = divmod(int(grid.argmax()), grid.shape[1])
+    where = ", ".join([summary.filters[index].upper(), *summary.sweep.describe(cell)])
+    highest = f"The highest log-likelihood is {number(grid.max(), 7)}, with {where}."
+    return f"There is no truth to score against. {highest}{left_out}"
+
+
+def cautions(summary: Summary) -> Iterator[str]:
+    if not _judges_consistency(summary):
+        return
+
+    def listed(flagged: Any) -> str:
+        counts = flagged.reshape(len(flagged), -1).sum(axis=1)
+        cells = f" in {{:,}} of {summary.sweep.size:,} cells" if summary.sweep.size > 1 else ""
+        return ", ".join(name.upper() + cells.format(n) for name, n in zip(summary.filters, counts, strict=True) if n)
+
+    meanings = (
+        "it predicts the measurements worse than it expects; the assumed noise or drift may be too small",
+        "its parameters are further from the truth than its std says",
+    )
+    for test, meaning in zip(TESTS, meanings, strict=True):
+        if names := listed(summary.grid(test) > np.maximum(summary.grid(f"{test}_high"), _WORTH_A_WARNING)):
+            yield f"Overconfident by {test.upper()} ({names}): {meaning}."
+    unlearned = [
+        f"{name} ({names})"
+        for name in summary.store.parameters
+        if (names := listed(summary.grid(f"unlearned.{name}") > 0.5))
+    ]
+    if unlearned:
+        yield f"The std hardly shrank from the prior's, in most runs, for {'; '.join(unlearned)}."
+
+
+def tables(summary: Summary) -> list[Table]:
+    found = [_comparisons(summary), _failures(summary), _axes(summary)]
+    if _judges_consistency(summary):
+        found += [_consistency(summary), _parameter_table(summary)]
+    return [each for each in found if len(each[1])]
+
+
+def _judges_consistency(summary: Summary) -> bool:
+    return summary.has("nis") and summary.store.claims_estimates
+
+
+def _comparisons(summary: Summary) -> Table:
+    def points(difference: float) -> str:
+        return "-" if math.isnan(difference) else f"{100 * difference:+.3g}" if difference else "0"
+
+    rows, cells = [], summary.sweep.size
+    for pair, each in summary.comparisons.items():
+        low, high = each.wins.interval(cells)
+        winner = summary.filters[pair.challenger if low > 0.5 else pair.baseline].upper()
+        rows.append(
+            {
+                "pair": pair.name(summary.filters),
+                "first wins": with_interval(rate, each.wins.share, low, high),
+                "median difference, points": with_interval(points, each.difference(), *each.difference_interval(cells)),
+                "better": "unclear" if low <= 0.5 <= high else winner,
+            }
+        )
+    return "Run by run, on the same noise. A negative difference in error favours the first", pd.DataFrame(rows)
+
+
+def _failures(summary: Summary) -> Table:
+    shares = {"first at sample": 0, "half by": 0.5, "last at": 1}
+    rows = [
+        {"filter": name.upper(), "reason": status.name.lower(), "runs": f"{steps.size:,}"}
+        | {heading: f"{steps.quantile(share):,.0f}" for heading, share in shares.items()}
+        for (name, status), steps in sorted(summary.failed_steps.items())
+    ]
+    return "Failures, by reason and time", pd.DataFrame(rows)
+
+
+def _axes(summary: Summary) -> Table:
+    varied = [index for index, size in enumerate(summary.sweep.shape) if size > 1]
+    if len(varied) < 2 or summary.finished < summary.store.definition.runs:
+        return "", pd.DataFrame()
+    if summary.scoring.parameters:
+        what, grids = "the logarithm of the median error", np.log(np.clip(summary.grid("median_error"), 1e-9, 10))
+    else:
+        what, grids = "the rank of the log-likelihood", summary.grid("median_log_likelihood")
+        grids = pd.DataFrame(grids.reshape(len(grids), -1)).rank(axis=1).to_numpy().reshape(grids.shape)
+    shares = {name.upper(): explained_variance(grid)[varied] for name, grid in zip(summary.filters, grids, strict=True)}
+    table = pd.DataFrame(shares, index=[summary.sweep.keys[index] for index in varied])
+    if table.isna().all(axis=None):
+        return "", pd.DataFrame()
+    table = table.loc[table.mean(axis=1).sort_values(ascending=False).index]
+    table.loc["interactions"] = (1 - table.sum(skipna=False)).clip(lower=0)
+    return f"Share of the variance of {what} that each axis explains", table.map(rate).reset_index(names="axis")
+
+
+def _typical(summary: Summary, column: str, index: int) -> float:
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        return float(np.nanmedian(summary.grid(column)[index])) if summary.has(column) else math.nan
+
+
+def _consistency(summary: Summary) -> Table:
+    rows = []
+    for index, name in enumerate(summary.filters):
+        for test in TESTS:
+            value, low, high = (summary.grid(test + part)[index] for part in ("", "_low", "_high"))
+            if np.isnan(value).all():
+                continue
+            sides = {
+                "consistent": (low <= value) & (value <= high),
+                "too sure": value > high,
+                "too unsure": value < low,
+            }
+            counted = "{0}" if summary.sweep.size == 1 else "{1:,} {0}"
+            bounds = " to ".join(number(_typical(summary, test + part, index), 4) for part in ("_low", "_high"))
+            rows.append(
+                {
+                    "filter": name.upper(),
+                    "test": test.upper(),
+                    "mean": number(_typical(summary, test, index), 4),
+                    "95 % bounds": bounds,
+                    "verdict": ", ".join(counted.format(key, each.sum()) for key, each in sides.items() if each.any()),
+                }
+            )
+    cells = "; medians over the cells, and each cell's verdict" if summary.sweep.size > 1 else ""
+    caption = f"Squared innovations (NIS) and parameter errors (NEES) over what the filter expects{cells}"
+    return caption, pd.DataFrame(rows)
+
+
+def _parameter_table(summary: Summary) -> Table:
+    numbers = {"bias": "bias", "spread": "spread", "own std": "mean_std"}
+    rates = {"truth in 95 % interval": "coverage", "std never shrank": "unlearned"}
+    rows = [
+        {"parameter": name, "filter": filter_name.upper()}
+        | {heading: number(_typical(summary, f"{column}.{name}", index), 3) for heading, column in numbers.items()}
+        | {heading: rate(_typical(summary, f"{column}.{name}", index)) for heading, column in rates.items()}
+        for name in summary.store.parameters
+        for index, filter_name in enumerate(summary.filters)
+        if not math.isnan(_typical(summary, f"mean.{name}", index))
+    ]
+    cells = "; medians over the cells" if summary.sweep.size > 1 else ""
+    return f"Each parameter, over the runs that did not fail{cells}", pd.DataFrame(rows)

@@ -1,0 +1,53 @@
+"""The error CDF of each filter, over all runs."""
+
+from typing import Any
+
+import numpy as np
+
+from mcstudy import drawing
+from mcstudy.analysis.intervals import wilson
+from mcstudy.analysis.summary import Summary
+from mcstudy.report.looks import line_style
+from mcstudy.wording import percent, rate
+
+
+def error_cdf(summary: Summary) -> drawing.Plot:
+    threshold, table = summary.scoring.threshold, summary.by_filter
+    figure = drawing.new_figure(summary.title, 5.5, 3.9)
+    axes: Any = figure.subplots()
+
+    medians = table["median_error"][table["median_error"] > 0]
+    logarithmic = bool((medians < 0.02).any() or (medians[np.isfinite(medians)] > 1).any())
+    if logarithmic:
+        ends = np.array([[each.quantile(share) for each in summary.errors.values()] for share in (0.005, 0.5, 0.99)])
+        ends = np.append(ends[np.isfinite(ends) & (ends > 0)], threshold)
+        errors = np.geomspace(ends.min() / 1.5, min(ends.max(), 1e3) * 1.5, 1000)
+    else:
+        errors = np.linspace(0, max(1.0, 1.5 * threshold), 1001)
+
+    for name, row in table.iterrows():
+        failed = f", {rate(row['failed'] / row['runs'])} failed" if row["failed"] else ""
+        label = f"{str(name).upper()}: {rate(row['success_rate'])}{failed}"
+        share, look = summary.errors[str(name)].share_within(errors), line_style(str(name), summary.filters)
+        # Cells share their noise, so each realization counts once.
+        trials = row["runs"] / summary.sweep.size
+        axes.fill_between(errors, *wilson(share * trials, trials), color=look["color"], alpha=0.18, linewidth=0)
+        axes.step(errors, share, where="post", **look | {"label": label})
+    axes.axvline(threshold, color="#555555", linewidth=0.8)
+    axes.set(xlim=(errors[0], errors[-1]), ylim=(0, 1.015), ylabel="Share of runs with at most this error (%)")
+    axes.set_xlabel(f"{drawing.capitalised(summary.scoring.label)} (%)")
+    if logarithmic:
+        drawing.set_log(axes, "x")
+    drawing.show_percent(axes.xaxis)
+    drawing.show_percent(axes.yaxis)
+    axes.grid()
+    axes.legend(
+        title=f"Runs under {percent(threshold)} error", loc="best", alignment="left", frameon=True, edgecolor="none"
+    )
+
+    pooled = ", all cells pooled" if summary.sweep.size > 1 else ""
+    caption = (
+        f"Error CDF of {table['runs'].max():,} runs a filter{pooled}, with pointwise 95 % bands. "
+        "Failed runs stay in the denominator."
+    )
+    return drawing.Plot("error_cdf", caption, figure)

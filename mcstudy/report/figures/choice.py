@@ -1,0 +1,28 @@
+"""Which figures a study gets."""
+
+from collections.abc import Iterator
+
+from mcstudy.analysis.summary import Summary
+from mcstudy.drawing import Plot
+from mcstudy.report.exhibits import exhibits_of
+from mcstudy.report.figures import cdf, curves, estimates, histories, maps, passes
+
+
+def plots(summary: Summary) -> Iterator[Plot]:
+    if summary.finished == 0:
+        return
+    if summary.scoring.parameters:
+        yield cdf.error_cdf(summary)
+    axes = [axis for axis in summary.sweep.axes if len(axis.values) > 1]
+    if len(axes) >= 2:
+        yield from maps.maps(summary, axes)
+    elif axes:
+        yield from curves.curves(summary, axes[0])
+    elif not summary.scoring.parameters and summary.store.claims_estimates:
+        yield estimates.estimates(summary)
+    for exhibits in exhibits_of(summary):
+        yield from exhibits.plots()
+    if summary.pass_errors:
+        yield passes.pass_errors(summary)
+    if summary.store.definition.spec.history is not None:
+        yield from histories.histories(summary)

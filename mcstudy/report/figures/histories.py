@@ -1,0 +1,76 @@
+"""Estimates over time, as percentile bands across the realizations whose histories were kept."""
+
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+
+from mcstudy import drawing
+from mcstudy.analysis.stored_study import StoredStudy
+from mcstudy.analysis.summary import Summary
+from mcstudy.engine.state import Floats
+from mcstudy.report.looks import line_style
+from mcstudy.store.store import DamagedChunk
+from mcstudy.wording import count
+
+_MOST_CELLS = 4
+_MOST_VALUES = 20_000_000
+
+
+def histories(summary: Summary) -> Iterator[drawing.Plot]:
+    """For each cell of a small sweep, and for the first of a larger one."""
+    cells = summary.sweep.size if summary.sweep.size <= _MOST_CELLS else 1
+    for cell in range(cells):
+        if (estimates := _read(summary.store, cell)) is not None:
+            yield _plot(summary, cell, estimates, "history" if cells == 1 else f"history_{cell + 1}")
+
+
+def _read(store: StoredStudy, cell: int) -> Floats | None:
+    """By filter, realization, time and quantity: as many of the finished realizations as memory allows."""
+    place = tuple(map(int, np.unravel_index(cell, store.definition.sweep.shape)))
+    parts: list[Floats] = []
+    for first in range(0, len(store.coordinate("history_realization")), store.chunking.block[-1]):
+        chunk = store.chunking.holding((*place, first))
+        try:
+            arrays = store.read(chunk, ["history_estimate"])
+        except DamagedChunk:
+            continue
+        if arrays is not None:
+            within = (index - part.start for index, part in zip(place, chunk.slices, strict=False))
+            parts.append(arrays["history_estimate"][:, *within].copy())
+        if sum(part.size for part in parts) > _MOST_VALUES:
+            break
+    return np.concatenate(parts, axis=1) if parts else None
+
+
+def _plot(summary: Summary, cell: int, estimates: Floats, name: str) -> drawing.Plot:
+    store, truth = summary.store, summary.store.definition.spec_at(cell).truth
+    parameters, times = store.parameters, store.coordinate("time")
+    settings = ", ".join(summary.sweep.describe(cell))
+    figure, panels = drawing.panels(
+        f"{summary.title}: {settings}" if settings else summary.title, len(parameters or store.quantities)
+    )
+    for quantity, axes in zip(parameters or store.quantities, panels, strict=True):
+        true_value = truth.get(quantity) if parameters else None
+        values = estimates[..., store.quantities.index(quantity)] / (true_value or 1)
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            low, median, high = np.nanquantile(np.clip(values, -1e100, 1e100), [0.1, 0.5, 0.9], axis=1)
+        for index, filter_name in enumerate(summary.filters):
+            look = line_style(filter_name, summary.filters) | {"linewidth": 1.3}
+            axes.fill_between(times, low[index], high[index], color=look["color"], alpha=0.18, linewidth=0)
+            axes.plot(times, median[index], **look)
+        axes.set_ylabel(f"{quantity} / truth" if true_value else quantity)
+        if true_value:
+            axes.axhline(1, color="#555555", linewidth=0.8, zorder=0)
+            # One diverging filter must not flatten the others.
+            axes.set_ylim(
+                max(axes.get_ylim()[0], min(-1, values[0, 0, 0] - 0.2)),
+                min(axes.get_ylim()[1], max(4, values[0, 0, 0] + 0.2)),
+            )
+    figure.supxlabel("Time")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper")
+
+    failed = np.count_nonzero(np.isnan(estimates[:, :, -1, 0]), axis=1)
+    lost = ", ".join(f"{each.upper()} {number}" for each, number in zip(summary.filters, failed, strict=True) if number)
+    caption = f"Median and 10th to 90th percentile over time, of {count(estimates.shape[1], 'realization')}."
+    return drawing.Plot(name, caption + (f" Runs leave the bands when they fail ({lost})." if lost else ""), figure)

@@ -1,0 +1,143 @@
+"""Lays out values over two axes of a sweep as panels of coloured cells, all on one scale."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
+from matplotlib.patches import Patch
+from numpy.typing import NDArray
+
+from mcstudy import drawing
+from mcstudy.analysis.quantiles import quantiles
+from mcstudy.analysis.summary import Summary
+from mcstudy.spec.sweep import Axis, label
+
+_MOST_FACETS = 8
+_FAILED_COLOUR = "#B8B8B8"
+
+
+@dataclass(frozen=True)
+class View:
+    """Which axes a map shows. The others are pooled."""
+
+    x: Axis
+    y: Axis
+    facet: Axis | None
+    pooled: list[str]
+
+    @classmethod
+    def of(cls, axes: Sequence[Axis]) -> "View":
+        x, y, *rest = axes
+        facet = rest.pop(0) if rest and len(rest[0].values) <= _MOST_FACETS else None
+        return cls(x, y, facet, [axis.key for axis in rest])
+
+    def arrange(self, summary: Summary, column: str) -> NDArray[Any]:
+        """By filter, facet, y and x, each ascending. Rates are pooled by their mean, the rest by its median."""
+        shown = [axis for axis in (self.facet, self.y, self.x) if axis is not None]
+        places = [1 + summary.sweep.keys.index(axis.key) for axis in shown]
+        grid = np.moveaxis(summary.grid(column), places, range(1, len(shown) + 1))
+        grid = grid.reshape(len(grid), len(self.facet_titles), len(self.y.values), len(self.x.values), -1)
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            pooled = np.nanmean(grid, axis=-1) if column.endswith("_rate") else quantiles(grid, [0.5])[0]
+        return np.asarray(pooled[:, :, self.y.order][..., self.x.order])
+
+    @property
+    def facet_titles(self) -> list[str]:
+        return (
+            [""]
+            if self.facet is None
+            else [f"{self.facet.key} = {label(value)}" for value in self.facet.values.tolist()]
+        )
+
+    def caption(self, what: str) -> str:
+        pooled = f", pooled over {', '.join(self.pooled)}" if self.pooled else ""
+        pooled += f", for each {self.facet.label}" if self.facet else ""
+        return f"{drawing.capitalised(what)} over {self.x.key} and {self.y.key}{pooled}."
+
+
+def draw(
+    summary: Summary,
+    view: View,
+    values: NDArray[Any],
+    titles: Sequence[str],
+    scale: Normalize,
+    colours: str,
+    scale_label: str,
+    in_percent: bool = True,
+    row_names: Sequence[str] | None = None,
+    doubtful: NDArray[np.bool_] | None = None,
+) -> drawing.StyledFigure:
+    """`values` is by row (a filter, unless named otherwise), by title, y and x."""
+    names = row_names or [name.upper() for name in summary.filters]
+    side_by_side = len(titles) == 1
+    rows, columns = (1, len(names)) if side_by_side else (len(names), len(titles))
+    size = 2.9 if side_by_side and columns <= 2 else 2.0
+    figure = drawing.new_figure(summary.title, max(size * columns + 1.7, 4.8), size * rows + 1.0)
+    grid = figure.subplots(rows, columns, squeeze=False, sharex=True, sharey=True)
+    for (row, column), axes in zip(np.ndindex(*values.shape[:2]), grid.flat, strict=True):
+        panel = values[row, column]
+        common: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "nearest"}
+        if np.isinf(panel).any():
+            axes.imshow(
+                np.ma.masked_where(~np.isinf(panel), np.zeros(panel.shape)),
+                cmap=ListedColormap([_FAILED_COLOUR]),
+                **common,
+            )
+        shown = np.maximum(panel, np.finfo(np.float32).tiny) if isinstance(scale, LogNorm) else panel
+        image = axes.imshow(np.ma.masked_invalid(shown), cmap=colours, norm=scale, **common)
+        if doubtful is not None:
+            y, x = np.nonzero(doubtful[row, column] & ~np.isnan(panel))
+            axes.scatter(x, y, s=min(14, (25 * size / max(panel.shape)) ** 2), c="#333333", ec="white", lw=0.5)
+        axes.set_title("\n".join(filter(None, [names[row], titles[column]])), fontsize=None if side_by_side else 8)
+        _label_cells(axes.xaxis, view.x, size)
+        _label_cells(axes.yaxis, view.y, size)
+    figure.supxlabel(view.x.label)
+    figure.supylabel(view.y.label)
+
+    finite = values[np.isfinite(values)]
+    below, above = bool((finite < scale.vmin).any()), bool((finite > scale.vmax).any())
+    extend = ("neither", "min", "max", "both")[below + 2 * above]
+    bar = figure.colorbar(image, ax=grid, label=scale_label, extend=extend, aspect=20 * rows**0.5, pad=0.02)
+    if isinstance(scale, LogNorm):
+        bar.locator = ticker.LogLocator(subs=(1, 2, 5) if scale.vmax < 300 * scale.vmin else (1,))  # type: ignore[operator]
+    if in_percent:
+        drawing.show_percent(bar.ax.yaxis)
+    keys = [Patch(color=_FAILED_COLOUR, label="failed")] if np.isinf(values).any() else []
+    keys += [Patch(facecolor="white", edgecolor="black", label="not run")] if np.isnan(values).any() else []
+    if keys:
+        figure.legend(handles=keys, loc="lower right", ncols=2, borderaxespad=0.1)
+    places = [names, titles, view.y.values[view.y.order], view.x.values[view.x.order]]
+    marks = {} if doubtful is None else {"doubtful": doubtful.ravel()}
+    index = pd.MultiIndex.from_product(
+        [list(each) for each in places], names=["series", "panel", view.y.key, view.x.key]
+    )
+    figure.numbers = pd.DataFrame({"value": values.ravel(), **marks}, index).reset_index()
+    return figure
+
+
+def _label_cells(plot_axis: Any, axis: Axis, inches: float) -> None:
+    """Cells are all one size, so the labels carry the spacing, even or not. As many are shown as fit."""
+    values = axis.values[axis.order]
+
+    def text(place: int) -> str:
+        if not axis.is_numeric:
+            return str(values[place])
+        return (
+            f"{values[place]:.6g}" if abs(values[place]) >= 100 or values.dtype.kind == "i" else f"{values[place]:.3g}"
+        )
+
+    if not axis.is_numeric and len(values) <= 30:
+        plot_axis.set_ticks(
+            range(len(values)), values, **({"rotation": 30, "ha": "right"} if plot_axis.axis_name == "x" else {})
+        )
+        return
+    longest = max(len(text(place)) for place in range(0, len(values), 1 + len(values) // 50))
+    needed = 0.08 * longest + 0.07 if plot_axis.axis_name == "x" else 0.24
+    places = range(0, len(values), math.ceil(needed * len(values) / inches))
+    plot_axis.set_ticks(places, [text(place) for place in places])

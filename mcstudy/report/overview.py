@@ -1,0 +1,73 @@
+"""A summary in words and small tables, the same for the terminal and the report."""
+
+import math
+
+import pandas as pd
+
+from mcstudy.analysis.summary import Summary
+from mcstudy.engine.status import ADVICE, Status
+from mcstudy.report.exhibits import exhibits_of
+from mcstudy.wording import count, number, percent, rate, with_interval
+
+
+def _filter_table(summary: Summary) -> pd.DataFrame:
+    pooled = summary.by_filter
+    table = pd.DataFrame({"filter": [name.upper() for name in summary.filters]}, index=pooled.index)
+    table["runs"], table["failed"] = pooled["runs"].map("{:,}".format), pooled["failed"].map("{:,}".format)
+    if summary.scoring.parameters:
+        table[f"error < {percent(summary.scoring.threshold)}"] = [
+            with_interval(rate, *row) for row in pooled[["success_rate", "success_low", "success_high"]].to_numpy()
+        ]
+        table["median error"] = pooled["median_error"].map(percent)
+        table["90th percentile"] = pooled["error_p90"].map(percent)
+    elif summary.sweep.size == 1:
+        table["log-likelihood"] = [number(value, 7) for value in summary.grid("median_log_likelihood").ravel()]
+    return table
+
+
+def _estimate_table(summary: Summary) -> pd.DataFrame:
+    """The final estimates of a study of one cell: its parameters, or the states if it estimates none."""
+    spec, parameters = summary.store.definition.spec, summary.store.parameters
+    table = pd.DataFrame({"quantity": parameters or summary.store.quantities})
+    if spec.truth.keys() & parameters:
+        table["truth"] = [number(spec.truth.get(name, math.nan)) for name in parameters]
+    for index, filter_name in enumerate(summary.filters):
+        pairs = [
+            (summary.grid(f"mean.{name}")[index].item(), summary.grid(f"mean_std.{name}")[index].item())
+            for name in table["quantity"]
+        ]
+        table[filter_name.upper()] = [
+            "-" if math.isnan(mean) else f"{number(mean)} ± {number(std, 2)}" for mean, std in pairs
+        ]
+    return table
+
+
+def tables(summary: Summary) -> list[tuple[str, pd.DataFrame]]:
+    """Gives the tables that open a report, each with its caption."""
+    scored = f"The error is the {summary.scoring.label}" if summary.scoring.parameters else "Runs"
+    found = [(scored + (", all cells pooled" if summary.sweep.size > 1 else ""), _filter_table(summary))]
+    found += [table for exhibits in exhibits_of(summary) for table in exhibits.tables()]
+    if summary.store.claims_estimates and summary.sweep.size == 1:
+        averaged = (
+            ", averaged over the runs that did not fail" if summary.store.definition.spec.realizations > 1 else ""
+        )
+        found.append((f"Final estimate ± the filter's own std{averaged}", _estimate_table(summary)))
+    return found
+
+
+def remarks(summary: Summary) -> list[str]:
+    """How partial the store is, and why runs failed."""
+    found, total = [], summary.store.definition.runs
+    if summary.finished < total:
+        found.append(
+            f"This store is partial: {summary.finished:,} of {total:,} runs ({rate(summary.finished / total)}) are "
+            "finished, and only they are counted. Run the study again to complete it."
+        )
+    if summary.damage:
+        found.append(f"Left out {count(len(summary.damage), 'damaged chunk')}: {'; '.join(summary.damage[:3])}.")
+    for status in Status:
+        counts = {name: summary.statuses[name][status] for name in summary.filters}
+        if status in ADVICE and any(counts.values()):
+            listed = ", ".join(f"{name.upper()} {runs:,}" for name, runs in counts.items() if runs)
+            found.append(f"Failed with {status.name.lower()} ({listed}): {ADVICE[status]}.")
+    return found

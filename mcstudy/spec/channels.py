@@ -1,0 +1,115 @@
+"""The keys of a study's inputs and outputs."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from mcstudy.errors import suggest
+from mcstudy.resources import RECORDS
+from mcstudy.spec.section import NotNegative, Positive, Section, Whole
+from mcstudy.units import UNIT_FACTORS, known_units
+
+Seed = Annotated[Whole, Field(ge=0, lt=2**32)]
+
+
+class Channel(Section):
+    file: str | None = None
+    # Samples given in place are taken out before the table is checked, and this marks where they were.
+    values: Literal["given"] | None = None
+    column: str | int | None = None
+    time: str | int | None = None
+    dt: Positive | None = None
+    units: str | None = None
+    offset: Any = None
+    scale: float | None = None
+    std: NotNegative | None = None
+    assumed_std: NotNegative | None = None
+
+    @property
+    def is_data(self) -> bool:
+        return self.file is not None or self.values is not None
+
+    @field_validator("units")
+    @classmethod
+    def _known_units(cls, units: str) -> str:
+        if (known := known_units(units)) is None:
+            raise ValueError(f"cannot convert {units!r}{suggest(units, UNIT_FACTORS)}. For other units, use scale")
+        return known
+
+    @field_validator("offset")
+    @classmethod
+    def _number_or_mean(cls, offset: Any) -> Any:
+        if offset != "mean" and (type(offset) not in (int, float) or not abs(offset) < float("inf")):
+            raise ValueError(f'should be a number or "mean", not {offset!r:.60}')
+        return offset
+
+    @model_validator(mode="after")
+    def _data_keys(self) -> Self:
+        self._at_most_one("file", "values")
+        self._at_most_one("time", "dt")
+        if self.file is None and (given := self._given("column", "time", *(() if self.values else ("dt", "units")))):
+            raise ValueError(f"{given[0]} describes a file, but no file is given")
+        if type(self) is Channel and not self.is_data and (given := self._given("offset", "scale")):
+            raise ValueError(f"{given[0]} is for measurements, but no file is given")
+        return self
+
+
+class Sine(Section):
+    amplitude: float
+    frequency: NotNegative
+    phase: float = 0.0
+
+
+class Chirp(Section):
+    amplitude: float
+    start: NotNegative = Field(alias="from")
+    to: NotNegative
+    log: bool = False
+
+    @model_validator(mode="after")
+    def _above_zero(self) -> Self:
+        if self.log and min(self.start, self.to) == 0:
+            raise ValueError("a log chirp cannot reach 0")
+        return self
+
+
+class Multisine(Section):
+    rms: NotNegative
+    start: NotNegative = Field(alias="from")
+    to: Positive
+    period: Positive | None = None
+    seed: Seed = 0
+
+
+class KanaiTajimi(Section):
+    rms: NotNegative
+    frequency: Positive
+    damping: Positive
+    seed: Seed = 0
+
+
+class Input(Channel):
+    record: str | None = None
+    sines: Annotated[list[Sine], Field(min_length=1)] | None = None
+    chirp: Chirp | None = None
+    multisine: Multisine | None = None
+    kanai_tajimi: KanaiTajimi | None = None
+    peak: NotNegative | None = None
+    interpolation: Literal["linear", "hold", "band-limited"] = "linear"
+    periodic: bool = False
+
+    @field_validator("record")
+    @classmethod
+    def _bundled(cls, record: str) -> str:
+        if record not in RECORDS:
+            raise ValueError(f"there is no record {record!r}{suggest(record, RECORDS)}")
+        return record
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        self._exactly_one(*SOURCES)
+        self._at_most_one("scale", "peak")
+        return self
+
+
+SOURCES = ("record", "file", "values", "sines", "chirp", "multisine", "kanai_tajimi")

@@ -1,0 +1,91 @@
+"""Finding and reading a study file, and changing its keys from the command line."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from mcstudy.errors import StudyError, suggest
+from mcstudy.resources import STUDIES
+from mcstudy.spec import keys
+from mcstudy.spec.axes import entries, split
+from mcstudy.text_files import read_text
+
+_BACKSLASHES = "between double quotes a backslash begins an escape, so write a path with / or between single quotes"
+
+
+def shipped() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(STUDIES.glob("*.toml"), key=lambda path: path.stem)}
+
+
+def locate(study: str) -> Path:
+    """A file of that name if there is one, else the shipped study."""
+    if Path(study).is_file():
+        return Path(study)
+    if study in shipped():
+        return shipped()[study]
+    if Path(study).is_dir():
+        raise StudyError(f"{study} is a folder, not a study file")
+    if Path(study).suffix or len(Path(study).parts) > 1:
+        raise StudyError(f"there is no file {study}")
+    nearby = [path.name for path in Path().glob("*.toml") if path.name != "pyproject.toml"]
+    raise StudyError(f"{study!r} is neither a file nor a shipped study{suggest(study, [*shipped(), *nearby])}")
+
+
+def read_table(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return _with_sound_paths(tomllib.loads(text))
+    except tomllib.TOMLDecodeError as error:
+        line = re.search(r"at line (\d+)", str(error))
+        has_path = line and re.search(r'= *\[? *"[^"]*\\', text.split("\n")[int(line[1]) - 1])
+        raise StudyError(f"not valid TOML: {error}{f'; {_BACKSLASHES}' if has_path else ''}") from None
+    except RecursionError:
+        raise StudyError("not valid TOML: it is nested too deeply") from None
+
+
+def _with_sound_paths(table: dict[str, Any]) -> dict[str, Any]:
+    r"""A Windows path such as "data\test.csv" is valid TOML, but has a tab in it."""
+    for key, value in keys.flatten(table):
+        for path in value if isinstance(value, list) else [value]:
+            if key.endswith(".file") and isinstance(path, str) and re.search(r"[\b\t\n\f\r]", path):
+                raise StudyError(f"{key}: {path!r} has a control character in it; {_BACKSLASHES}")
+    return table
+
+
+def override(table: dict[str, Any], assignment: str) -> dict[str, Any]:
+    """Applies one KEY=VALUE."""
+    key, equals, text = (part.strip() for part in assignment.partition("="))
+    if not equals or not all(key.split(".")):
+        raise StudyError(f"--set {assignment}: write KEY=VALUE, such as noise.output=0.02")
+    return _with_sound_paths(with_setting(table, key, _parse_value(text)))
+
+
+def with_setting(table: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
+    """Setting a swept key pins it, which removes that axis."""
+    key = key.replace('"', "").replace("'", "")
+    axes = entries(table.get("sweep", {}))
+    if not key.startswith("sweep."):
+        for joined in axes:
+            if key in split(joined) and key != joined:
+                raise StudyError(f'{key} moves with others on the axis "{joined}"; set that instead')
+        axes.pop(key, None)
+        return dict(keys.with_value({**table, "sweep": axes}, key, value))
+
+    axis = key.removeprefix("sweep.")
+    parent, _, part = axis.rpartition(".")
+    if isinstance(axes.get(parent), dict):
+        axes[parent] = {**axes[parent], part: value}
+    else:
+        axes[axis] = value
+    return {**table, "sweep": axes}
+
+
+def _parse_value(text: str) -> Any:
+    """A TOML value, or failing that plain text, which spares quoting it twice in a shell."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        if text.startswith("[") and text.endswith("]"):
+            return [_parse_value(part.strip()) for part in text[1:-1].split(",")]
+        return text

@@ -1,0 +1,196 @@
+"""The keys that every study file has, with their types, ranges and defaults. Estimators add theirs in extension.py."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import ConfigDict, Field, field_validator, model_validator
+
+from mcstudy.errors import suggest
+from mcstudy.spec.channels import Channel, Input
+from mcstudy.spec.section import Count, Equations, Names, NotNegative, Positive, Section, Whole
+
+
+def _known_filter(name: str, known: Sequence[str]) -> str:
+    if name not in known:
+        raise ValueError(f"there is no filter {name!r}{suggest(name, known)}")
+    return name
+
+
+class ModelSection(Section):
+    # Other keys are the options of a built-in model or of a model file's function.
+    model_config = ConfigDict(extra="allow")
+
+    name: str | None = None
+    file: str | None = None
+    ode: Equations | None = None
+    inputs: list[str] | None = None
+    outputs: Equations | None = None
+    identifiable: Equations | None = None
+    # Model checks these tables' own keys, since it gets them from Python too.
+    constraints: dict[str, Any] | None = None
+    events: dict[str, Any] | None = None
+    loops: dict[str, Any] | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.name is None and self.file is None:
+            for key in self.model_extra or {}:
+                raise ValueError(f"unknown key {key!r}{suggest(key, type(self).model_fields)}")
+        self._exactly_one("name", "file", "ode")
+        return self
+
+
+class Guess(Section):
+    """The prior of one quantity, with its bounds and its process noise (`drift`)."""
+
+    mean: float | None = None
+    std: NotNegative | None = None
+    min: float | None = None
+    max: float | None = None
+    drift: NotNegative = 0.0
+    log: bool | None = None
+
+    @field_validator("min", "max", mode="before")
+    @classmethod
+    def _infinite_is_none(cls, bound: Any, info: Any) -> Any:
+        return None if bound == (-math.inf if info.field_name == "min" else math.inf) else bound
+
+    @property
+    def centre(self) -> float:
+        return ((self.min or 0) + (self.max or 0)) / 2 if self.mean is None else self.mean
+
+
+class Noise(Section):
+    input: NotNegative = 0.0
+    output: NotNegative = 0.0
+    assumed_input: NotNegative | None = None
+    assumed_output: NotNegative | None = None
+    highpass: Positive | None = None
+
+
+class Time(Section):
+    dt: Positive | None = None
+    start: float | None = None
+    duration: NotNegative | None = None
+    window: Annotated[list[Annotated[Whole, Field(ge=0)]], Field(min_length=2, max_length=2)] | None = None
+    substeps: Annotated[Count, Field(le=10_000)] = 1
+
+    @model_validator(mode="after")
+    def _one_span(self) -> Self:
+        self._at_most_one("window", "start")
+        self._at_most_one("window", "duration")
+        if self.window is not None and self.window[0] >= self.window[1]:
+            raise ValueError("window should be [first, end] with the end after the first sample")
+        return self
+
+
+class FilterSection(Section):
+    precision: Literal["float64", "float32"] = "float64"
+    bounds: Literal["clip", "truncate"] = "clip"
+
+
+class Variant(Section):
+    """A filter under a name of its own, with its own tuning."""
+
+    known_filters: ClassVar[tuple[str, ...]] = ()
+
+    filter: str
+
+    @field_validator("filter")
+    @classmethod
+    def _known(cls, name: str) -> str:
+        return _known_filter(name, cls.known_filters)
+
+
+class History(Section):
+    realizations: Any = 1
+    every: Count | None = None
+
+    @field_validator("realizations")
+    @classmethod
+    def _count_or_list(cls, chosen: Any) -> Any:
+        if type(chosen) is int and chosen >= 1:
+            return chosen
+        if isinstance(chosen, list) and chosen and all(type(each) is int and each >= 0 for each in chosen):
+            return sorted(set(chosen))
+        raise ValueError(f"should be a count, or a list of realizations counted from 0, not {chosen!r:.60}")
+
+    @property
+    def chosen(self) -> Sequence[int]:
+        return range(self.realizations) if isinstance(self.realizations, int) else list(self.realizations)
+
+
+class Score(Section):
+    parameters: Names | None = None
+    threshold: Positive = 0.2
+    baseline: str | None = None
+
+
+class Validation(Section):
+    """Other data for the same model. The tables are laid over the study's own, and checked as a study then."""
+
+    inputs: dict[str, dict[str, Any]] = {}
+    outputs: dict[str, dict[str, Any]] = {}
+    time: dict[str, Any] = {}
+    warm_up: Annotated[Whole, Field(ge=0)] = 50
+
+
+class Spec(Section):
+    """A study at one cell of its sweep."""
+
+    # These four grow with the estimators' extensions.
+    known_filters: ClassVar[tuple[str, ...]] = ()
+    model_tables: ClassVar[tuple[str, ...]] = ("model",)
+    model_keys: ClassVar[tuple[str, ...]] = ("model.",)
+    batch_keys: ClassVar[tuple[str, ...]] = ()
+
+    title: str | None = None
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
+    realizations: Count = 1
+    variants: dict[str, Variant] = {}
+    filters: Names
+    model: ModelSection | None = None
+    truth: dict[str, float] = {}
+    guess: dict[str, Guess] = {}
+    inputs: dict[str, Input] = {}
+    outputs: dict[str, Channel] = {}
+    noise: Noise = Field(default_factory=Noise)
+    time: Time = Field(default_factory=Time)
+    filter: FilterSection = Field(default_factory=FilterSection)
+    history: History | None = None
+    validation: dict[str, Validation] = {}
+    score: Score = Field(default_factory=Score)
+
+    @field_validator("variants")
+    @classmethod
+    def _plain_names(cls, variants: dict[str, Variant]) -> dict[str, Variant]:
+        for name in variants:
+            # They become parts of file names.
+            if name in cls.known_filters or not re.fullmatch(r"[a-z][a-z0-9_-]{0,39}", name):
+                raise ValueError(f"{name!r} should be a new name, of up to 40 small letters, digits, _ and -")
+        return variants
+
+    @field_validator("filters")
+    @classmethod
+    def _known_filters(cls, filters: list[str], info: Any) -> list[str]:
+        known = [*cls.known_filters, *info.data.get("variants", filters)]
+        for name in filters:
+            if filters.count(_known_filter(name, known)) > 1:
+                raise ValueError(f"{name!r} is listed twice")
+        return filters
+
+    @model_validator(mode="after")
+    def _one_model(self) -> Self:
+        self._at_most_one(*self.model_tables)
+        if not self._given(*self.model_tables):
+            raise ValueError("model: this table is required")
+        if self.score.baseline not in (None, *self.filters):
+            raise ValueError(f"score.baseline: {self.score.baseline!r} is not one of the study's filters")
+        return self
+
+    @property
+    def measured(self) -> bool:
+        """Whether the outputs come from files instead of a simulation."""
+        return any(output.is_data for output in self.outputs.values())

@@ -1,1 +1,0 @@
-"""A study file, checked and resolved into the numbers of each run."""

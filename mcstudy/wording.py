@@ -1,0 +1,43 @@
+"""Numbers as messages, tables and figures write them."""
+
+import math
+from collections.abc import Callable
+
+
+def count(number: int, thing: str, things: str | None = None) -> str:
+    """Writes a number of things, such as "1 chunk" or "2,000 chunks"."""
+    return f"{number:,} {thing if number == 1 else things or thing + 's'}"
+
+
+def size_in_words(size: int) -> str:
+    """Writes a number of bytes, such as "1.5 GB"."""
+    scale, unit = next((each for each in ((1e12, "TB"), (1e9, "GB"), (1e6, "MB")) if size >= each[0]), (1e3, "kB"))
+    return f"{size / scale:,.{int(size < 10 * scale)}f} {unit}"
+
+
+def percent(share: float) -> str:
+    if math.isnan(share):
+        return "-"
+    if math.isinf(share):
+        return "failed"
+    # Three digits, without an exponent for what is merely above 100 %.
+    return f"{100 * share:,.0f} %" if 1 <= share < 1e4 else f"{100 * share:.3g} %"
+
+
+def rate(share: float) -> str:
+    """A share of runs, never rounded to all or none."""
+    return (
+        "-"
+        if math.isnan(share)
+        else f"{min(max(share, 0.001), 0.999) if 0 < share < 1 else share:.1%}".replace("%", " %")
+    )
+
+
+def number(value: float, digits: int = 5) -> str:
+    return "-" if math.isnan(value) else f"{float(f'{value:.{digits}g}'):.{max(digits, 6)}g}"
+
+
+def with_interval(write: Callable[[float], str], value: float, low: float, high: float) -> str:
+    if math.isnan(value):
+        return "-"
+    return f"{write(value)} ({write(low).removesuffix(' %')} to {write(high).removesuffix(' %')})"

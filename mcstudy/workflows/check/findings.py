@@ -1,0 +1,87 @@
+"""What can be identified in each branch of a study's model, and where the study seems mistaken."""
+
+from dataclasses import dataclass
+
+from mcstudy.experiment.prepared import PreparedStudy
+from mcstudy.model import nodes
+from mcstudy.model.description import Model
+from mcstudy.model.system import System
+from mcstudy.model.text import as_text
+from mcstudy.workflows.check.branches import Branch, find_branches
+from mcstudy.workflows.check.observability import Observability, observability
+from mcstudy.workflows.check.step_size import step_warnings
+from mcstudy.workflows.check.trajectory import trajectory_of
+
+Examined = list[tuple[Branch, Observability]]
+
+
+@dataclass(frozen=True)
+class Findings:
+    along: str  # the response that was examined
+    branches: Examined
+    branches_reached: int
+    rules: dict[str, str]  # of the estimated parameters
+    rules_are_declared: bool
+    warnings: list[str]
+
+
+def examine(study: PreparedStudy) -> Findings:
+    system, program = Model(**study.model_at().equations)._system, study.program_at()
+    trajectory = trajectory_of(study)
+    evaluate = trajectory.evaluator(system)
+    branches, reached = find_branches(system, evaluate)
+    fixed = {name: float(trajectory.values[name]) for name in program.fixed}
+    examined = [
+        (each, observability(*each.equations(system), program.estimated, program.inputs, fixed)) for each in branches
+    ]
+
+    warnings = list(study.cautions)
+    # No smooth branch can speak for what acts at an event.
+    smooth = [
+        name
+        for name in program.estimated
+        if not any(symbol.name == name for each in system.event_expressions() for symbol in each.free_symbols)
+    ]
+    warnings += _never_identifiable(examined, smooth, trajectory.source)
+    if system.rules_are_declared:
+        warnings += [warning for name in smooth for warning in _disagreements(system, examined, name)]
+    warnings += step_warnings(study, system, evaluate)
+    rules = {name: as_text(system.rules[name]) for name in program.estimated if name in system.rules}
+    return Findings(trajectory.source, examined, reached, rules, system.rules_are_declared, warnings)
+
+
+def _never_identifiable(examined: Examined, parameters: list[str], source: str) -> list[str]:
+    nowhere = [name for name in parameters if all(name in result.hidden for _, result in examined)]
+    unreached = [
+        name for name in parameters if all(name in result.hidden for branch, result in examined if branch.share)
+    ]
+    found = []
+    if nowhere:
+        found.append(
+            f"identifiable in no branch: {', '.join(nowhere)}. Estimate the combinations in which they act, "
+            "fix one of them, or add a sensor"
+        )
+    if unreached := [name for name in unreached if name not in nowhere]:
+        found.append(f"identifiable only in a branch that {source} never reaches: {', '.join(unreached)}")
+    return found
+
+
+def _disagreements(system: System, examined: Examined, name: str) -> list[str]:
+    if all(name in result.hidden for _, result in examined):
+        return []
+    rule = system.rules.get(name)
+    # In a branch that was made up, comparisons that only the rule has keep values that may be impossible.
+    own = nodes.outer_comparisons([*system.rates.values(), *system.readings.values()])
+    judged_anywhere = rule is None or set(nodes.outer_comparisons([rule])) <= set(own)
+    found: dict[bool, str] = {}
+    for branch, result in examined:
+        updated, hidden = rule is None or branch.decides(rule), name in result.hidden
+        if updated == hidden and (branch.share or judged_anywhere):
+            fault = "lets it be updated, but it is not identifiable" if hidden else "freezes it, but it is identifiable"
+            subject = (
+                f"model.identifiable has no rule for {name}, which"
+                if rule is None
+                else f"model.identifiable.{name} disagrees: it"
+            )
+            found.setdefault(hidden, f"{subject} {fault} in the branch {branch.label}")
+    return list(found.values())

@@ -1,0 +1,56 @@
+"""The response along which a model is examined."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mcstudy.engine import simulation
+from mcstudy.errors import StudyError
+from mcstudy.experiment.prepared import PreparedStudy
+from mcstudy.model import nodes
+from mcstudy.model.evaluation import Evaluator
+from mcstudy.model.system import System
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    source: str  # in words
+    values: dict[str, Any]  # by name: a number, or one for each sample
+
+    def evaluator(self, system: System) -> Evaluator:
+        """It knows when each constraint is active too."""
+        plain, active = Evaluator(self.values), {}
+        for name, each in system.constraints.items():
+            state, velocity = self.values[each.state], plain(each.velocity)
+            # The kernel's limit may differ from this one in its last bit.
+            margin = 1e-12 * np.abs(state)
+            lower, upper = state - margin <= plain(each.lower), state + margin >= plain(each.upper)
+            active[nodes.Yielding.named(name)] = (lower & (velocity < 0)) | (upper & (velocity > 0))
+        return Evaluator(self.values, active)
+
+
+def trajectory_of(study: PreparedStudy) -> Trajectory:
+    """The true response at the first cell. With measured data, the response of the model as it is guessed."""
+    spec, program, experiment = study.definition.spec, study.model_at().plain, study.experiment_at()
+    values: dict[str, Any] = dict.fromkeys(program.variables, 0.0)
+    if spec.measured:
+        values |= {name: guess.centre for name, guess in spec.guess.items()}
+    values |= spec.truth
+
+    inputs = experiment.signals[:, : len(program.inputs)]
+    states, source = experiment.true_states, "the true response"
+    if states is None:
+        start = np.array([values[name] for name in program.variables])
+        try:
+            states, source = (
+                simulation.simulate(
+                    program, start, experiment.excitation(len(program.inputs)), experiment.grid.dt
+                ).states,
+                "the guessed model's response",
+            )
+        except StudyError:
+            states = np.tile(start[: len(program.states)], (len(inputs), 1))
+            source = "the guessed initial state, since the guessed model's response is not finite"
+    values |= zip(program.states + program.inputs, np.hstack([states, inputs]).T, strict=True)
+    return Trajectory(source, values)

@@ -1,0 +1,101 @@
+"""One filter on a batch of arrays, with no study, store or cluster."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mcstudy.engine import backends, cost, processor
+from mcstudy.engine.batch import Batch
+from mcstudy.engine.program import Program
+from mcstudy.engine.state import Arrays, Floats, natural
+from mcstudy.engine.status import Status
+from mcstudy.errors import StudyError
+from mcstudy.estimators.estimator import Estimator
+from mcstudy.estimators.kalman.estimator import kalman_within
+from mcstudy.estimators.lineup import features_of
+from mcstudy.estimators.table import FilterSection, build_estimator
+from mcstudy.experiment import checks
+from mcstudy.experiment.generated import Generated, WrittenModel, generate
+from mcstudy.experiment.runs import Runs, settings_and_prior
+from mcstudy.spec.arguments import Arguments
+from mcstudy.spec.schema import ModelSection
+from mcstudy.spec.validation import validate
+
+
+@dataclass(frozen=True)
+class Problem:
+    estimator: Estimator
+    model: Generated
+    runs: Runs
+
+
+def prepare(
+    filter_name: str,
+    equations: dict[str, Any],
+    shared: dict[str, Any],
+    numbers: Mapping[str, Floats],
+    channels: Mapping[str, Floats],
+    shape: tuple[int, ...],
+) -> Problem:
+    """Checks the arguments, and builds a run for each place in `shape`.
+
+    `numbers` and `channels` are by dotted key, and broadcast to that shape. Channels have their samples after it.
+    """
+    columns = {key: (each if each.size == 1 else np.broadcast_to(each, shape)).ravel() for key, each in numbers.items()}
+    values = Arguments(filter_name, shared, columns, FilterSection)
+    estimator = build_estimator(values, filter_name)
+    model = generate(WrittenModel(validate(ModelSection, equations, "model."), values), features_of(values))
+    program = model.program
+    signals = _signals(values, program, channels)
+    checks.check_parameters(values, program)
+    checks.check_priors(values, program, estimator.traits.takes_ranges)
+    estimator.check(program)
+
+    data_set = np.broadcast_to(np.arange(signals[..., 0, 0].size).reshape(signals.shape[:-2]), shape).ravel()
+    cells = np.arange(len(data_set))
+    # Every std is given and no noise is added, so neither the signals' RMS nor a seed is read.
+    rms, seeds = np.zeros((signals.shape[-1], len(cells))), np.zeros(len(cells), np.uint64)
+    settings, prior = settings_and_prior(values, program, cells, rms)
+    dt, substeps = values.get("time.dt"), values.get("time.substeps")
+    batch = Batch(program, settings, signals.reshape(-1, *signals.shape[-2:]), data_set, seeds, seeds, dt, substeps)
+    runs = Runs(batch, prior, cells, rms, model.plain)
+    estimator.check_runs(runs)
+    return Problem(estimator, model, runs)
+
+
+def _signals(values: Arguments, program: Program, channels: Mapping[str, Floats]) -> Floats:
+    """Stacks the channels in the model's order, by data set, sample and channel."""
+    ordered = []
+    for kind, names in (("input", program.inputs), ("output", program.outputs)):
+        checks.check_known(f"{kind}s", values.names(f"{kind}s"), names, kind)
+        for key in (f"{kind}s.{name}" for name in names):
+            if key not in channels:
+                raise StudyError(f"{key}: the model needs this {kind}; give its samples under {kind}s")
+            ordered.append(channels[key])
+    if len({each.shape[-1] for each in ordered}) > 1:
+        lengths = ", ".join(f"{key} {each.shape[-1]}" for key, each in channels.items())
+        raise StudyError(f"the channels differ in length: {lengths}")
+    return np.stack(np.broadcast_arrays(*ordered), axis=-1)
+
+
+def run(problem: Problem, backend_name: str, history: bool, smooth: bool) -> Arrays:
+    """Gives the fields of `Filtered`, with the runs on the first axis."""
+    estimator, runs, model, samples = problem.estimator, problem.runs, problem.model, problem.runs.batch.samples
+    smoother = kalman_within(estimator, "smooth") if smooth else None
+    kernels = estimator.kernels(model, history) + ([smoother.smoothing_kernel(model)] if smoother else [])
+    each = estimator.cost(model.program, samples)
+    gains = cost.gains_from_gpu(each.kernel_seconds * len(runs), each.threads * len(runs), processor.cores())
+    # A smoother's backward pass is the host's work, and costs more than the filter.
+    backend = backends.whole_machine(backend_name, gains and each.suits_gpu and not smooth, kernels)
+
+    outcome = estimator.run(runs, backend, range(samples) if history else None)
+    arrays = outcome.end.results()
+    arrays["covariance"] = np.where(arrays["status"][:, None, None] == Status.OK, outcome.end.full_covariance(), np.nan)
+    if history:
+        arrays["history"], arrays["history_std"] = outcome.arrays["history_estimate"], outcome.arrays["history_std"]
+    if smoother:
+        mean, variance = smoother.smooth(runs, backend, samples)
+        arrays["smoothed"], arrays["smoothed_std"] = natural(model.program, mean, np.sqrt(variance))
+    return arrays

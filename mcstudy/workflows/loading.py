@@ -1,0 +1,120 @@
+"""From a study file to a prepared study: read it, build its model, check it, and load its data."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mcstudy.engine.program import Program
+from mcstudy.errors import StudyError, naming
+from mcstudy.estimators import lineup
+from mcstudy.estimators.estimator import Estimator
+from mcstudy.estimators.table import Spec
+from mcstudy.experiment import checks, data
+from mcstudy.experiment.generated import generate
+from mcstudy.experiment.prepared import PreparedStudy
+from mcstudy.experiment.runs import batches
+from mcstudy.spec import files
+from mcstudy.spec.definition import Definition
+
+_MAX_MODELS = 100
+_MAX_HISTORY_VALUES = 500_000
+_SIMULATION_DOUBT = 1e-3
+
+
+@dataclass(frozen=True)
+class StudyFile:
+    table: dict[str, Any]
+    path: Path
+    folder: Path  # that its paths are relative to
+
+    def resolve(self) -> PreparedStudy:
+        with naming(self.path.name):
+            return resolve(self.table, self.path.stem, self.folder)
+
+
+def read_study(study: str, assignments: Iterable[str] = (), data_folder: Path | None = None) -> StudyFile:
+    """Reads a file or a shipped study, with each assignment KEY=VALUE applied.
+
+    Its paths start from the file's folder, unless another is given. A shipped study's start from the working folder.
+    """
+    path = files.locate(study)
+    with naming(path.name):
+        table = files.read_table(path)
+        for assignment in assignments:
+            table = files.override(table, assignment)
+    return StudyFile(table, path, data_folder or (path.parent if Path(study).is_file() else Path()))
+
+
+def load_study(study: str, assignments: Iterable[str] = (), data_folder: Path | None = None) -> PreparedStudy:
+    return read_study(study, assignments, data_folder).resolve()
+
+
+def resolve(table: dict[str, Any], name: str, folder: Path) -> PreparedStudy:
+    """Checks a study's table, generates its models and reads its data. Its paths are relative to `folder`."""
+    table, given = data.take_values(table)
+    definition = Definition.from_table(_without_validation_values(table), Spec)
+    for method in lineup.methods_of(definition):
+        definition = method.completed(definition)
+    checks.check_size(definition)
+    cells = definition.sweep.distinct(definition.is_model_key).tolist()
+    if len(cells) > _MAX_MODELS:
+        raise StudyError(f"sweep: {len(cells)} different models, each to be compiled; the limit is {_MAX_MODELS}")
+    features, estimators = lineup.features_of(definition), lineup.estimators_of(definition)
+    models = {cell: generate(lineup.model_source(definition, cell, folder), features) for cell in cells}
+    _check_keys(definition, estimators, [model.program for model in models.values()])
+    study = PreparedStudy(name, definition, models, data.read_data(definition, folder, given))
+    _try_extremes(study, estimators)
+    _check_history_size(study)
+
+    program = study.program_at()
+    chosen_noise = set.intersection(*(set(each.chosen_noise(program)) for each in estimators))
+    cautions = checks.cautions(definition, program, chosen_noise)
+    if (change := study.experiment_at().simulation_change) > _SIMULATION_DOUBT:
+        cautions.append(f"the simulated truth did not converge: halving its step still changed it by {change:.1%}")
+    return replace(study, cautions=tuple(cautions))
+
+
+def _without_validation_values(table: dict[str, Any]) -> dict[str, Any]:
+    sets = table.get("validation")
+    if not isinstance(sets, dict):
+        return table
+    return {
+        **table,
+        "validation": {
+            name: data.take_values(each)[0] if isinstance(each, dict) else each for name, each in sets.items()
+        },
+    }
+
+
+def _check_keys(definition: Definition, estimators: Sequence[Estimator], programs: Sequence[Program]) -> None:
+    checks.check_channels(definition, programs)
+    if definition.spec.model is not None:
+        checks.check_parameters(definition, programs[0])
+    checks.check_priors(definition, programs[0], all(each.traits.takes_ranges for each in estimators))
+    for estimator in estimators:
+        for program in programs:
+            estimator.check(program)
+    own = lineup.own_scores(estimators)
+    checks.check_score(definition, programs[0], () if own is None else own.names)
+    checks.check_history(definition)
+
+
+def _try_extremes(study: PreparedStudy, estimators: Sequence[Estimator]) -> None:
+    """Builds a run of the first cell and of the ends of each axis, so that most faults show before any work."""
+    sweep = study.definition.sweep
+    cells = np.unique([0, *(cell for key in sweep.swept for cell in sweep.ends(key))])
+    for _, runs in batches(study, cells, np.zeros_like(cells)):
+        for estimator in estimators:
+            estimator.check_runs(runs)
+
+
+def _check_history_size(study: PreparedStudy) -> None:
+    if study.definition.spec.history is not None:
+        values = len(study.history_samples()) * len(study.program_at().quantities)
+        if values > _MAX_HISTORY_VALUES:
+            raise StudyError(
+                f"history.every: a run's history would have {values:,} values; the limit is {_MAX_HISTORY_VALUES:,}"
+            )

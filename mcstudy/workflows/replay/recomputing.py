@@ -1,0 +1,114 @@
+"""Computes a stored run again, from the store alone, keeping every step."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mcstudy.analysis.stored_study import StoredStudy
+from mcstudy.engine import cpu
+from mcstudy.engine.history import thinned
+from mcstudy.engine.state import Floats
+from mcstudy.engine.status import Status
+from mcstudy.estimators.lineup import features_of, model_source
+from mcstudy.estimators.table import build_estimator
+from mcstudy.experiment.generated import from_equations
+from mcstudy.experiment.prepared import PreparedStudy
+from mcstudy.experiment.runs import runs_at
+from mcstudy.model.description import Model
+from mcstudy.model.evaluation import Evaluator
+from mcstudy.signals.signal import Signal
+from mcstudy.workflows.replay.selection import StoredRun
+
+_MOST_STOPS = 20_000
+_STOPS_BEFORE_FAILURE = 200
+
+
+@dataclass(frozen=True)
+class Loop:
+    estimated: tuple[Floats, Floats]  # deformation and force
+    true: tuple[Floats, Floats] | None
+
+
+@dataclass(frozen=True)
+class Replay:
+    """A run's last pass, step by step. Histories are by name, and NaN from a failure on."""
+
+    status: Status
+    failed_step: int
+    passes: int
+    samples: NDArray[np.intp]
+    times: Floats
+    estimate: dict[str, Floats]
+    std: dict[str, Floats]
+    truth: dict[str, Floats]
+    branch: dict[str, NDArray[np.int8]]
+    loops: dict[str, Loop]
+
+    def table(self) -> pd.DataFrame:
+        kinds: dict[str, dict[str, Any]] = {
+            "estimate": self.estimate,
+            "std": self.std,
+            "truth": self.truth,
+            "branch": self.branch,
+        }
+        columns = {f"{kind}.{name}": values for kind, each in kinds.items() for name, values in each.items()}
+        return pd.DataFrame({"sample": self.samples, "time": self.times, **columns})
+
+
+def study_in(store: StoredStudy) -> PreparedStudy:
+    """Rebuilds the study from the store's own equations and data."""
+    definition, features = store.definition, features_of(store.definition)
+    models = {
+        int(cell): from_equations(model_source(definition, int(cell)), features, equations)
+        for cell, equations in store.attributes["equations"].items()
+    }
+    data = {key: Signal(samples.values, **samples.attributes) for key, samples in store.data().items()}
+    return PreparedStudy(store.attributes["name"], definition, models, data)
+
+
+def recompute(study: PreparedStudy, run: StoredRun) -> Replay:
+    runs = runs_at(study, run.cell, np.array([run.realization]))
+    program, experiment, spec = runs.batch.program, study.experiment_at(run.cell), study.definition.spec_at(run.cell)
+    samples = thinned(runs.batch.samples, 1 + runs.batch.samples // _MOST_STOPS)
+    samples = np.union1d(samples, np.arange(max(0, run.failed_step - _STOPS_BEFORE_FAILURE), run.failed_step + 1))
+    if run.failed_step >= 0:
+        # Little is to be seen after a failure.
+        samples = samples[samples <= max(1.1 * run.failed_step, run.failed_step + 5)]
+    stops = np.union1d(samples, runs.batch.samples - 1)
+    outcome = build_estimator(study.definition, run.filter_name).run(runs, cpu, stops.tolist())
+
+    def history(variable: str, names: Sequence[str]) -> dict[str, Any]:
+        return dict(zip(names, outcome.arrays[variable][0, : len(samples)].T, strict=True))
+
+    estimate = history("history_estimate", program.quantities)
+    truth = {name: np.full(len(samples), spec.truth[name]) for name in program.estimated if name in spec.truth}
+    if experiment.true_states is not None:
+        truth = dict(zip(program.states, experiment.true_states[samples].T, strict=True)) | truth
+
+    known = {name: spec.truth[name] for name in program.fixed} | dict(
+        zip(program.inputs, experiment.signals[samples].T, strict=False)
+    )
+    believed, real = Evaluator(known | estimate), Evaluator(known | truth)
+    loops = {
+        name: Loop(
+            (believed(deformation), believed(force)),
+            None if spec.measured or spec.model is None else (real(deformation), real(force)),
+        )
+        for name, (deformation, force) in Model(**study.model_at(run.cell).equations)._system.loops.items()
+    }
+    return Replay(
+        Status(int(outcome.end.status[0])),
+        int(outcome.end.failed_step[0]),
+        int(outcome.arrays.get("passes", [1])[0]),
+        samples,
+        experiment.grid.times[samples],
+        estimate,
+        history("history_std", program.quantities),
+        truth,
+        history("history_branch", program.switches),
+        loops,
+    )
