@@ -66,12 +66,15 @@ def _test(
     console.say(f"  {'kernel':28}{'difference, std':>16}{'million steps/s':>17}")
     with console.working("compiling"):
         found = list(_on_all_cores(judge, chosen))
-    # Timed only now, with the compilers out of the way.
-    for trial, verdict in zip(chosen, found, strict=True):
+    faults = []
+    for trial, judged in zip(chosen, found, strict=True):
+        # Timed only now, with the compilers out of the way.
+        verdict = verdicts.timed(trial, backend, judged)
         difference = "-" if verdict.difference is None else f"{verdict.difference:.0e}"
-        speed = "FAULT" if verdict.fault else f"{verdicts.steps_a_second(trial, backend) / 1e6:,.2f}"
+        speed = "FAULT" if verdict.fault else f"{verdict.speed / 1e6:,.2f}"
         console.say(f"  {trial.label:28}{difference:>16}{speed:>17}")
-    return [f"{name}, {trial.label}: {each.fault}" for trial, each in zip(chosen, found, strict=True) if each.fault]
+        faults += [f"{name}, {trial.label}: {verdict.fault}"] if verdict.fault else []
+    return faults
 
 
 def _on_all_cores(judge: Callable[[Trial], Verdict], chosen: Sequence[Trial]) -> Iterator[Verdict]:

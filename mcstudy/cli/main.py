@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import mcstudy
-from mcstudy.errors import RunError, StudyError
+from mcstudy.errors import DeviceError, RunError, StudyError
 
 if TYPE_CHECKING:
     from mcstudy.workflows.loading import StudyFile
@@ -28,6 +28,9 @@ class _Commands(click.Group):
             return super().invoke(ctx)
         except StudyError as error:
             message, status = f"error: {error}", BAD_INPUT
+        except DeviceError as error:
+            kept = ", which keeps the finished runs" * is_run()
+            message, status = f"error: {error}; run the command again with --backend cpu{kept}", COULD_NOT_RUN
         except RunError as error:
             message, status = f"error: {error}", COULD_NOT_RUN
         except BrokenPipeError:

@@ -3,8 +3,9 @@
 import math
 import threading
 import warnings
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Protocol, TypeVar
 
 from mcstudy.engine import cpu, processor
@@ -111,15 +112,32 @@ class OwnGpu:
     """The GPU that the threads of a worker share. It is tried before its first use, whenever the worker joined."""
 
     def __init__(self) -> None:
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         self._gpu: Gpu | None = None
+        self._holders = 0
 
     def get(self, kernels: Collection[Kernel] = ()) -> Gpu:
-        """With `kernels` it is tried afresh."""
+        """Gives the GPU. With `kernels` it is tried afresh, and stays the same one while a study holds it."""
         with self._lock:
-            if self._gpu is None or kernels:
+            if self._gpu is not None and self._holders and kernels:
+                probe.usable(self._gpu.index, kernels)
+            elif self._gpu is None or kernels:
                 self._gpu = probe.first_usable(kernels)
             return self._gpu
+
+    @contextmanager
+    def held(self, kernels: Collection[Kernel]) -> Iterator[Gpu]:
+        """Keeps the GPU for one study. It is closed when the last of this process's studies ends."""
+        with self._lock:
+            gpu = self.get(kernels)
+            self._holders += 1
+        try:
+            yield gpu
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if not self._holders:
+                    self.close()
 
     def close(self) -> None:
         if (gpu := self._gpu) is not None:

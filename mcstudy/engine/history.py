@@ -26,7 +26,8 @@ def record_history(
     estimate, std = np.full((2, batch.runs, len(stops), len(batch.program.quantities)), np.nan)
     branches = np.full((batch.runs, len(stops), len(batch.program.switches)), -1, np.int8)
     parts = np.cumsum([1, len(state.branch), len(state.mean)])
-    length = max(1, _STRETCH_BYTES // (8 * len(state.recorded_rows) * batch.runs))
+    # A GPU is sent the data for each stretch, so a stretch is no smaller than the data.
+    length = max(1, max(_STRETCH_BYTES, batch.signals.nbytes) // (8 * len(state.recorded_rows) * batch.runs))
     for first in range(0, len(stops), length):
         stretch, sample = slice(first, first + length), stops[first - 1] + 1 if first else 0
         table = backend.record(code, batch, state, sample, stops[stretch])

@@ -26,11 +26,8 @@ _CORRECTIONS = (
 
 
 def corrected_since(computed_with: list[str], definition: Definition) -> Iterator[str]:
-    """A sentence for each fault that bears on this study. `computed_with` is the store's attribute."""
+    """Names each fault that bears on this study. `computed_with` is the store's attribute."""
     for correction in _CORRECTIONS:
         for release in correction.releases:
             if any(each.startswith(f"mcstudy {release} ") for each in computed_with) and correction.affects(definition):
-                yield (
-                    f"the store holds runs from mcstudy {release}, which {correction.fault}; "
-                    "they differ from today's, so compute them again with --overwrite"
-                )
+                yield f"the store holds runs from mcstudy {release}, which {correction.fault}"

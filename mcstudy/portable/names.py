@@ -17,7 +17,12 @@ _LONGEST_PATH = 259
 
 
 def check_name(name: str) -> None:
-    """That a file or folder may have this name."""
+    """Checks that a file or folder may have this name."""
+    try:
+        os.fsencode(name)
+    except UnicodeEncodeError:
+        encoding = sys.getfilesystemencoding()
+        raise StudyError(f"{name!a} cannot name a file where names are in {encoding}; set PYTHONUTF8=1") from None
     if not host.WINDOWS:
         return
     if character := _FORBIDDEN.search(name):
@@ -29,7 +34,7 @@ def check_name(name: str) -> None:
 
 
 def check_path(path: Path, spare: int = 0) -> None:
-    """That a file or folder may be made at `path`, and at one that is `spare` characters longer."""
+    """Checks that a file or folder may be made at `path`, and at one that is `spare` characters longer."""
     for name in path.parts[bool(path.anchor) :]:
         check_name(name)
     if host.WINDOWS:
@@ -43,7 +48,7 @@ def check_path(path: Path, spare: int = 0) -> None:
 
 
 def check_distinct(folder: Path, names: Iterable[str]) -> None:
-    """That these would be different files in `folder`. Most disks of Windows and macOS ignore case."""
+    """Checks that these would be different files in `folder`. Most disks of Windows and macOS ignore case."""
     seen: dict[str, str] = {}
     for name in names:
         if (other := seen.setdefault(name.lower(), name)) != name and _ignores_case(folder):

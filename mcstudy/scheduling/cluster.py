@@ -1,6 +1,5 @@
 """The dask cluster that a study runs on: one started here, on loopback only, or the user's own."""
 
-import logging
 import os
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -21,6 +20,7 @@ from mcstudy.experiment.prepared import PreparedStudy
 from mcstudy.scheduling import plan, survey
 from mcstudy.scheduling.dispatch import Dispatcher
 from mcstudy.scheduling.processes import WorkerProcesses
+from mcstudy.scheduling.quiet import quiet_dask
 from mcstudy.scheduling.task import Job
 from mcstudy.scheduling.worker import DASK_CONFIG, LOOPBACK, WORKER_OPTIONS
 from mcstudy.store.store import Store
@@ -51,7 +51,8 @@ class Cluster:
         self, study: PreparedStudy, store: Store, missing: NDArray[np.bool_], note: Callable[[str], None]
     ) -> Iterator[list[int]]:
         """Gives the chunks of each task as they reach the store."""
-        job = Job(study, self.backend, store.chunking, str(store.path.resolve()), store.fingerprint)
+        all_cores = self.is_local and self.backend == "cpu" and plan.is_coarse(study, store.chunking)
+        job = Job(study, self.backend, store.chunking, str(store.path.resolve()), store.fingerprint, all_cores)
         tasks = plan.tasks(study, self.backend, store.chunking, missing, self.threads().values())
         return Dispatcher(self, job, store, note).run(tasks)
 
@@ -79,9 +80,8 @@ def _on_gpus(study: PreparedStudy, workers: int | None, warn: Callable[[str], No
     """A process for each GPU that works, unless there is only one, which this process serves. Raises NoGpu."""
     devices, kernels = library.visible_devices(), kernels_of(study)
     if len(devices) == 1 and workers is None:
-        hardware = backends.own_gpu.get(kernels).describe()
-        with closing(backends.own_gpu), _started([], plan.GPU_TASKS_AT_ONCE) as (client, _):
-            yield Cluster(client, "cuda", hardware, "1 GPU", 1, True)
+        with backends.own_gpu.held(kernels) as gpu, _started([], plan.GPU_TASKS_AT_ONCE) as (client, _):
+            yield Cluster(client, "cuda", gpu.describe(), "1 GPU", 1, True)
         return
     # Each is tried by its own worker, since a device may admit only one process.
     devices = devices[:workers]
@@ -116,7 +116,7 @@ def _started(
     options = {"host": LOOPBACK, "port": 0, "dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(DASK_CONFIG))
-        stack.enter_context(_quiet_dask())
+        stack.enter_context(quiet_dask())
         cluster = stack.enter_context(
             distributed.SpecCluster(
                 scheduler={"cls": distributed.Scheduler, "options": options},
@@ -162,7 +162,7 @@ def _gpus_of_all(client: Any, study: PreparedStudy) -> set[str]:
 @contextmanager
 def _connect(scheduler: str) -> Iterator[Any]:
     is_file = os.path.isfile(scheduler)  # noqa: PTH113
-    with _quiet_dask(), dask.config.set(DASK_CONFIG):
+    with quiet_dask(), dask.config.set(DASK_CONFIG):
         try:
             where: dict[str, Any] = {"scheduler_file" if is_file else "address": scheduler}
             client = distributed.Client(**where, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -170,17 +170,3 @@ def _connect(scheduler: str) -> Iterator[Any]:
             raise StudyError(f"--scheduler: cannot reach a dask scheduler at {scheduler}: {error}") from None
         with client:
             yield client
-
-
-@contextmanager
-def _quiet_dask() -> Iterator[None]:
-    """dask logs a lost worker, which it recovers from, as an error with a traceback."""
-    loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado", "asyncio")]
-    levels = [logger.level for logger in loggers]
-    for logger in loggers:
-        logger.setLevel(logging.CRITICAL + 1)
-    try:
-        yield
-    finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)

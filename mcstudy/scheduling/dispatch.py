@@ -125,11 +125,11 @@ class Dispatcher:
         return False
 
     def _retire(self, worker: str, error: DeviceError) -> None:
-        if worker not in self._dead_devices:
-            self._dead_devices.add(worker)
-            self._note(f"a GPU is out of use, and its work goes to the others: {error}")
-        if (
-            self._dead_devices.issuperset(self._cluster.threads())
-            and len(self._dead_devices) >= self._cluster.expected_workers
-        ):
-            raise RunError(f"no GPU is left to run on: {error}")
+        is_news = worker not in self._dead_devices
+        self._dead_devices.add(worker)
+        dead = self._dead_devices
+        if dead.issuperset(self._cluster.threads()) and len(dead) >= self._cluster.expected_workers:
+            raise DeviceError(f"{error}, and no GPU is left to run on")
+        if is_news:
+            where = "" if self._cluster.is_local else f" on {worker}"
+            self._note(f"{error}{where}, so its work goes to the others")

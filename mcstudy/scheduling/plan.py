@@ -45,10 +45,19 @@ def gains_from_gpu(study: PreparedStudy, cores: int) -> bool:
     return cost.gains_from_gpu(each.kernel_seconds * _size(study), threads, cores)
 
 
-def chunking(study: PreparedStudy, backend: str, chunk_size: int | None = None) -> Chunking:
+def chunking(study: PreparedStudy, backend: str, chunk_size: int | None = None, workers: int = 1) -> Chunking:
+    """Cuts a new store into chunks. A GPU's are large, but not so large that another GPU gets none."""
     cells, realizations = study.definition.sweep.shape, study.definition.spec.realizations
-    block = block_shape(cells, realizations, chunk_size or runs_per_chunk(study, backend))
-    return Chunking((*cells, realizations), block)
+    runs = runs_per_chunk(study, backend)
+    if backend == "cuda" and workers > 1:
+        shares = workers * math.ceil(_size(study) / (workers * runs))
+        runs = math.ceil(_size(study) / shares)
+    return Chunking((*cells, realizations), block_shape(cells, realizations, chunk_size or runs))
+
+
+def is_coarse(study: PreparedStudy, chunking: Chunking) -> bool:
+    """Whether a chunk is far more than one core's share, as in a store that was begun on a GPU."""
+    return math.prod(chunking.block) > 8 * runs_per_chunk(study, "cpu")
 
 
 def tasks(

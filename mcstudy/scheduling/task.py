@@ -16,13 +16,14 @@ from mcstudy.store.store import Store
 
 @dataclass(frozen=True)
 class Job:
-    """Sent to each worker once."""
+    """What all tasks of a study share. It is sent to each worker once."""
 
     study: PreparedStudy
     backend: str
     chunking: Chunking
     store_path: str
     fingerprint: str
+    all_cores: bool = False  # whether each task on the CPU spreads over the machine
     version: str = mcstudy.__version__
 
 
@@ -40,8 +41,7 @@ def run_task(job: Job, indices: list[int], may_write: bool) -> Outcome:
         if job.version != mcstudy.__version__:
             raise RunError(f"the worker at {worker} has mcstudy {mcstudy.__version__}, not {job.version}")
         chunks = [job.chunking[index] for index in indices]
-        backend: backends.Backend = backends.own_gpu.get() if job.backend == "cuda" else cpu
-        results = compute_chunks(job.study, backend, chunks)
+        results = compute_chunks(job.study, _backend(job), chunks)
         if not may_write or (store := _reach_store(job)) is None:
             return Outcome(worker, unwritten=dict(zip(indices, results, strict=True)))
         for chunk, arrays in zip(chunks, results, strict=True):
@@ -51,6 +51,12 @@ def run_task(job: Job, indices: list[int], may_write: bool) -> Outcome:
         error.__context__ = None
         return Outcome(worker, error=error.with_traceback(None))
     return Outcome(worker)
+
+
+def _backend(job: Job) -> backends.Backend:
+    if job.backend == "cuda":
+        return backends.own_gpu.get()
+    return backends.AllCores() if job.all_cores else cpu
 
 
 def _reach_store(job: Job) -> Store | None:

@@ -20,9 +20,9 @@ if TYPE_CHECKING:
 
 
 class Threads:
-    """They only compute, so they can start before there is a store. Results wait in memory meanwhile."""
+    """Workers that only compute, so they can start before there is a store. Results wait in memory meanwhile."""
 
-    backend = "cpu"
+    backend, expected_workers = "cpu", 1
 
     def __init__(self, study: PreparedStudy, meanwhile: Callable[[], object]) -> None:
         self.hardware, self.size = cpu.describe(), count(processor.cores(), "thread")
@@ -40,7 +40,7 @@ class Threads:
         self._caller_idle.set()
 
     def start(self, chunking: Chunking, indices: Iterable[int] | None = None) -> None:
-        """By default all chunks. Those that have been started go on."""
+        """Starts some chunks, by default all. Those that have been started go on."""
         if not self._started and processor.cores() > 1:
             self._pool.submit(self._caller_idle.wait)
         for index in range(len(chunking)) if indices is None else indices:

@@ -60,10 +60,12 @@ def refresh(store: Store, layout: Layout) -> None:
     disk.remove(draft)
 
 
-def record_backend(store: Store, backend: str) -> None:
+def record_backend(store: Store, backend: str, is_empty: bool = False) -> None:
+    """Notes what is about to compute results. Where there are none yet, whatever was noted before did nothing."""
     used = store.attributes["computed_with"]
-    if computed_with(backend) not in used:
-        change: dict[str, Any] = {"computed_with": [*used, computed_with(backend)]}
+    now = list(dict.fromkeys([*([] if is_empty else used), computed_with(backend)]))
+    if now != used:
+        change: dict[str, Any] = {"computed_with": now}
         with warnings.catch_warnings(action="ignore"):
             disk.patiently(lambda: zarr.open_group(store.path, mode="r+").update_attributes(change), store.path)
 

@@ -42,11 +42,13 @@ def reopen(
         raise StudyError(
             f"{folder.path} holds a different study: {shown}. Choose another --out, or replace it with --overwrite"
         )
-    for sentence in corrections.corrected_since(store.attributes["computed_with"], layout.definition):
-        warn(sentence)
     creation.check_room(folder.path, layout, layout.definition.runs - store.runs)
     creation.refresh(store, layout)
     remaining = resuming.survey(Store(folder.store, writable=True))
+    is_all = remaining.runs == layout.definition.runs
+    for fault in corrections.corrected_since(store.attributes["computed_with"], layout.definition):
+        outcome = "all are now computed again" if is_all else "compute them again with --overwrite"
+        warn(f"{fault}; they differ from today's, so {outcome}")
     if remaining.damage:
         note(f"{count(len(remaining.damage), 'damaged chunk')} will be recomputed: {'; '.join(remaining.damage[:3])}")
     missing = f", and lacks {count(int(remaining.chunks.sum()), 'chunk')}" if remaining.runs else ""
@@ -55,6 +57,6 @@ def reopen(
     return remaining
 
 
-def for_writing(folder: Folder, hardware: str) -> Store:
-    creation.record_backend(Store(folder.store), hardware)
+def for_writing(folder: Folder, hardware: str, is_empty: bool) -> Store:
+    creation.record_backend(Store(folder.store), hardware, is_empty)
     return Store(folder.store, writable=True)

@@ -73,9 +73,9 @@ def run_study(
             return
         workers = stack.enter_context(connection)
         if is_new:
-            chunking = plan.chunking(study, workers.backend, options.chunk_size)
+            chunking = plan.chunking(study, workers.backend, options.chunk_size, workers.expected_workers)
             remaining = opening.begin(layout, folder, chunking, workers.hardware)
-        store = opening.for_writing(folder, workers.hardware)
+        store = opening.for_writing(folder, workers.hardware, is_empty=remaining.runs == total)
         observer.note(f"{count(remaining.runs, 'run')} on {workers.hardware}, {workers.size}")
         if _passes_over_gpu(study, options):
             observer.note("no gain is expected from a GPU on this study; --backend cuda takes one all the same")

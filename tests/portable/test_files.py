@@ -159,3 +159,9 @@ def test_a_windows_path_in_double_quotes_is_explained(path, tmp_path):
     study.write_text(f"[inputs.u]\nfile = '{path}'\n")
     for table in (files.read_table(study), files.override({}, f"inputs.u.file={path}")):
         assert table["inputs"] == {"u": {"file": path}}
+
+
+def test_a_name_that_the_file_systems_encoding_lacks_is_refused(monkeypatch):
+    monkeypatch.setattr(names.os, "fsencode", lambda name: name.encode("ascii"))
+    with pytest.raises(StudyError, match=r"'guess.\\u03c9.mean' cannot name a file"):
+        names.check_name("guess.\u03c9.mean")

@@ -1,12 +1,15 @@
 """Studies on one or several emulated GPUs, which log their launches."""
 
 import json
+import re
 import threading
 
 import numpy as np
 import pytest
 
+from mcstudy.engine import backends
 from mcstudy.engine.cuda import library
+from mcstudy.estimators.lineup import kernels_of
 from mcstudy.scheduling import plan, task
 from mcstudy.store.store import Store
 from tests.support.commands import dataset, finished_chunks, run
@@ -64,7 +67,7 @@ def test_with_all_left_out_auto_takes_the_cpu(tmp_path, emulate, monkeypatch):
 @pytest.mark.slow
 def test_a_dead_devices_work_goes_to_the_others(tmp_path, emulate):
     emulate({"dies_after": 2, "log": str(tmp_path / "dying.log")}, {})
-    assert "a GPU is out of use, and its work goes to the others" in run(tmp_path, TABLE, *ON_GPU)
+    assert re.search("GPU 0 failed .*, so its work goes to the others", run(tmp_path, TABLE, *ON_GPU))
     assert len(launches(tmp_path / "dying.log")) == 2
     assert_complete(tmp_path / "out")
 
@@ -72,10 +75,40 @@ def test_a_dead_devices_work_goes_to_the_others(tmp_path, emulate):
 @pytest.mark.parametrize("devices", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_with_every_device_dead_the_store_can_be_finished_on_the_cpu(tmp_path, emulate, devices):
     emulate(*({"dies_after": index} for index in range(devices)))
-    assert "no GPU is left to run on" in run(tmp_path, TABLE, *ON_GPU, status=1)
+    output = run(tmp_path, TABLE, *ON_GPU, status=1)
+    assert "no GPU is left to run on; run the command again with --backend cpu" in output
+    assert output.count("goes to the others") == devices - 1
     assert finished_chunks(tmp_path / "out") == 0
-    run(tmp_path, TABLE)
+    assert "cuda" not in run(tmp_path, TABLE)
     assert_complete(tmp_path / "out")
+
+
+def test_a_study_that_ends_leaves_the_gpu_to_another_in_the_same_process(emulate):
+    emulate({})
+    kernels = kernels_of(study := build(TABLE))
+    with backends.own_gpu.held(kernels) as gpu:
+        with backends.own_gpu.held(kernels):
+            pass
+        assert (results(study, gpu)["status"] == 1).all()
+        assert backends.own_gpu.get() is gpu
+    with pytest.raises(RuntimeError):
+        results(study, gpu)
+
+
+@pytest.mark.parametrize("devices", [2, 3, 8])
+@pytest.mark.parametrize("realizations", [15_000, 100_000])
+def test_every_gpu_gets_a_like_share(devices, realizations):
+    study = build(shipped("bouc-wen-noise", realizations=realizations))
+    chunking = plan.chunking(study, "cuda", workers=devices)
+    tasks = plan.tasks(study, "cuda", chunking, np.ones(len(chunking), bool), [plan.GPU_TASKS_AT_ONCE] * devices)
+    assert len(list(tasks)) >= devices
+    assert len(chunking) % devices == 0
+
+
+def test_the_cpu_spreads_a_gpus_chunks_over_its_cores():
+    study = build(shipped("bouc-wen-noise", realizations=100_000))
+    assert plan.is_coarse(study, plan.chunking(study, "cuda"))
+    assert not plan.is_coarse(study, plan.chunking(study, "cpu"))
 
 
 @pytest.mark.parametrize(("listed", "expected"), [(None, ["0", "1"]), ("1", ["1"]), ("1, 7, 0", ["1"])])

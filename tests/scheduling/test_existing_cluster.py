@@ -92,6 +92,13 @@ def test_options_that_do_not_fit_a_cluster_are_refused(cluster, tmp_path):
     )
 
 
+def test_a_worker_without_a_gpu_is_named(cluster, tmp_path):
+    if shutil.which("nvidia-smi"):
+        pytest.skip("the workers may have a GPU")
+    output = run(tmp_path, decay(), "--scheduler", cluster.address, "--backend", "cuda", status=2)
+    assert any(f"needs a GPU, but on {worker} " in output for worker in cluster.client.nthreads())
+
+
 def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch):
     monkeypatch.setattr("mcstudy.scheduling.cluster._CONNECT_SECONDS", 0.3)
     with socket.socket() as unanswered:

@@ -77,11 +77,12 @@ def test_format_1(name, variables, tmp_path):
     np.testing.assert_array_equal(grown.estimate.isel(realization=slice(before)), old.estimate)
 
 
-def test_resuming_across_a_correction_says_so_until_the_store_is_replaced(tmp_path, recwarn):
+@pytest.mark.parametrize(("realizations", "outcome"), [(2, "again with --overwrite"), (3, "all are now computed")])
+def test_resuming_across_a_correction_says_so_until_the_runs_are_replaced(tmp_path, recwarn, realizations, outcome):
     unpack("store-v1-first-cell", tmp_path)
-    study = mcstudy.Study(**STUDIES["store-v1-first-cell"] | {"realizations": 3})
-    with pytest.warns(UserWarning, match="runs from mcstudy 0.1.0, which let the first cell alone decide"):
+    study = mcstudy.Study(**STUDIES["store-v1-first-cell"] | {"realizations": realizations})
+    with pytest.warns(UserWarning, match=f"runs from mcstudy 0.1.0, which let the first cell alone decide.*{outcome}"):
         study.run(tmp_path)
-    study.run(tmp_path, overwrite=True)
+    study.run(tmp_path, overwrite="overwrite" in outcome)
     study.run(tmp_path)
     assert not [each for each in recwarn if "0.1.0" in str(each.message)]

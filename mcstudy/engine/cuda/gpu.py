@@ -1,10 +1,11 @@
 """One GPU as a back end, which several threads may use at once."""
 
+import os
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -34,12 +35,18 @@ class Gpu:
     def name(self) -> str:
         return str(library.cupy().cuda.runtime.getDeviceProperties(self.index)["name"].decode(errors="replace"))
 
+    @property
+    def label(self) -> str:
+        """Such as "GPU 2", as CUDA_VISIBLE_DEVICES names it. It asks nothing of a device, which may be dead."""
+        listed = os.environ.get("CUDA_VISIBLE_DEVICES", "").split(",")
+        return f"GPU {listed[self.index].strip() if self.index < len(listed) and listed[0] else self.index}"
+
     def describe(self) -> str:
         return f"cuda ({self.name})"
 
     @contextmanager
     def current(self) -> Iterator[None]:
-        """With a stream for each of the host's threads, so that their launches and copies overlap."""
+        """Makes it the current device, with a stream for each thread, so that launches and copies overlap."""
         cuda = library.cupy().cuda
         with cuda.Device(self.index), cuda.Stream.ptds:
             yield
@@ -82,9 +89,11 @@ class Gpu:
             raise
 
     def close(self) -> None:
-        """Ends what is under way, after its current slice of time."""
+        """Ends what is under way, after its current slice of time, and gives back the memory that is not in use."""
         self._closed.set()
         self._threads.shutdown(wait=False, cancel_futures=True)
+        with suppress(*library.errors()), self.current():
+            self.memory.release()
 
     def _check_open(self) -> None:
         if self._closed.is_set():
@@ -96,17 +105,17 @@ class Gpu:
             with self.current():
                 self._in_parts(filter_kernel(which, self.index), launch)
         except library.errors() as error:
-            raise DeviceError(str(error)) from None
+            raise DeviceError(f"{self.label} failed ({library.gist(error)})") from None
         except library.cupy().cuda.compiler.CompileException as error:
             raise RunError(f"the CUDA kernel did not compile: {str(error)[:4000]}") from None
 
     def _in_parts(self, kernel: Any, launch: Launch) -> None:
-        """As many runs at a time as fit. If they turn out not to, it tries with the device to itself, then halves."""
+        """Launches as many runs at a time as fit. If they do not, it tries with the device to itself, then halves."""
         done, most, alone = 0, launch.batch.runs, False
         while done < launch.batch.runs:
             wanted = size = min(most, launch.batch.runs - done)
             try:
-                with self.memory.claim(kernel, launch.batch.signals.nbytes, launch.run_bytes, wanted, alone) as size:
+                with self.memory.claim(kernel, launch, wanted, alone) as size:
                     if alone:
                         self.memory.release()
                     launch.part(slice(done, done + size)).run(kernel, self._check_open)
@@ -115,5 +124,5 @@ class Gpu:
                 if not library.is_out_of_memory(error):
                     raise
                 if alone and size == 1:
-                    raise DeviceError(f"it has too little free memory for a single run ({error})") from None
+                    raise DeviceError(f"{self.label} has too little free memory for a single run ({error})") from None
                 most, alone = (size + 1) // 2 if alone else size, True

@@ -32,9 +32,17 @@ class Launch:
     stops: tuple[int, ...] = ()  # the last of them ends the stretch
     history: Floats | None = None  # by stop, recorded row and run
 
+    def bytes_for(self, runs: int) -> int:
+        """The most that so many of its runs take of the device's memory, with the data sets that they use."""
+        return runs * self._run_bytes + self.batch.signals[:runs].nbytes
+
+    def runs_within(self, size: float) -> int:
+        """The inverse of `bytes_for`."""
+        with_own_data = size // (self._run_bytes + self.batch.signals[0].nbytes)
+        return int(max(with_own_data, (size - self.batch.signals.nbytes) // self._run_bytes))
+
     @property
-    def run_bytes(self) -> int:
-        """Of the device's memory, for each run."""
+    def _run_bytes(self) -> int:
         tables = (self.batch.settings, self.state.table, self.trace, self.history)
         return 24 + sum(table.nbytes for table in tables if table is not None) // self.batch.runs
 
@@ -55,6 +63,8 @@ class Launch:
             history, rows = cupy.empty(self.history.shape), self.state.recorded_rows.astype(np.int32)
             recording = [history, upload(rows), np.int32(len(rows)), upload(np.array(self.stops, np.int32))]
         grid = (math.ceil(batch.runs / THREADS_PER_BLOCK),)
+        # Waiting for a stream keeps a core spinning, and dozens of threads wait at once.
+        ended = cupy.cuda.Event(block=True, disable_timing=True)
         sample, length = self.first_sample, 2
         while sample < self.end_sample:
             between_slices()
@@ -65,7 +75,8 @@ class Launch:
             next_stop = [np.int32(bisect.bisect_left(self.stops, sample))] if recording else []
             began = time.perf_counter()
             kernel(grid, (THREADS_PER_BLOCK,), (*arrays, *scalars, *recording, *next_stop))
-            cupy.cuda.get_current_stream().synchronize()
+            ended.record()
+            ended.synchronize()
             seconds = max(time.perf_counter() - began, 1e-9)
             sample, length = end, max(1, int(length * min(SLICE_SECONDS / seconds, 4.0)))
         # FilterState goes last, so that a launch that fails can be repeated.

@@ -5,6 +5,7 @@ import importlib.util
 import os
 import shutil
 import sys
+from pathlib import Path
 from typing import Any
 
 from mcstudy.errors import NoGpu
@@ -14,6 +15,7 @@ from mcstudy.portable.optional import module_or_error
 OUT_OF_MEMORY, _OLD_DRIVER, _BUSY, _NO_DEVICE = 2, 35, 46, 100
 
 EXTRAS = "mcstudy's extra cuda12 or cuda13, whichever nvidia-smi shows"
+CACHE_REMEDY = "set CUPY_CACHE_DIR to a writable folder"
 
 
 def is_installed() -> bool:
@@ -23,13 +25,22 @@ def is_installed() -> bool:
 def cupy() -> Any:
     if not is_installed():
         raise NoGpu("CuPy is not installed", f"install {EXTRAS}", is_usual=shutil.which("nvidia-smi") is None)
-    if isinstance(found := module_or_error("cupy"), Exception):
+    found = module_or_error("cupy")
+    # CuPy makes its cache folder as it loads.
+    if isinstance(found, OSError) and _is_about_the_cache(found):
+        raise NoGpu(f"CuPy cannot write its cache ({found})", CACHE_REMEDY)
+    if isinstance(found, Exception):
         raise NoGpu(f"CuPy fails to import ({gist(found)})", f"uninstall every cupy package and install {EXTRAS}")
     return found
 
 
+def _is_about_the_cache(error: OSError) -> bool:
+    cache = Path(os.environ.get("CUPY_CACHE_DIR") or Path.home() / ".cupy" / "kernel_cache")
+    return error.filename is not None and cache.is_relative_to(os.fsdecode(error.filename))
+
+
 def errors() -> tuple[type[Exception], ...]:
-    """Those that a device or its driver can give."""
+    """The exceptions that a device or its driver can give."""
     cuda = cupy().cuda
     return cuda.runtime.CUDARuntimeError, cuda.driver.CUDADriverError, cuda.memory.OutOfMemoryError
 
@@ -39,7 +50,7 @@ def is_out_of_memory(error: Exception) -> bool:
 
 
 def device_count() -> int:
-    """At least 1. Counting claims no device, which matters where only one process may use each."""
+    """Counts the GPUs, or raises NoGpu. That claims no device, which matters where only one process may use each."""
     runtime = cupy().cuda.runtime
     try:
         if found := int(runtime.getDeviceCount()):
@@ -77,7 +88,7 @@ def explained(error: Exception, subject: str) -> NoGpu:
 
 
 def version(number: int) -> str:
-    """Such as 12.4, from CUDA's 12040."""
+    """Writes a version such as 12.4, from CUDA's 12040."""
     return f"{number // 1000}.{number % 1000 // 10}"
 
 

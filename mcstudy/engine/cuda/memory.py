@@ -6,12 +6,13 @@ from contextlib import contextmanager
 from typing import Any
 
 from mcstudy.engine.cuda import library
+from mcstudy.engine.cuda.launch import Launch
 
 _SHARE = 0.8  # of the free memory
 
 
 class Memory:
-    """Of one device, which must be the current one."""
+    """The memory of one device, which must be the current one."""
 
     def __init__(self) -> None:
         self._changed = threading.Condition()
@@ -26,26 +27,26 @@ class Memory:
         )
 
     def available(self) -> int:
-        """To this process, with what it holds already."""
+        """The bytes that this process can use, with what it holds already."""
         cupy = library.cupy()
         return int(cupy.cuda.Device().mem_info[0] + cupy.get_default_memory_pool().free_bytes() + self._reserved)
 
     @contextmanager
-    def claim(self, kernel: Any, shared_bytes: int, run_bytes: int, runs: int, alone: bool) -> Iterator[int]:
+    def claim(self, kernel: Any, launch: Launch, runs: int, alone: bool) -> Iterator[int]:
         """How many runs to launch: all, beside other launches, or else as many as fit once those have ended."""
         local = self.local_bytes(kernel)
 
         def fit() -> int:
             if not self._holders:
                 self._room = self.available()
-            left = _SHARE * (self._room - max(local, self._reserved)) - self._claimed - shared_bytes
-            return min(runs, int(left // run_bytes))
+            left = _SHARE * (self._room - max(local, self._reserved)) - self._claimed
+            return min(runs, launch.runs_within(left))
 
         with self._changed:
             self._changed.wait_for(lambda: not self._holders or (not (alone or self._is_exclusive) and fit() == runs))
             # The estimate may be too low, so a single run is always worth a try.
             granted = max(1, fit())
-            size = shared_bytes + granted * run_bytes
+            size = launch.bytes_for(granted)
             self._holders, self._claimed, self._is_exclusive = self._holders + 1, self._claimed + size, alone
         try:
             yield granted

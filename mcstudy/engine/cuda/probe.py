@@ -58,7 +58,7 @@ def _explaining(subject: str) -> Iterator[None]:
         reason = f"a kernel does not compile for {subject} ({library.gist(error)})"
         raise NoGpu(reason, "report what mcstudy doctor prints") from None
     except PermissionError as error:
-        raise NoGpu(f"CuPy cannot write its cache ({error})", "set CUPY_CACHE_DIR to a writable folder") from None
+        raise NoGpu(f"CuPy cannot write its cache ({error})", library.CACHE_REMEDY) from None
     except Exception as error:
         # Such as a missing NVRTC or header.
         raise NoGpu(f"CuPy does not work ({library.gist(error)})", f"install {library.EXTRAS}") from None

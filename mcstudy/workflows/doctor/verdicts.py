@@ -1,7 +1,7 @@
 """Runs a trial on the CPU against NumPy, and on a GPU against the CPU, and times it."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,13 +18,14 @@ TOLERANCES = {"float64": 1e-6, "float32": 0.02}
 _SHARES = {"float64": 1.0, "float32": 0.95}
 
 _RUNS = 80  # more than a block of threads, and not a whole number of them
-_MOST_TIMED_RUNS, _TIMED_SECONDS = 2**18, 0.05
+_MOST_TIMED_RUNS, _TIMED_SECONDS, _WORTH_DOUBLING = 2**18, 0.05, 1.4
 
 
 @dataclass(frozen=True)
 class Verdict:
     difference: float | None = None  # in std; None if there is nothing to compare with
     fault: str | None = None
+    speed: float = 0.0  # steps a second
 
 
 def on_cpu(trial: Trial) -> Verdict:
@@ -53,15 +54,25 @@ def on_gpu(trial: Trial, gpu: Backend) -> Verdict:
 
 
 def steps_a_second(trial: Trial, backend: Backend) -> float:
-    """With ever more runs, until they take long enough to time or would fill any device."""
-    runs = 64
+    """Times ever more runs, until more of them no longer raise the speed. A GPU takes as long for few as for many."""
+    runs, best = 64, 0.0
     while True:
         chosen = trial.runs(runs)
         began = time.perf_counter()
         trial.compute(backend, chosen)
-        if (seconds := time.perf_counter() - began) > _TIMED_SECONDS or runs >= _MOST_TIMED_RUNS:
-            return runs * chosen.batch.samples / seconds
-        runs *= 4
+        seconds = time.perf_counter() - began
+        speed, is_timed = runs * chosen.batch.samples / seconds, seconds > _TIMED_SECONDS
+        if (is_timed and speed < _WORTH_DOUBLING * best) or runs >= _MOST_TIMED_RUNS:
+            return max(speed, best)
+        runs, best = runs * (2 if is_timed else 4), max(speed, best)
+
+
+def timed(trial: Trial, backend: Backend, verdict: Verdict) -> Verdict:
+    """Adds the speed to a verdict with no fault. This is the heaviest load, so a device may fail only now."""
+    try:
+        return verdict if verdict.fault else replace(verdict, speed=steps_a_second(trial, backend))
+    except Exception as error:
+        return replace(verdict, fault=gist(error))
 
 
 def _judged(trial: Trial, found: tuple[Floats, Floats], expected: tuple[Floats, Floats], other: str) -> Verdict:

@@ -119,6 +119,13 @@ def test_so_do_an_old_gpu_and_a_broken_cupy(tmp_path, emulate_in_children, machi
     assert_same_reason(on_auto, on_cuda, reason, remedy)
 
 
+@pytest.mark.slow
+def test_a_cache_that_cupy_cannot_make_is_named(tmp_path, emulate_in_children, monkeypatch):
+    emulate_in_children({})
+    monkeypatch.setenv("CUPY_CACHE_DIR", str((study := write_study(tmp_path, TABLE)) / "cache"))
+    assert "set CUPY_CACHE_DIR to" in finish(start("run", study, "--out", tmp_path / "out", *CUDA), status=2)
+
+
 def test_so_do_a_missing_compiler_and_a_kernel_that_it_refuses(tmp_path, emulate, all_work_gains, monkeypatch):
     emulate({})
     monkeypatch.setattr("mcstudy.engine.cuda.kernels.NVRTC_OPTIONS", ("--no-such-option",))

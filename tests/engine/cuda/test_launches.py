@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+import mcstudy
 from mcstudy.engine.cuda import launch
 from mcstudy.engine.cuda.gpu import Gpu
 from mcstudy.errors import DeviceError, RunError
@@ -99,3 +100,13 @@ def test_closing_ends_the_work_after_its_current_slice(emulate, monkeypatch):
     with pytest.raises(RunError, match="called off"):
         results(build(STUDY), gpu)
     assert len(device.launches) == 1
+
+
+def test_data_sets_that_do_not_all_fit_go_in_a_few_parts(emulate):
+    y = np.random.default_rng(0).normal(size=(500, 200))
+    arguments = {"dt": 0.1, "outputs": {"y": y}, "output_std": {"y": 1}, "guess": {"x": {"mean": 0, "std": 1}}}
+    model = mcstudy.Model(ode={"x": "-x"}, outputs={"y": "x"})
+    (device,) = emulate({"memory": y.nbytes // 2})
+    found, expected = (mcstudy.run_filter(model, **arguments, filter="ekf", backend=each) for each in ("cuda", "cpu"))
+    np.testing.assert_allclose(found.estimate, expected.estimate, rtol=1e-10)
+    assert 100 < widths(device)[0] < 250

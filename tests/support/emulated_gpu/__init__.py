@@ -19,7 +19,7 @@ STARTUP = Path(__file__).with_name("startup")
 
 # Work here is finished whenever it is asked after, so these have nothing to do.
 _IDLE = {"eventCreateWithFlags": 1, "eventQuery": 0, "streamIsCapturing": 0, "pointerGetMemoryType": 0}
-_IDLE |= dict.fromkeys(["eventRecord", "eventSynchronize", "eventDestroy", "moduleUnload"])
+_IDLE |= dict.fromkeys(["eventDestroy", "moduleUnload"])
 
 
 def is_possible():

@@ -163,6 +163,13 @@ class Machine:
                 stream.pop(0)
         self._context()
 
+    def eventRecord(self, event, stream):
+        self._thread.recorded = stream
+
+    def eventSynchronize(self, event):
+        """Each thread waits only for the event that it last recorded."""
+        self.streamSynchronize(self._thread.recorded)
+
     def deviceSynchronize(self):
         self.streamSynchronize(0)
 
@@ -184,7 +191,7 @@ class Machine:
         module = self._modules[function]
         if attribute != _LOCAL_BYTES or module is None:
             return 0
-        return module.local_bytes + self._context().local_bytes * (module.name == "advance")
+        return module.local_bytes + self._visible()[self.getDevice()].local_bytes * (module.name == "advance")
 
     def launchKernel(self, function, blocks, rows, layers, threads, height, depth, shared, stream, pointers, extra):
         assert blocks >= 1 and 1 <= threads <= 1024 and (rows, layers, height, depth, shared) == (1, 1, 1, 1, 0)

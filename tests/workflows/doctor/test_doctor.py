@@ -1,11 +1,13 @@
+import math
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from mcstudy.engine import cpu
 from mcstudy.estimators.kalman.filters import FILTERS
-from mcstudy.workflows.doctor import trials
+from mcstudy.workflows.doctor import trials, verdicts
 from tests.support.commands import mcstudy
 
 
@@ -61,3 +63,28 @@ def test_a_broken_compiler_still_gives_the_page(one_trial, monkeypatch):
     page = mcstudy("doctor", status=1)
     assert "CXX=no-such-compiler" in page
     assert "CPU, ekf, float64: CXX is 'no-such-compiler'" in page
+
+
+def test_a_gpu_that_dies_while_it_is_timed_leaves_the_page_whole(emulate, one_trial, monkeypatch):
+    devices, time = emulate({}, {}), verdicts.steps_a_second
+
+    def under_load(trial, backend):
+        if getattr(backend, "index", None) == 0:
+            devices[0].dies_after = 0
+        return time(trial, backend)
+
+    monkeypatch.setattr(verdicts, "steps_a_second", under_load)
+    page = mcstudy("doctor", status=1)
+    assert re.findall(r"^  (GPU \d), ekf, float64: ", page, re.MULTILINE) == ["GPU 0"]
+    assert "GPU 1, against the CPU" in page
+
+
+def test_a_device_is_timed_at_a_size_that_fills_it(monkeypatch):
+    clock = SimpleNamespace(now=0.0, perf_counter=lambda: clock.now)
+
+    def advance(code, batch, *_):
+        clock.now += 0.06 * math.ceil(batch.runs / 4096)
+
+    monkeypatch.setattr(verdicts, "time", clock)
+    speed = verdicts.steps_a_second(trials.Trial("ekf"), SimpleNamespace(advance=advance))
+    assert speed == pytest.approx(4096 * 401 / 0.06)
