@@ -2,7 +2,7 @@
 // core has MCSTUDY_LANES. Lanes never mix, so code that depends on a run's data selects instead of branching.
 // No standard header is included anywhere: NVRTC has none.
 //
-// mcstudy/engine/sources.py defines these switches:
+// mcstudy/engine/sources.py defines these switches, beside the layouts of launch.hpp:
 //   MCSTUDY_LANES, MCSTUDY_FLOAT32   what a Real is
 //   MCSTUDY_UNROLL                   whether the model is small
 //   MCSTUDY_SQUARE_ROOT              how the covariance is carried (form.hpp)

@@ -30,7 +30,7 @@ def median_shares(trials: float) -> tuple[float, float] | None:
 
 
 def chi_square_bounds(degrees: Any) -> tuple[Floats, Floats]:
-    """Of a chi-square variable over its degrees of freedom; NaN where it has none."""
+    """The 95 % bounds of a chi-square variable over its degrees of freedom; NaN where it has none."""
     distinct, places = np.unique(np.where(np.greater(degrees, 0), degrees, np.nan), return_inverse=True)
     variance = 2 / (9 * distinct)
     bounds = (1 - variance + np.outer([-Z, Z], np.sqrt(variance))) ** 3
@@ -50,7 +50,7 @@ class PooledShare:
         self._hits, self._trials = np.zeros((2, self._GROUPS))
 
     def add(self, realizations: Any, hits: Any, trials: Any) -> None:
-        """`hits` and `trials` are truth values by cell and realization."""
+        """Counts one chunk. `hits` and `trials` are truth values by cell and realization."""
         for total, each in ((self._hits, hits), (self._trials, trials)):
             total += np.bincount(realizations % self._GROUPS, np.count_nonzero(each, axis=0), self._GROUPS)
 

@@ -16,7 +16,7 @@ from mcstudy.spec.sweep import Cells
 
 @dataclass(frozen=True)
 class Pair:
-    """Two places among a study's filters."""
+    """Two filters to compare, by their places in the study's list."""
 
     challenger: int
     baseline: int
@@ -32,7 +32,7 @@ class Pair:
 
 
 def mapped_pairs(definition: Definition) -> list[Pair]:
-    """Each filter against `score.baseline`; else each D-filter against its plain twin; else each against the first."""
+    """Pairs each filter with `score.baseline`; else each D-filter with its plain twin; else each with the first."""
     spec, names = definition.spec, definition.filters
     modified = [each.traits.plain for each in estimators_of(definition)]
     # Variants are twins only if both their names and their filters are, as with dukf_wide and ukf_wide.

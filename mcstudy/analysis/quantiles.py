@@ -15,7 +15,7 @@ def _between(low: Floats, high: Floats, fraction: Floats) -> Floats:
 
 
 def quantiles(values: Floats, shares: Sequence[float]) -> list[Floats]:
-    """Along the last axis."""
+    """Computes quantiles along the last axis."""
     ordered = np.sort(values, axis=-1)
     last = np.maximum(np.count_nonzero(~np.isnan(ordered), axis=-1, keepdims=True) - 1, 0)
     found = []
@@ -27,7 +27,7 @@ def quantiles(values: Floats, shares: Sequence[float]) -> list[Floats]:
 
 
 class Distribution:
-    """Any number of errors in fixed memory: counts in bins, by default 0.02 % wide."""
+    """A histogram of any number of errors in fixed memory, with bins that are by default 0.02 % wide."""
 
     _SMALLEST, _LARGEST = -16, 8
 

@@ -16,7 +16,7 @@ Floats = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class Filtered:
-    """What `run_filter` gives. Each array begins with the batch's shape, which is empty for a single run.
+    """The results of `run_filter`. Each array begins with the batch's shape, which is empty for a single run.
 
     Attributes:
         quantities: The states, then the estimated parameters: the names along each quantity axis.

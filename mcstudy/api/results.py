@@ -35,7 +35,7 @@ class Results:
         weakref.finalize(self, shutil.rmtree, self._store.path.parent, ignore_errors=True)
 
     def dataset(self) -> xr.Dataset:
-        """Every run. It is read as it is used, unless the folder is a temporary one."""
+        """Gives every run as an xarray Dataset. It is read as it is used, unless the folder is a temporary one."""
         dataset: xr.Dataset = xr.open_zarr(self._store.path, chunks=None)
         return dataset.load() if self._is_temporary else dataset
 

@@ -38,7 +38,7 @@ class Study:
 
     @classmethod
     def load(cls, study: str | Path, *, data: str | Path | None = None) -> Self:
-        """From a TOML file, or by the name of a shipped study. `data` is the folder that its paths start from."""
+        """Reads a TOML file, or a shipped study by its name. `data` is the folder that its paths start from."""
         file = loading.read_study(str(study), data_folder=None if data is None else Path(data))
         return cls()._with(file.table, file.path.stem, file.folder.resolve())
 
@@ -96,7 +96,7 @@ class Study:
 
 
 def _plain(value: Any, key: str = "") -> Any:
-    """With NumPy's numbers, tuples, ranges and paths as TOML would give them. Samples stay as they are."""
+    """Converts NumPy's numbers, tuples, ranges and paths to what TOML would give. Samples stay as they are."""
     if isinstance(value, Mapping):
         return {str(name): _plain(each, str(name)) for name, each in value.items()}
     if key == "values" or key.endswith(".values"):

@@ -1,4 +1,4 @@
-"""mcstudy check."""
+"""`mcstudy check` prints what a study can identify in each branch."""
 
 import pandas as pd
 

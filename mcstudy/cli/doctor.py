@@ -43,7 +43,7 @@ def _fact(name: str, text: str) -> None:
 
 
 def _try_gpus() -> tuple[list[Gpu], dict[str, NoGpu]]:
-    """Those that can be tested further, and what stands in the way of the others."""
+    """Gives the GPUs that can be tested further, and what stands in the way of the others."""
     gpus, unusable = [], {}
     try:
         for index in range(library.device_count()):

@@ -1,4 +1,4 @@
-"""mcstudy identify."""
+"""`mcstudy identify` prints and writes the best parameters of one data set."""
 
 import re
 from pathlib import Path

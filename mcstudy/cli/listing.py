@@ -1,4 +1,4 @@
-"""mcstudy list."""
+"""`mcstudy list` lists what ships with the package."""
 
 from mcstudy.estimators.table import Spec
 from mcstudy.model.builtin import BUILT_IN

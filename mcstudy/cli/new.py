@@ -1,4 +1,4 @@
-"""mcstudy new."""
+"""`mcstudy new` writes a study to start from."""
 
 from pathlib import Path
 

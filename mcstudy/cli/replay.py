@@ -1,4 +1,4 @@
-"""mcstudy replay."""
+"""`mcstudy replay` recomputes one stored run, explains it and draws it."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -73,7 +73,7 @@ def _explain(run: StoredRun, replay: Replay) -> None:
 
 
 def _standing(replay: Replay, finite: np.ndarray) -> pd.DataFrame:
-    """With the truth at hand, also since when each estimate has been more than 5 of its own std away from it."""
+    """Tabulates the last estimates and, given a truth, since when each has been more than 5 std away from it."""
     rows = []
     for name, estimate in replay.estimate.items():
         last, std = finite[-1], replay.std[name]

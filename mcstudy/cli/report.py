@@ -1,4 +1,4 @@
-"""mcstudy report."""
+"""`mcstudy report` prints and writes a store's report."""
 
 from pathlib import Path
 

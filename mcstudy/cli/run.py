@@ -1,4 +1,4 @@
-"""mcstudy run."""
+"""`mcstudy run` runs a study, and reports on it."""
 
 from collections.abc import Callable
 from pathlib import Path

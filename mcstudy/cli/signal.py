@@ -1,4 +1,4 @@
-"""mcstudy signal."""
+"""`mcstudy signal` shows what is understood of a data file."""
 
 import json
 from pathlib import Path

@@ -87,7 +87,7 @@ def check_name(requested: str) -> None:
 
 
 def try_gpu(requested: str, gains: bool, attempt: Callable[[], T], warn: Callable[[str], None]) -> T | None:
-    """What `attempt` sets up, or None if the work is for the CPU. `gains` is whether a GPU would be the quicker."""
+    """Sets up a GPU by `attempt`, or gives None if the work is for the CPU. `gains` is whether one is quicker."""
     check_name(requested)
     if requested == "cpu" or (requested == "auto" and not gains):
         return None
@@ -104,7 +104,7 @@ def try_gpu(requested: str, gains: bool, attempt: Callable[[], T], warn: Callabl
 def whole_machine(
     requested: str, gains: bool, kernels: Collection[Kernel], warn: Callable[[str], None] = warnings.warn
 ) -> Backend:
-    """One GPU, or every core."""
+    """Chooses a back end for work that is not cut into tasks: one GPU, or every core."""
     return try_gpu(requested, gains, lambda: probe.first_usable(kernels), warn) or AllCores()
 
 

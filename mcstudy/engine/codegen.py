@@ -241,7 +241,7 @@ def _table(kind: str, name: str, values: Sequence[object]) -> str:
 
 
 def _pattern(name: str, jacobian: Jacobian, rows: int) -> list[str]:
-    """Where the nonzero entries are, as compressed rows."""
+    """Writes the sparsity pattern of a Jacobian, as compressed rows."""
     starts = [sum(row < end for row, _, _ in jacobian) for end in range(rows + 1)]
     return [_table("int", f"{name}_row_start", starts), _table("int", f"{name}_column", [each[1] for each in jacobian])]
 

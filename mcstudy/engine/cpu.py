@@ -64,7 +64,7 @@ def record(
 
 
 def run_together(jobs: Iterable[Callable[[], None]]) -> None:
-    """One fills a core, so they take turns."""
+    """Does the jobs in turn, since one of them fills a core."""
     for job in jobs:
         job()
 

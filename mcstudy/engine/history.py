@@ -15,7 +15,7 @@ _STRETCH_BYTES = 32 * 2**20
 
 
 def thinned(samples: int, every: int) -> NDArray[np.intp]:
-    """Every so many samples, with the first and the last."""
+    """Picks every so many samples, with the first and the last."""
     return np.unique(np.append(np.arange(0, samples, every), samples - 1))
 
 

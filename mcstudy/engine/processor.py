@@ -21,7 +21,7 @@ def features() -> frozenset[str]:
 
 
 def cores() -> int:
-    """Those that this process may use. A container often sees many more than its quota."""
+    """Counts the cores that this process may use. A container often sees many more than its quota."""
     visible = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     for files in _QUOTA_FILES:
         with suppress(OSError, ValueError):

@@ -57,7 +57,7 @@ def integrate(program: Program, start: Floats, inputs: Floats, dt: float, subste
 
 
 def rms(signals: Floats) -> Floats:
-    """Of each column."""
+    """The root mean square of each column."""
     return np.asarray(np.sqrt(np.mean(np.square(signals), axis=0)))
 
 

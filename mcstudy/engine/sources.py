@@ -51,7 +51,7 @@ def _with_model(program: Program, rest: str) -> str:
 
 
 def assemble(text: str, lanes: int, unroll: bool, **others: int | str) -> str:
-    """`text` with each kernel header that it includes written out once, after the switches of lanes.hpp."""
+    """Defines the macros, and writes out each kernel header that `text` includes, once."""
     seen: set[str] = set()
 
     def expand(match: re.Match[str]) -> str:

@@ -15,7 +15,7 @@ Arrays = dict[str, NDArray[Any]]  # results by name, with runs on the first axis
 
 
 def unpacked(lower: Floats, size: int) -> Floats:
-    """Symmetric matrices from their lower triangles, which lie along the last axis, row after row."""
+    """Builds symmetric matrices from their lower triangles, which lie along the last axis, row after row."""
     rows, columns = np.tril_indices(size)
     full = np.empty((*lower.shape[:-1], size, size))
     full[..., rows, columns] = full[..., columns, rows] = lower
@@ -38,7 +38,7 @@ def natural(program: Program, mean: Floats, std: Floats) -> tuple[Floats, Floats
 
 @dataclass(frozen=True)
 class FilterState:
-    """Where each run of a batch stands. A kernel can stop after any sample and go on from this table."""
+    """The filter's state in each run of a batch. A kernel can stop after any sample and go on from this table."""
 
     program: Program
     table: Floats
@@ -82,7 +82,7 @@ class FilterState:
 
     @property
     def branch(self) -> Floats:
-        """1 for each of the program's switches that the last prediction found true, else 0."""
+        """The active branch: 1 for each of the program's switches that the last prediction found true, else 0."""
         return self._rows("branch")
 
     @property
@@ -115,7 +115,7 @@ class FilterState:
         return unpacked(self.covariance.T, len(self.mean))
 
     def results(self) -> Arrays:
-        """What is kept of each run, with runs on the first axis. A failed run has no numbers."""
+        """Gives each run's estimate, std, likelihood and status, with runs on the first axis. A failed run has NaN."""
         ok = self.status == Status.OK
         mean, variance = self.mean.copy(), self.covariance[self.diagonal]
         mean[:, ~ok] = variance[:, ~ok] = np.nan

@@ -37,7 +37,7 @@ class Layout:
 
 @lru_cache(maxsize=256)
 def settings(program: Program) -> Layout:
-    """What the runs are told, and the noise to add to their data."""
+    """Lays out what the runs are told, and the noise to add to their data."""
     n, inputs, outputs = len(program.quantities), len(program.inputs), len(program.outputs)
     return Layout(
         Field("lower", "tuning.bounds.lower", n),
@@ -52,7 +52,7 @@ def settings(program: Program) -> Layout:
 
 @lru_cache(maxsize=256)
 def state(program: Program) -> Layout:
-    """Where the runs stand."""
+    """Lays out the filter's state: status, likelihood, branch, mean and covariance."""
     return Layout(
         Field("status", "status"),
         Field("failed_step", "failed_step"),
@@ -68,7 +68,7 @@ def state(program: Program) -> Layout:
 
 
 def trace(program: Program, smoothing: bool) -> Layout:
-    """What a traced kernel keeps of each sample."""
+    """Lays out what a traced kernel keeps of each sample."""
     return Layout(*_traced_prediction(program, smoothing), *_traced_update(program))
 
 

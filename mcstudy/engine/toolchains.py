@@ -37,7 +37,7 @@ class Toolchain:
 
 
 def choose(target_flags: tuple[str, ...] | None = None) -> Toolchain:
-    """For this machine, unless `target_flags` name another processor or, by `-target`, another system."""
+    """Chooses the compiler and flags: for this machine, unless `target_flags` name another processor or system."""
     command, version = _compiler(os.environ.get("CXX", "").strip())
     is_zig = [_program(word) for word in command[-2:]] in (["ziglang", "c++"], ["zig", "c++"])
     if target_flags is None:

@@ -16,7 +16,7 @@ _STRETCH_BYTES = 16 * 2**20
 
 @dataclass(frozen=True)
 class Trace:
-    """Arrays are by sample and run, and mean nothing from a run's failure on."""
+    """Every sample of a stretch, by sample and run. It means nothing from a run's failure on."""
 
     measured: Floats  # the outputs, with their noise
     predicted: Floats  # the point before the update

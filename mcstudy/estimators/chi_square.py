@@ -21,7 +21,7 @@ def chi_square(values: Values, cells: Cells, end: FilterState) -> Floats:
 
 
 def _nees(values: Values, cells: Cells, end: FilterState) -> tuple[Floats, Floats]:
-    """e' P^-1 e over the estimated parameters that have a truth and a variance, in logs for one carried so."""
+    """Computes NEES over the estimated parameters that have a truth and a variance, in logs for one carried so."""
     program = end.program
     names = [name for name in program.estimated if name in values.names("truth")]
     rows = np.array([program.quantities.index(name) for name in names], np.intp)

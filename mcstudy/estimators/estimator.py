@@ -25,7 +25,7 @@ from mcstudy.store.layout import Variable
 
 @dataclass(frozen=True)
 class Outcome:
-    """How a batch ended."""
+    """The results of one batch."""
 
     end: FilterState  # each run's last mean, covariance, likelihood and status
     arrays: Arrays = field(default_factory=dict)  # its own variables, histories, and any more that a caller may want
@@ -33,7 +33,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Cost:
-    """What one run takes. It sizes chunks and chooses a back end, so a few times off does no harm."""
+    """The rough cost of one run. It sizes chunks and chooses a back end, so a few times off does no harm."""
 
     kernel_seconds: float  # of one core
     host_seconds: float = 2e-6

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Exhibits:
-    """This one adds nothing. A subclass reads its variables from the store."""
+    """An estimator's part of the report. This one is empty; a subclass reads its variables from the store."""
 
     store: "Store"
     definition: Definition

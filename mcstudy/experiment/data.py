@@ -18,7 +18,7 @@ from mcstudy.spec.definition import Definition
 
 
 def take_values(table: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Signal]]:
-    """The table with a mark in place of each channel's `values`, and those by channel."""
+    """Takes each channel's `values` out of the table, leaving a mark, and gives them as signals."""
     given = {}
     for section in ("inputs", "outputs"):
         for name, channel in table[section].items() if isinstance(table.get(section), dict) else ():
@@ -42,7 +42,7 @@ def sources_of(channel: str) -> Callable[[str], bool]:
 
 
 def data_key(channel: str, cell: int) -> str:
-    """A channel whose source is swept has one signal for each, under the first cell that uses it."""
+    """Names a channel's signal. A swept source has one for each value, under the first cell that uses it."""
     return f"{channel}@{cell}" if cell else channel
 
 

@@ -91,7 +91,7 @@ def widest_batch(study: PreparedStudy) -> int:
 
 
 def _splits_batches(definition: Definition, key: str) -> bool:
-    """A batch has one program and one time grid, and an estimator may ask for more."""
+    """Whether cells that differ in this key need different batches, which have one program and one time grid."""
     return key.startswith(definition.spec.batch_keys) or definition.is_model_key(key) or shapes_grid(key)
 
 

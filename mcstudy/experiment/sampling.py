@@ -77,7 +77,7 @@ def in_model_units(signal: Signal, channel: Channel, grid: Grid) -> Floats:
 
 
 def time_grid(spec: Spec, data: Mapping[str, Signal]) -> Grid:
-    """By default, the span that all the data covers, at the step of the measurements or else of the inputs."""
+    """Chooses the grid: by default the span that all data covers, at the step of the measurements or the inputs."""
     time, signals = spec.time, {key: timed(spec, data, key) for key in data}
     measurements = [signal for key, signal in signals.items() if key.startswith("outputs.")]
     if not signals and (time.dt is None or (time.duration is None and time.window is None)):

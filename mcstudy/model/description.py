@@ -56,7 +56,7 @@ class Model:
         self.outputs: tuple[str, ...] = tuple(self._text["outputs"])
 
     def _as_table(self) -> dict[str, Any]:
-        """As a study's model table."""
+        """Gives the equations as a study's model table."""
         return {key: value for key, value in self._text.items() if value}
 
     def __repr__(self) -> str:

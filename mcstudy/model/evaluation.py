@@ -36,7 +36,7 @@ _FUNCTIONS: dict[type, Callable[..., Any]] = {
 
 class Evaluator:
     def __init__(self, values: Mapping[str, Any], decided: Mapping[Expr, Any] | None = None) -> None:
-        """`values` holds a number or an array for each name, and `decided` the truth of any conditions."""
+        """Takes a number or an array for each name under `values`, and the truth of any conditions under `decided`."""
         self._known: dict[Expr, Any] = {sympy.Symbol(name): np.asarray(value, float) for name, value in values.items()}
         self._shape = np.broadcast_shapes(*(value.shape for value in self._known.values()))
         self._known.update(decided or {})

@@ -30,7 +30,7 @@ class Event:
 
 class System:
     def __init__(self, text: Mapping[str, Any]) -> None:
-        """`text` has the tables of `Model`, with every equation as text."""
+        """Parses `text`, which has the tables of `Model` with every equation as text."""
         self.states: tuple[str, ...] = tuple(text["ode"])
         self.inputs: tuple[str, ...] = tuple(text["inputs"])
         self._check_names(text)
@@ -147,7 +147,7 @@ class System:
         return deformation, force
 
     def _default_loops(self) -> dict[str, tuple[Expr, Expr]]:
-        """Wherever x' = v: the force per unit mass that slows v with the inputs taken away, against x."""
+        """Finds a hysteresis loop wherever x' = v: the force per unit mass that slows v without inputs, against x."""
         no_inputs = {sympy.Symbol(name): sympy.S.Zero for name in self.inputs}
         return {
             name: (sympy.Symbol(name), -self.rates[rate.name].xreplace(no_inputs))

@@ -39,7 +39,7 @@ def stop(process: subprocess.Popen[bytes]) -> None:
 
 
 def wait_for_parent_to_end() -> None:
-    """In the child: returns when its stdin is closed, however the parent ends."""
+    """Waits, in the child, until its stdin is closed, however the parent ends."""
     if not host.WINDOWS:
         os.read(sys.stdin.fileno(), 1)
         return

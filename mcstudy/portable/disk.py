@@ -41,12 +41,12 @@ def patiently(action: Callable[[], Result], path: Path) -> Result:
 
 
 def replace(source: Path, target: Path) -> None:
-    """A folder's `target` must not exist: Windows does not replace even an empty one."""
+    """Renames into place. A folder's `target` must not exist: Windows does not replace even an empty one."""
     patiently(lambda: source.replace(target), target if target.exists() else source)
 
 
 def remove(path: Path) -> None:
-    """A file or a whole folder, if it is there. Of a link, only the link goes."""
+    """Removes a file or a whole folder, if it is there. Of a link, only the link goes."""
 
     def attempt() -> None:
         if path.is_dir() and not path.is_symlink() and getattr(path.lstat(), "st_reparse_tag", 0) != _JUNCTION:
@@ -58,7 +58,7 @@ def remove(path: Path) -> None:
 
 
 def remove_file(path: Path) -> None:
-    """If it is there. A folder of that name is an error."""
+    """Removes a file if it is there. A folder of that name is an error."""
     patiently(lambda: path.unlink(missing_ok=True), path)
 
 

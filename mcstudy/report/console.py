@@ -66,7 +66,7 @@ class TerminalObserver:
 
 @contextmanager
 def progress_bar(notes: bool = True) -> Iterator[TerminalObserver]:
-    """Shown on a terminal only."""
+    """Shows a progress bar, on a terminal only."""
     console = _console(stderr=True)
     # On a narrow terminal rich would end a column with an ellipsis, which not every encoding has.
     cropped = Column(no_wrap=True, overflow="crop")

@@ -6,7 +6,7 @@ import pandas as pd
 
 
 def as_safe_csv(table: pd.DataFrame) -> pd.DataFrame:
-    """A spreadsheet would run text that begins like a formula, so such text gets an apostrophe in front."""
+    """Puts an apostrophe before text that begins like a formula, which a spreadsheet would run."""
 
     def safe(cell: Any) -> Any:
         return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell

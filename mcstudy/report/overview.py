@@ -56,7 +56,7 @@ def tables(summary: Summary) -> list[tuple[str, pd.DataFrame]]:
 
 
 def remarks(summary: Summary) -> list[str]:
-    """How partial the store is, and why runs failed."""
+    """Says how partial the store is, and why runs failed."""
     found, total = [], summary.store.definition.runs
     if summary.finished < total:
         found.append(

@@ -44,7 +44,7 @@ class Cluster:
     tend: Callable[[], None] = _idle
 
     def threads(self) -> dict[str, int]:
-        """Of each worker that is there now."""
+        """Counts the threads of each worker that is there now."""
         return dict(self.client.nthreads())
 
     def fill(
@@ -69,7 +69,7 @@ def local_cluster(
 
 @contextmanager
 def _on_cpu(workers: int | None) -> Iterator[Cluster]:
-    """`workers` processes, or else a thread for each core in this process."""
+    """Starts `workers` processes, or else a thread for each core in this process."""
     size = count(processor.cores(), "thread") if workers is None else count(workers, "worker")
     with _started([{}] * (workers or 0), processor.cores()) as (client, processes):
         yield Cluster(client, "cpu", cpu.describe(), size, workers or 1, True, processes.tend if processes else _idle)
@@ -136,7 +136,7 @@ def _started(
 def existing_cluster(
     study: PreparedStudy, scheduler: Any, requested: str, note: Callable[[str], None], warn: Callable[[str], None]
 ) -> Iterator[Cluster]:
-    """`scheduler` is a Client, an address, or the path of a scheduler file. The cluster is left running."""
+    """Joins the user's cluster, and leaves it running. `scheduler` is a Client, an address or a scheduler file."""
     with ExitStack() as stack:
         client = scheduler if isinstance(scheduler, distributed.Client) else stack.enter_context(_connect(scheduler))
         if not client.nthreads():
@@ -151,7 +151,7 @@ def existing_cluster(
 
 
 def _gpus_of_all(client: Any, study: PreparedStudy) -> set[str]:
-    """Every worker needs one, since results differ between back ends in their last bits."""
+    """Names the workers' GPUs. Every worker needs one, since results differ between back ends in their last bits."""
     offers = survey.gpus(client, kernels_of(study))
     for worker, offer in offers.items():
         if (obstacle := offer.obstacle) is not None:

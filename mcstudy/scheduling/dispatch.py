@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 class Dispatcher:
-    """Only a few tasks a thread are submitted at a time, so memory does not grow with the study."""
+    """Submits only a few tasks a thread at a time, so that memory does not grow with the study."""
 
     def __init__(self, cluster: "Cluster", job: task.Job, store: Store, note: Callable[[str], None]) -> None:
         self._cluster, self._store, self._note = cluster, store, note
@@ -89,7 +89,7 @@ class Dispatcher:
         return outcome
 
     def _fetch(self, future: Any) -> task.Outcome:
-        """A worker can die holding a finished result. Dask then waits for another, which only `tend` starts."""
+        """Fetches a result. Its worker can die holding it, and dask then waits for another, which `tend` starts."""
         while True:
             with suppress(TimeoutError):
                 outcome: task.Outcome = future.result(timeout=2 if self._cluster.is_local else None)

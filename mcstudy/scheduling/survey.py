@@ -26,7 +26,7 @@ def cpus(client: Any) -> set[str]:
 
 
 def gpus(client: Any, kernels: Collection[Kernel]) -> dict[str, GpuOffer]:
-    """By worker, once each has tried its GPU and compiled the kernels."""
+    """Has each worker try its GPU and compile the kernels, and gives their answers."""
 
     def failed(error: Exception) -> GpuOffer:
         return GpuOffer(None, obstacle=NoGpu(f"trying the GPU failed ({error!r})", "run mcstudy doctor there"))

@@ -69,5 +69,5 @@ def _reach_store(job: Job) -> Store | None:
 
 
 def deliver(job: Job) -> Job:
-    """As a task's result, the job reaches late workers too and outlives the loss of any."""
+    """Returns the job. As a task's result it reaches late workers too, and outlives the loss of any."""
     return job

@@ -50,7 +50,7 @@ class Threads:
     def fill(
         self, study: PreparedStudy, store: "Store", missing: NDArray[np.bool_], note: Callable[[str], None]
     ) -> Iterator[list[int]]:
-        """As `Cluster.fill`: gives each chunk's index as it reaches the store."""
+        """Computes the missing chunks, and gives each one's index as it reaches the store."""
         self.start(store.chunking, np.flatnonzero(missing).tolist())
         self._meanwhile()
         self._caller_idle.set()

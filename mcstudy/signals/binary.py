@@ -53,7 +53,7 @@ def read_numpy(content: bytes, source: str) -> Table:
 
 
 def read_excel(content: bytes, source: str) -> Table:
-    """With data on several sheets, their columns are called sheet/heading."""
+    """Reads a workbook. With data on several sheets, their columns are called sheet/heading."""
     import openpyxl
 
     with warnings.catch_warnings(action="ignore"):
@@ -79,7 +79,10 @@ def read_excel(content: bytes, source: str) -> Table:
 
 
 def _table(variables: Iterable[Named], source: str, kind: str) -> Table:
-    """A matrix has its samples along its longer side, and its columns are called name.0, name.1 and so on."""
+    """Makes a table of a file's named arrays.
+
+    A matrix has its samples along its longer side, and its columns are called name.0, name.1 and so on.
+    """
     columns, steps = [], {}
     for name, array, units in _with_fields(variables):
         array = np.squeeze(array)

@@ -26,7 +26,7 @@ _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def number(cell: str) -> float | None:
-    """None for text. A lone comma counts as a decimal mark here; `_column` makes sure that it is one."""
+    """Parses a cell, or gives None for text. A lone comma counts as a decimal mark; `_column` makes sure of it."""
     if cell.lower() in _MISSING:
         return math.nan
     plain = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
@@ -46,7 +46,7 @@ def is_data(cells: Sequence[str]) -> bool:
 
 
 def table_of(rows: list[Row], source: str, kind: str, short_rows: bool = True) -> Table:
-    """With `short_rows`, a row may leave out its last cells."""
+    """Makes a table of rows of cells. With `short_rows`, a row may leave out its last cells."""
     rows = [(line, _trimmed(cells)) for line, cells in rows]
     first = _first_data_row(rows)
     if first is None:
@@ -95,7 +95,10 @@ def _trimmed(cells: list[str]) -> list[str]:
 
 
 def _first_data_row(rows: list[Row]) -> int | None:
-    """A number in a preamble, such as "Rate, 100", is told from data by the headings that follow it."""
+    """Finds the first row of data.
+
+    A number in a preamble, such as "Rate, 100", is told from data by the headings that follow it.
+    """
     filled = [index for index, (_, cells) in enumerate(rows) if cells]
     data = [is_data(rows[index][1]) for index in filled[:200]]
     if not any(data):

@@ -34,7 +34,10 @@ def read_delimited(text: str, source: str) -> Table:
 
 
 def _without_comments(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
-    """A comment just above the data is kept without its mark, since NumPy writes its headings so."""
+    """Drops the comment lines.
+
+    A comment just above the data is kept without its mark, since NumPy writes its headings so.
+    """
 
     def is_comment(line: str) -> bool:
         return line.lstrip().startswith(("#", "%", "//")) and not _SPREADSHEET_ERROR.match(line)
@@ -51,7 +54,7 @@ def _without_comments(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
 
 
 def _separator(lines: list[str], source: str) -> str:
-    """Judged on the data, since a title may hold anything."""
+    """Finds the separator from the data, since a title may hold anything."""
     sample = [re.sub(r'"[^"]*"', "0", line) for line in lines[-200:]]
     numeric = [line for line in sample if re.match(r"[\s,;|]*[-+\u2212.,]*\d", line)] or sample
     votes = Counter(next((mark for mark in "\t;|" if mark in line.strip(" ")), "") for line in numeric)

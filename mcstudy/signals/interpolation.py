@@ -19,7 +19,7 @@ _UPSAMPLING, _HALF_WIDTH = 4, 64
 def interpolate(
     values: Floats, positions: Floats, kind: Interpolation, stride: float = 1.0, periodic: bool = False
 ) -> Floats:
-    """`stride` is the step of the grid that is being filled. Band-limiting removes what that grid cannot carry."""
+    """Interpolates for a grid whose step is `stride`. Band-limiting removes what that grid cannot carry."""
     if kind == "hold":
         return values[np.clip(np.floor(positions + 1e-6).astype(np.intp), 0, len(values) - 1)]
     if kind == "linear" or len(values) < 3:
@@ -39,7 +39,7 @@ def interpolate(
 
 
 def bends(at_samples: Floats, between: Floats) -> Floats:
-    """For each sample, the cubic of the interval that ends there. `between` is by interval and fraction."""
+    """Fits the cubic of the interval that ends at each sample. `between` is by interval and fraction."""
     line = at_samples[:-1, None] + np.diff(at_samples)[:, None] * FRACTIONS
     basis = (FRACTIONS * (1 - FRACTIONS))[:, None] * FRACTIONS[:, None] ** np.arange(BEND_TERMS)
     return np.vstack([np.zeros(BEND_TERMS), np.linalg.solve(basis, (between - line).T).T])

@@ -31,7 +31,7 @@ def _fixed_width(lines: Sequence[str], width: int) -> list[str]:
 
 
 def peer(lines: list[str], source: str) -> Table | None:
-    """AT2, and its kin for velocity and displacement."""
+    """Reads PEER's AT2, and its kin for velocity and displacement."""
     for index, line in enumerate(lines[:20]):
         size = re.search(rf"NPTS\s*=\s*(\d+)[\s,;]*DT\s*=\s*({_NUMBER})(?![\d.]|,\d)", line, re.IGNORECASE) or re.match(
             rf"\s*(\d+)[\s,]+({_NUMBER})[\s,]+NPTS[\s,]*DT", line, re.IGNORECASE
@@ -57,7 +57,7 @@ def peer(lines: list[str], source: str) -> Table | None:
 
 
 def usgs_smc(lines: list[str], source: str) -> Table | None:
-    """11 lines of text, 6 of integers and 10 of reals, then comments, then the data."""
+    """Reads USGS SMC: 11 lines of text, 6 of integers and 10 of reals, then comments, then the data."""
     title = re.match(
         r"\d (UNKNOWN|(?:UN)?CORRECTED ACCELEROGRAM|VELOCITY|DISPLACEMENT|RESPONSE SPECTRA|FOURIER)",
         lines[0],
@@ -81,7 +81,7 @@ def usgs_smc(lines: list[str], source: str) -> Table | None:
 
 
 def cgs_v2(lines: list[str], source: str) -> Table | None:
-    """The acceleration of each channel. Its velocity and displacement are left out."""
+    """Reads the acceleration of each channel of a CGS V2 file. Its velocity and displacement are left out."""
     if not re.match(r"\s*(un)?corrected accelerogram", lines[0], re.IGNORECASE) and not source.lower().endswith(
         (".v1", ".v2")
     ):
@@ -106,7 +106,7 @@ def cgs_v2(lines: list[str], source: str) -> Table | None:
 
 
 def k_net(lines: list[str], source: str) -> Table | None:
-    """17 lines of header, then counts, which are scaled and freed of their mean."""
+    """Reads K-NET: 17 lines of header, then counts, which are scaled and freed of their mean."""
     if not lines[0].startswith("Origin Time"):
         return None
     header = {line[:18].strip(): line[18:].strip() for line in lines[:17]}

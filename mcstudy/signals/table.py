@@ -72,7 +72,7 @@ class Table:
         return Signal(chosen.values, self._step(times), float(times[0]), units)
 
     def choose(self, column: str | int | None, time: str | int | None = None) -> Column:
-        """By default the only one that is not the time, a scalar or text."""
+        """Chooses a column: by default the only one that is not the time, a scalar or text."""
         if column is not None:
             return self._column(column)
         clocks = self._clocks() if time is None else [self._column(time)]
@@ -156,7 +156,7 @@ class Table:
 
 
 def _group(heading: str) -> str:
-    """Of a variable inside a MATLAB struct or an HDF5 group. A slash in a heading's units is none."""
+    """The MATLAB struct or HDF5 group that holds a variable. A slash in a heading's units is none."""
     return re.split(r"[(\[]", heading)[0].rpartition("/")[0]
 
 

@@ -33,7 +33,7 @@ class Arguments(Values):
         columns: Mapping[str, NDArray[Any]],
         section: type[FilterSection],
     ) -> None:
-        """`shared` holds what is not a number. A column has a number for each run, or one for all."""
+        """Checks the arguments. `shared` holds all but numbers; a column has a number for each run, or one for all."""
         self._columns = {key: column for key, column in columns.items() if len(column) > 1}
         self._section = section
         for key, column in columns.items():

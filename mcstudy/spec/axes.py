@@ -91,7 +91,7 @@ def split(keys: str) -> list[str]:
 
 
 def columns_of(joined: str, entry: Any) -> Columns:
-    """Keys joined by commas all take each value, or take one each of a row of values."""
+    """Gives each key of an axis its values. Keys joined by commas share each value, or take one each of a row."""
     keys, where = split(joined), f'sweep."{joined}"'
     for key in keys:
         if key.split(".")[0] in _NOT_AXES:
@@ -129,7 +129,7 @@ def _sampled(where: str, keys: int, entry: dict[str, Any]) -> list[Any]:
 
 
 def _column(where: str, key: str, values: list[Any]) -> NDArray[Any]:
-    """Numbers, or for the source of a channel and for a model's option, anything."""
+    """Checks a key's values: numbers, or anything for the source of a channel and for a model's option."""
     section, _, rest = key.partition(".")
     is_source = section in ("inputs", "outputs") and rest.partition(".")[2] in _SOURCE_KEYS
     numbers = [

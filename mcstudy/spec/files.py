@@ -45,7 +45,7 @@ def read_table(path: Path) -> dict[str, Any]:
 
 
 def _with_sound_paths(table: dict[str, Any]) -> dict[str, Any]:
-    r"""A Windows path such as "data\test.csv" is valid TOML, but has a tab in it."""
+    r"""Refuses a Windows path such as "data\test.csv", which is valid TOML but has a tab in it."""
     for key, value in keys.flatten(table):
         for path in value if isinstance(value, list) else [value]:
             if key.endswith(".file") and isinstance(path, str) and re.search(r"[\b\t\n\f\r]", path):
@@ -62,7 +62,7 @@ def override(table: dict[str, Any], assignment: str) -> dict[str, Any]:
 
 
 def with_setting(table: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
-    """Setting a swept key pins it, which removes that axis."""
+    """Sets a dotted key in a copy of the table. Setting a swept key pins it, which removes that axis."""
     key = key.replace('"', "").replace("'", "")
     axes = entries(table.get("sweep", {}))
     if not key.startswith("sweep."):

@@ -36,7 +36,7 @@ class Axis:
 
     @cached_property
     def values(self) -> NDArray[Any]:
-        """Numbers, or labels."""
+        """The axis's coordinate: numbers, or labels."""
         column = self.columns[self.key]
         return column if self.is_numeric else np.array(list(map(label, column)))
 

@@ -12,7 +12,7 @@ from mcstudy.spec.sweep import Cells
 
 
 class Values(ABC):
-    """A study's definition is one kind, and the arguments of `run_filter`, with a cell for each run, are the other."""
+    """Values by dotted key and cell: those of a study, or the arguments of `run_filter` with a cell for each run."""
 
     @property
     @abstractmethod

@@ -37,7 +37,7 @@ class Gpu:
 
     @property
     def label(self) -> str:
-        """Such as "GPU 2", as CUDA_VISIBLE_DEVICES names it. It asks nothing of a device, which may be dead."""
+        """The device's name in messages, as CUDA_VISIBLE_DEVICES has it. It may be dead, so it is not asked."""
         listed = os.environ.get("CUDA_VISIBLE_DEVICES", "").split(",")
         return f"GPU {listed[self.index].strip() if self.index < len(listed) and listed[0] else self.index}"
 

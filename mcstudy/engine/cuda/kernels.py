@@ -20,7 +20,7 @@ _building: defaultdict[tuple[str, int], threading.Lock] = defaultdict(threading.
 
 
 class Kernel(NamedTuple):
-    """Which kernel is meant."""
+    """One kernel to compile: a model, a filter, and what it keeps on the way."""
 
     program: Program
     code: FilterCode
@@ -39,7 +39,10 @@ def filter_kernel(kernel: Kernel, device: int) -> Any:
 
 
 def compiled(source: str, name: str, device: int) -> Any:
-    """NVRTC 12.1 leaves its thread in the C locale, where Python reads files as ASCII, so it gets one to itself."""
+    """Compiles a kernel on a thread of its own.
+
+    NVRTC 12.1 leaves its thread in the C locale, where Python reads files as ASCII, so it gets one to itself.
+    """
     cupy = library.cupy()
 
     def build() -> Any:

@@ -22,7 +22,7 @@ SLICE_SECONDS = 0.2
 
 @dataclass(frozen=True)
 class Launch:
-    """`state`, `trace` and `history` are filled in place."""
+    """One batch's way through some samples. `state`, `trace` and `history` are filled in place."""
 
     batch: Batch
     state: FilterState
@@ -37,7 +37,7 @@ class Launch:
         return runs * self._run_bytes + self.batch.signals[:runs].nbytes
 
     def runs_within(self, size: float) -> int:
-        """The inverse of `bytes_for`."""
+        """How many of its runs fit in so many bytes."""
         with_own_data = size // (self._run_bytes + self.batch.signals[0].nbytes)
         return int(max(with_own_data, (size - self.batch.signals.nbytes) // self._run_bytes))
 
@@ -47,7 +47,7 @@ class Launch:
         return 24 + sum(table.nbytes for table in tables if table is not None) // self.batch.runs
 
     def part(self, runs: slice) -> Self:
-        """Its tables are views of these."""
+        """The launch of some of its runs, whose tables are views of these."""
         if runs.start == 0 and runs.stop >= self.batch.runs:
             return self
         trace, history = (None if table is None else table[..., runs] for table in (self.trace, self.history))
@@ -55,7 +55,7 @@ class Launch:
         return replace(self, batch=self.batch.take(runs), state=state, trace=trace, history=history)
 
     def run(self, kernel: Any, between_slices: Callable[[], None]) -> None:
-        """In slices of time, whose lengths follow the speed that the last one showed."""
+        """Launches the kernel in slices of time, whose lengths follow the speed that the last one showed."""
         batch, cupy = self.batch, library.cupy()
         arrays = [upload(array) for array in batch.kernel_arrays(self.state, self.trace)]
         history, recording = None, []

@@ -68,7 +68,7 @@ def visible_devices() -> list[str]:
 
 
 def explained(error: Exception, subject: str) -> NoGpu:
-    """An error of the driver, or of the device that `subject` names."""
+    """Words an error of the driver, or of the device that `subject` names, as a reason and a remedy."""
     status, runtime = getattr(error, "status", None), cupy().cuda.runtime
     if status == _OLD_DRIVER:
         driver, needed = runtime.driverGetVersion(), runtime.runtimeGetVersion() // 1000

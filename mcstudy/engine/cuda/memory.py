@@ -33,7 +33,7 @@ class Memory:
 
     @contextmanager
     def claim(self, kernel: Any, launch: Launch, runs: int, alone: bool) -> Iterator[int]:
-        """How many runs to launch: all, beside other launches, or else as many as fit once those have ended."""
+        """Claims memory, and gives the number of runs to launch: all beside other launches, or as many as fit alone."""
         local = self.local_bytes(kernel)
 
         def fit() -> int:

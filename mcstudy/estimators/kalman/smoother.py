@@ -18,14 +18,14 @@ _GROUP_BYTES = 64 * 2**20
 
 
 def forward_pass(program: Program, kalman: KalmanFilter) -> tuple[Program, KalmanFilter]:
-    """What runs ahead of the backward pass. That inverts covariances, for which float32 has too few digits."""
+    """Chooses the smoother's forward filter. It is in float64, since the backward pass inverts covariances."""
     return replace(program, precision="float64"), kalman.smoothed_as or kalman
 
 
 def smooth(
     backend: Backend, kalman: KalmanFilter, batch: Batch, prior: FilterState, samples: int
 ) -> tuple[Floats, Floats]:
-    """The mean and variance given the first `samples` samples, by run, sample and quantity; NaN for a failed run."""
+    """Smooths the first so many samples, into means and variances by run, sample and quantity; NaN on failure."""
     program, kalman = forward_pass(batch.program, kalman)
     batch = replace(batch, program=program)
     size = max(1, _GROUP_BYTES // (16 * samples * tables.trace(program, smoothing=True).rows))

@@ -32,7 +32,7 @@ class Identify(Section):
 
 
 class MultiStart(Wrapper):
-    """Its outcomes also carry the Search, which `identify` reports and a store does not keep."""
+    """Multi-start identification. Its outcomes also carry the Search, which a store does not keep."""
 
     extension = Extension(tables={"identify": Key(Identify | None)}, batch_keys=("identify.",))
 

@@ -27,7 +27,7 @@ def choosable_noise(program: Program) -> list[str]:
 
 @dataclass(frozen=True)
 class NoiseRows:
-    """Where the settings that are being chosen stand in a batch: these channels, then the drifts of these states."""
+    """The rows of a batch whose noise is being chosen: these channels, then the process noise of these states."""
 
     channels: list[int]
     states: list[int]

@@ -17,7 +17,7 @@ _LEAST_VARIANCE = 0.01
 
 
 def span(place: Floats, nodes: int) -> Floats:
-    """Even nodes over all but the few most extreme samples."""
+    """Spreads nodes evenly over all but the few most extreme samples."""
     return np.linspace(float(np.quantile(place, 0.001)), float(np.quantile(place, 0.999)), nodes, dtype=np.float64)
 
 
@@ -32,7 +32,7 @@ def _normalised(covariance: Floats) -> tuple[Floats, Floats]:
 
 
 def _information(groups: NDArray[np.intp], size: int, mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
-    """For each group, the sums of P^-1 and of P^-1 x. Their quotient is its weighted total least-squares point."""
+    """Sums P^-1 and P^-1 x in each group. Their quotient is its weighted total least-squares point."""
     weights = np.linalg.inv(covariance)
     terms = np.concatenate([weights, weights @ mean[..., None]], axis=-1)
     columns = [np.bincount(groups, each, size) for each in terms.reshape(len(terms), -1).T]

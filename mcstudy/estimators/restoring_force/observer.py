@@ -14,7 +14,7 @@ from mcstudy.spec.definition import Definition
 
 
 def roughness(y: Floats) -> Floats:
-    """y less its three-point mean, along the first axis, scaled to have the variance of y's noise if that is white."""
+    """Estimates y's white noise, as y less its three-point mean along the first axis, scaled to that variance."""
     return np.asarray(np.sqrt(1.5) * (2 * y[1:-1] - y[:-2] - y[2:]) / 3)
 
 

@@ -13,7 +13,7 @@ SELECTIONS = {
 
 
 def force_moments(mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
-    """From the moments of (z, v, s, d) on the last axes, those of (z, f_E, v, f_D) with f_E = s z and f_D = d v."""
+    """Turns the moments of (z, v, s, d) into those of (z, f_E, v, f_D), with f_E = s z and f_D = d v."""
     z, v, s, d = np.moveaxis(mean, -1, 0)
     Z, V, S, D = range(4)
     P = np.moveaxis(covariance, (-2, -1), (0, 1))

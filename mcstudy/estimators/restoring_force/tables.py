@@ -36,7 +36,7 @@ class ForceTables:
 
     @classmethod
     def of(cls, section: RestoringForce, run: Mapping[str, Any]) -> Self:
-        """From one run's variables in a store."""
+        """Builds the tables from one run's variables in a store."""
         blocks = []
         for index, (z, v) in enumerate(zip(run["z"], run["v"], strict=True)):
             places = {
@@ -54,7 +54,7 @@ class ForceTables:
         return cls(pd.concat(blocks, ignore_index=True), section.inverse_inertia or [], section.forces, section.ground)
 
     def save(self, path: str | Path) -> None:
-        """As CSV, under one comment line that holds the structure."""
+        """Writes the tables as CSV, under one comment line that holds the structure."""
         structure = json.dumps({key: getattr(self, key) for key in ("inverse_inertia", "forces", "ground")})
         Path(path).write_text(
             f"# {structure}\n" + self.table.to_csv(index=False, lineterminator="\n"), encoding="utf-8"
@@ -71,7 +71,7 @@ class ForceTables:
             raise StudyError(f"{path} is not a file of force tables, as mcstudy writes them") from None
 
     def linearised(self) -> Floats:
-        """By element, the stiffness and the damping of the plane that fits its table best."""
+        """Gives each element's stiffness and damping, from the plane that fits its table best."""
         return np.array([_plane(nodes.dropna())[1:] for _, nodes in self.table.groupby("element")])
 
     def modes(self) -> pd.DataFrame:
@@ -89,7 +89,7 @@ class ForceTables:
     def simulate(
         self, times: ArrayLike, inputs: Mapping[str, ArrayLike] | None = None, start: Mapping[str, float] | None = None
     ) -> pd.DataFrame:
-        """z_j, v_j and the absolute acceleration a_j at the times, from inputs given at them; those left out are 0.
+        """Simulates z_j, v_j and the absolute acceleration a_j at the times. Inputs that are left out are 0.
 
         Tables are linear between nodes. Beyond them, and in their holes, they go on with the linearised slopes.
         """

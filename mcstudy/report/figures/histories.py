@@ -18,7 +18,7 @@ _MOST_VALUES = 20_000_000
 
 
 def histories(summary: Summary) -> Iterator[drawing.Plot]:
-    """For each cell of a small sweep, and for the first of a larger one."""
+    """Draws the histories of each cell of a small sweep, or of the first of a larger one."""
     cells = summary.sweep.size if summary.sweep.size <= _MOST_CELLS else 1
     for cell in range(cells):
         if (estimates := _read(summary.store, cell)) is not None:
@@ -26,7 +26,7 @@ def histories(summary: Summary) -> Iterator[drawing.Plot]:
 
 
 def _read(store: StoredStudy, cell: int) -> Floats | None:
-    """By filter, realization, time and quantity: as many of the finished realizations as memory allows."""
+    """Reads as many finished histories as memory allows, by filter, realization, time and quantity."""
     place = tuple(map(int, np.unravel_index(cell, store.definition.sweep.shape)))
     parts: list[Floats] = []
     for first in range(0, len(store.coordinate("history_realization")), store.chunking.block[-1]):

@@ -24,7 +24,7 @@ _FAILED_COLOUR = "#B8B8B8"
 
 @dataclass(frozen=True)
 class View:
-    """Which axes a map shows. The others are pooled."""
+    """The axes that a map shows. The others are pooled."""
 
     x: Axis
     y: Axis
@@ -38,7 +38,7 @@ class View:
         return cls(x, y, facet, [axis.key for axis in rest])
 
     def arrange(self, summary: Summary, column: str) -> NDArray[Any]:
-        """By filter, facet, y and x, each ascending. Rates are pooled by their mean, the rest by its median."""
+        """Arranges a column by filter, facet, y and x. Rates are pooled by their mean, the rest by its median."""
         shown = [axis for axis in (self.facet, self.y, self.x) if axis is not None]
         places = [1 + summary.sweep.keys.index(axis.key) for axis in shown]
         grid = np.moveaxis(summary.grid(column), places, range(1, len(shown) + 1))
@@ -73,7 +73,7 @@ def draw(
     row_names: Sequence[str] | None = None,
     doubtful: NDArray[np.bool_] | None = None,
 ) -> drawing.StyledFigure:
-    """`values` is by row (a filter, unless named otherwise), by title, y and x."""
+    """Draws a grid of colour maps. `values` is by row (a filter, unless named otherwise), by title, y and x."""
     names = row_names or [name.upper() for name in summary.filters]
     side_by_side = len(titles) == 1
     rows, columns = (1, len(names)) if side_by_side else (len(names), len(titles))
@@ -122,7 +122,7 @@ def draw(
 
 
 def _label_cells(plot_axis: Any, axis: Axis, inches: float) -> None:
-    """Cells are all one size, so the labels carry the spacing, even or not. As many are shown as fit."""
+    """Labels as many cells as fit. Cells are all one size, so the labels carry the spacing, even or not."""
     values = axis.values[axis.order]
 
     def text(place: int) -> str:

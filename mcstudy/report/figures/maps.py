@@ -84,7 +84,7 @@ def _paired_maps(summary: Summary, view: View) -> Iterator[drawing.Plot]:
 
 
 def _error_scale(errors: NDArray[Any]) -> Normalize:
-    """From 0 to at most 100 %, or in logs where that would leave most cells one colour."""
+    """Chooses a colour scale from 0 to at most 100 %, or in logs where that would leave most cells one colour."""
     finite = errors[np.isfinite(errors) & (errors > 0)]
     if len(finite) == 0:
         return Normalize(0, 1)

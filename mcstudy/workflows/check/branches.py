@@ -54,7 +54,7 @@ def _as_choice(expression: Expr) -> tuple[Expr, Expr, Expr] | None:
 
 
 def find_branches(system: System, evaluate: Evaluator) -> tuple[list[Branch], int]:
-    """At most MOST_BRANCHES, in which every condition takes each of its values, and how many the response has."""
+    """Finds up to MOST_BRANCHES in which every condition takes each of its values, and counts the response's."""
     equations = [*system.rates.values(), *system.readings.values(), *system.limits()]
     flags = [nodes.Yielding.named(name) for name in system.constraints]
     switches = [*nodes.outer_comparisons(equations), *flags]
@@ -109,7 +109,7 @@ def _mirror(condition: Expr) -> Expr:
 
 
 def _covering(branches: list[Branch]) -> list[Branch]:
-    """Those that show a condition's value for the first time, and then the commonest."""
+    """Picks the branches that show a condition's value for the first time, and then the commonest."""
     seen: set[tuple[Expr, bool]] = set()
     needed = []
     for index, branch in enumerate(branches):

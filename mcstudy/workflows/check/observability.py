@@ -30,7 +30,10 @@ def observability(
     inputs: Sequence[str],
     fixed: Mapping[str, float],
 ) -> Observability:
-    """The initial states count as unknown, and the inputs as rich enough to show whatever can be shown."""
+    """Tests a smooth branch's observability and identifiability.
+
+    The initial states count as unknown, and the inputs as rich enough to show whatever can be shown.
+    """
     unknowns = [sympy.Symbol(name) for name in (*rates, *estimated)]
     n, random = len(unknowns), np.random.default_rng(0)
 

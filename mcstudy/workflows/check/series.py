@@ -26,12 +26,12 @@ def residue(number: float | Fraction) -> int:
 
 
 def inverse(value: int) -> int:
-    """0 for 0, so that a division by zero does not stop the analysis."""
+    """The modular inverse, or 0 for 0, so that a division by zero does not stop the analysis."""
     return pow(int(value), PRIME - 2, PRIME)
 
 
 class Series:
-    """Coefficient k is worked out when it is first needed, from lower ones."""
+    """A power series, whose coefficient k is worked out from lower ones when it is first needed."""
 
     def __init__(self, length: int, coefficient: Callable[[int], int]) -> None:
         self._values, self._known, self._coefficient = np.zeros(length, np.int64), 0, coefficient

@@ -19,7 +19,7 @@ _MOST_POINTS = 400
 
 
 def eigenvalues(system: System, evaluate: Evaluator) -> np.ndarray:
-    """Of the rates' Jacobian, at points spread over the response."""
+    """The eigenvalues of the rates' Jacobian, at points spread over the response."""
     stride = 1 + len(evaluate(sympy.S.One)) // _MOST_POINTS
     jacobians = np.array(
         [
@@ -31,7 +31,7 @@ def eigenvalues(system: System, evaluate: Evaluator) -> np.ndarray:
 
 
 def step_warnings(study: PreparedStudy, system: System, evaluate: Evaluator) -> list[str]:
-    """For the coarsest step of the sweep."""
+    """Warns where the coarsest step of the sweep is too coarse for the model, the sensors or an input."""
     definition, found = study.definition, []
     dt = definition.extent("time.dt", study.experiment_at().grid.dt)[1]
     substeps = int(definition.extent("time.substeps", 1)[0])

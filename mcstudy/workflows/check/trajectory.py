@@ -19,7 +19,7 @@ class Trajectory:
     values: dict[str, Any]  # by name: a number, or one for each sample
 
     def evaluator(self, system: System) -> Evaluator:
-        """It knows when each constraint is active too."""
+        """An evaluator of expressions along the response, which also knows when each constraint is active."""
         plain, active = Evaluator(self.values), {}
         for name, each in system.constraints.items():
             state, velocity = self.values[each.state], plain(each.velocity)

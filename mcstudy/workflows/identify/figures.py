@@ -11,7 +11,7 @@ _DETAIL_CROSSINGS = 16
 
 
 def comparison(compared: Comparison, title: str, measured: bool) -> Figure:
-    """For each output: the data with the error over it, on one scale, and a detail around the largest error."""
+    """Draws each output's data with the error over it, on one scale, and a detail around the largest error."""
     with drawing.house_style():
         figure = drawing.new_figure(title, 9, 2.5 * len(compared.outputs) + 0.9)
         rows = figure.subplots(len(compared.outputs), 2, squeeze=False, width_ratios=[2, 1])

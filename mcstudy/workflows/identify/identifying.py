@@ -33,7 +33,7 @@ _UNLEARNT = 0.35
 
 @dataclass(frozen=True)
 class Identification:
-    """What `identify` found.
+    """The results of `identify`.
 
     Attributes:
         parameters: By parameter: the `estimate`, and its `std`.

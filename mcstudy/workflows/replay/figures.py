@@ -21,7 +21,7 @@ def plots(replay: Replay, filter_name: str, title: str) -> Iterator[drawing.Plot
 
 
 def _drawable(values: Floats) -> Floats:
-    """A diverging run passes through numbers too large to lay out."""
+    """Blanks the numbers of a diverging run that are too large to lay out."""
     return np.where(np.abs(values) < 1e100, values, np.nan)
 
 
