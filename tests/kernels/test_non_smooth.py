@@ -144,7 +144,7 @@ def test_ten_storeys_run_with_every_filter():
 
 
 def test_the_kernels_name_no_model():
-    text = " ".join(file.read_text().lower() for file in (ROOT / "kernels").iterdir())
+    text = " ".join(file.read_text().lower() for file in (ROOT / "kernels").rglob("*.hpp"))
     assert not [
         name for name in ("bouc", "elastoplastic", "coulomb", "duffing", "shear_chain", "impact") if name in text
     ]
