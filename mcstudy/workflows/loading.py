@@ -14,6 +14,7 @@ from mcstudy.estimators.estimator import Estimator
 from mcstudy.estimators.table import Spec
 from mcstudy.experiment import checks, data
 from mcstudy.experiment.generated import generate
+from mcstudy.experiment.given import take_values
 from mcstudy.experiment.prepared import PreparedStudy
 from mcstudy.experiment.runs import batches
 from mcstudy.spec import files
@@ -54,7 +55,7 @@ def load_study(study: str, assignments: Iterable[str] = (), data_folder: Path | 
 
 def resolve(table: dict[str, Any], name: str, folder: Path) -> PreparedStudy:
     """Checks a study's table, generates its models and reads its data. Its paths are relative to `folder`."""
-    table, given = data.take_values(table)
+    table, given = take_values(table)
     definition = Definition.from_table(_without_validation_values(table), Spec)
     for method in lineup.methods_of(definition):
         definition = method.completed(definition)
@@ -83,9 +84,7 @@ def _without_validation_values(table: dict[str, Any]) -> dict[str, Any]:
         return table
     return {
         **table,
-        "validation": {
-            name: data.take_values(each)[0] if isinstance(each, dict) else each for name, each in sets.items()
-        },
+        "validation": {name: take_values(each)[0] if isinstance(each, dict) else each for name, each in sets.items()},
     }
 
 
