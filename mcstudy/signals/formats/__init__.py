@@ -1,0 +1,1 @@
+"""Every format of file but delimited text. `known.py` lists them."""
