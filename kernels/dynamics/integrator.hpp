@@ -146,9 +146,11 @@ INLINE Tangent<M, S> rk4_step(Point<M>& z, Real h, const Interval<M>& interval, 
 }
 
 // Advances points from one sample to the next. A processor overlaps short loops far better than long ones, so each
-// stage runs over all points before the next begins, and within it their logarithms come first.
+// stage runs over all points before the next begins, and within it their logarithms come first. Each point's contacts
+// with a bound are counted.
 template <class M, int count>
-INLINE void integrate_together(Array<Point<M>, count>& points, const Interval<M>& interval, const Bounds<M>& bounds) {
+INLINE void integrate_together(Array<Point<M>, count>& points, const Interval<M>& interval, const Bounds<M>& bounds,
+                               Vector<count>& contacts) {
   const FreeBranch<M> branch;
   Array<PointStep<M>, count> steps;
   Matrix<count, M::powers> logarithms;
@@ -162,6 +164,7 @@ INLINE void integrate_together(Array<Point<M>, count>& points, const Interval<M>
       KEEP_LOOP for (int p = 0; p < count; ++p) {
         const Vector<M::states> rate = M::rates(points[p], branch(points[p]), logarithms[p]);
         steps[p].advance(stage, points[p], rate, now.step(), now, bounds, branch);
+        bounds.count_contacts(points[p], contacts[p]);
       }
     }
   }

@@ -47,6 +47,16 @@ struct Bounds {
       if (M::bounded(i)) z[i] = clip(z[i], lower[i], upper[i]);
     }
   }
+
+  // Whether any of the first `count` quantities has a bound.
+  static constexpr bool any_below(int count) { return count > 0 && (M::bounded(count - 1) || any_below(count - 1)); }
+
+  // Counts the states of z that are on a bound.
+  INLINE void count_contacts(const Point<M>& z, Real& contacts) const {
+    ALWAYS_UNROLL for (int i = 0; i < M::states; ++i) {
+      if (M::bounded(i)) contacts += select((z[i] <= lower[i]) | (z[i] >= upper[i]), 1, 0);
+    }
+  }
 };
 
 // For each input, how it bulges away from the line between two samples: s (1 - s) times a polynomial in the fraction s.

@@ -11,6 +11,8 @@ namespace mcstudy {
 // alone.
 template <class M>
 struct ForceAsState : Ekf<M> {
+  static constexpr bool ties_states_to_limits = true;
+
   static INLINE UpdateResult<M> update(Belief<M>& belief, const Vector<M::outputs>& y, const Tuning<M>& tuning) {
     UpdateResult<M> result = linearised_update<M>(belief, y, tuning);
     project_onto_limits<M>(belief, result, [&] { return active_limits<M>(belief.branch); });

@@ -12,6 +12,9 @@ template <class M>
 struct PlainFilter {
   static constexpr bool looks_ahead = false;
 
+  // Whether a yielding state and its limit are one random variable (process_noise.hpp).
+  static constexpr bool ties_states_to_limits = false;
+
   static INLINE Masks<M::quantities> frozen(const Belief<M>&) { return {}; }
 
   // By how much it magnifies the rounding of the model's results (resolution.hpp).

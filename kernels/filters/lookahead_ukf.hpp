@@ -38,6 +38,7 @@ struct LookaheadUkf : Ukf<M> {
     Array<Point<M>, SigmaPoints<M>::count> points;
     for (int p = 0; p < SigmaPoints<M>::count; ++p) points[p] = sigma[p];
     Images<M, stacked> images = {};
+    Contacts<M> contacts = {};
     Vector<stacked> stack;
     for (int i = 0; i < stacked; ++i) stack[i] = not_a_number();
 
@@ -51,8 +52,11 @@ struct LookaheadUkf : Ukf<M> {
         for (int p = 0; p < SigmaPoints<M>::count; ++p) {
           for (int i = M::quantities; i < M::uncertain; ++i) points[p][i] = measured[i];
         }
+        const Contacts<M> before = contacts;
         advance_points<M>(points, Interval<M>(measured, u, bends, sensors.launch.dt, sensors.launch.substeps),
-                          tuning.bounds);
+                          tuning.bounds, contacts);
+        // Another lane may look further than this one.
+        if constexpr (Bounds<M>::any_below(M::states)) assign_where(furthest < real(step), contacts, before);
         for (int i = 0; i < M::inputs; ++i) {
           measured[M::quantities + i] = u[i];
           for (int p = 0; p < SigmaPoints<M>::count; ++p) points[p][M::quantities + i] = u[i];
@@ -69,7 +73,7 @@ struct LookaheadUkf : Ukf<M> {
       }
     }
 
-    LinearOutputs<M, stacked> outputs = fitted_outputs(Unscented<M, stacked>(images, sigma.gamma, tuning), root.L);
+    LinearOutputs<M, stacked> outputs = fitted_outputs(Unscented<M, stacked>(images, sigma, contacts), root.L);
     UpdateResult<M> result = kalman_update<M, false>(belief, outputs, stack, tuning);
     result.indefinite |= root.indefinite;
     return result;

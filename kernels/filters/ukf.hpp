@@ -13,12 +13,18 @@ template <class M>
 constexpr int points_together = lanes > 1 && small_model&& M::calls_functions ? SigmaPoints<M>::count : 1;
 
 template <class M, int count>
-INLINE void advance_points(Array<Point<M>, count>& points, const Interval<M>& interval, const Bounds<M>& bounds) {
+INLINE void advance_points(Array<Point<M>, count>& points, const Interval<M>& interval, const Bounds<M>& bounds,
+                           Vector<count>& contacts) {
   if constexpr (M::events > 0) {
     NoSensitivity none;
-    KEEP_LOOP for (int p = 0; p < count; ++p) integrate_through_events<M>(points[p], none, interval, bounds);
+    KEEP_LOOP for (int p = 0; p < count; ++p) {
+      KEEP_LOOP for (int substep = 0; substep < interval.substeps; ++substep) {
+        step_through_events<M>(points[p], none, interval.step(), interval.at_substep(substep), bounds);
+        bounds.count_contacts(points[p], contacts[p]);
+      }
+    }
   } else {
-    integrate_together<M>(points, interval, bounds);
+    integrate_together<M>(points, interval, bounds, contacts);
   }
 }
 
@@ -38,17 +44,20 @@ INLINE Unscented<M, M::states> predict_states(Belief<M>& belief, const Triangle<
                                               const Interval<M>& interval, const Tuning<M>& tuning) {
   const SigmaPoints<M> sigma{belief.z, L, tuning};
   Images<M, M::states> images;
+  Contacts<M> contacts;
   VelocityVote<M> vote;
   UNROLL_ON_GPU for (int first = 0; first < SigmaPoints<M>::count; first += points_together<M>) {
     Array<Point<M>, points_together<M>> points;
     UNROLL for (int p = 0; p < points_together<M>; ++p) points[p] = sigma[first + p];
-    advance_points<M>(points, interval, tuning.bounds);
+    Vector<points_together<M>> touched = {};
+    advance_points<M>(points, interval, tuning.bounds, touched);
     UNROLL for (int p = 0; p < points_together<M>; ++p) {
+      contacts[first + p] = touched[p];
       ALWAYS_UNROLL for (int i = 0; i < M::states; ++i) images[first + p][i] = points[p][i];
       vote.add(points[p], sigma.mean_weight(first + p));
     }
   }
-  const Unscented<M, M::states> next(images, sigma.gamma, tuning);
+  const Unscented<M, M::states> next(images, sigma, contacts);
   UNROLL for (int i = 0; i < M::states; ++i) belief.z[i] = next.mean[i];
   vote.decide(belief.branch);
   return next;
@@ -81,7 +90,7 @@ INLINE Unscented<M, M::outputs> transform_outputs(const Point<M>& z, const Trian
   const SigmaPoints<M> sigma{z, L, tuning};
   Images<M, M::outputs> images;
   UNROLL_ON_GPU for (int p = 0; p < SigmaPoints<M>::count; ++p) images[p] = observe_point<M>(sigma[p]);
-  return {images, sigma.gamma, tuning};
+  return {images, sigma};
 }
 
 template <class M>

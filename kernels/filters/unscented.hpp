@@ -1,7 +1,6 @@
 // The scaled unscented transform (Wan and van der Merwe 2000), written in differences.
 //
-// With P = L L' and gamma = alpha sqrt(n + kappa), the sigma points are z and z +- gamma L_j. Each input adds
-// one more pair for its noise. Let f0 be the image of z, f+ and f- those of pair j, and
+// Let f0 be the image of the central sigma point, f+ and f- those of pair j, and
 //   slope_j = (f+ - f-) / (2 gamma),   bend_j = (f+ + f- - 2 f0) / (2 gamma).
 // The usual weighted sums are then exactly
 //   mean       = f0 + shift,   shift = sum_j bend_j / gamma
@@ -11,45 +10,10 @@
 // of squares.
 #pragma once
 
-#include "filters/belief.hpp"
+#include "filters/clipped_pairs.hpp"
 #include "numerics/products.hpp"
 
 namespace mcstudy {
-
-template <class M>
-INLINE Real spread(const Tuning<M>& tuning) {
-  return tuning.alpha * sqrt(real(M::quantities) + tuning.kappa);
-}
-
-// The centre first, then each pair. Points lie inside their bounds.
-template <class M>
-struct SigmaPoints {
-  static constexpr int count = 2 * M::uncertain + 1;
-  const Point<M>& z;
-  const Triangle<M::quantities>& L;
-  const Tuning<M>& tuning;
-  Real gamma = spread<M>(tuning);
-
-  INLINE Point<M> operator[](int p) const {
-    Point<M> point = z;
-    if (p == 0) return point;
-    const int j = (p - 1) / 2;
-    const Real step = p % 2 == 1 ? gamma : -gamma;
-    ALWAYS_UNROLL for (int i = 0; i < M::quantities; ++i) {
-      if (i >= j) point[i] += step * L(i, j);
-    }
-    ALWAYS_UNROLL for (int i = 0; i < M::inputs; ++i) {
-      if (M::quantities + i == j) point[M::quantities + i] += step * tuning.input_std[i];
-    }
-    tuning.bounds.confine(point);
-    return point;
-  }
-
-  INLINE Real mean_weight(int p) const {
-    const Real weight = real(0.5) / (gamma * gamma);
-    return p == 0 ? 1 - real(count - 1) * weight : weight;
-  }
-};
 
 template <class M, int size>
 using Images = Matrix<SigmaPoints<M>::count, size>;
@@ -62,9 +26,9 @@ struct Unscented {
   Vector<size> shift = {};
   Real shift_weight;
 
-  INLINE Unscented(const Images<M, size>& image, Real gamma, const Tuning<M>& tuning)
-      : shift_weight(tuning.beta - tuning.alpha * tuning.alpha) {
-    const Real half_inverse = real(0.5) / gamma;
+  INLINE Unscented(const Images<M, size>& image, const SigmaPoints<M>& sigma, const Contacts<M>& contacts = {})
+      : shift_weight(sigma.tuning.beta - sigma.tuning.alpha * sigma.tuning.alpha) {
+    const Real half_inverse = real(0.5) / sigma.gamma;
     const Vector<size>& centre = image[0];
     UNROLL for (int j = 0; j < M::uncertain; ++j) {
       const Vector<size>&plus = image[2 * j + 1], &minus = image[2 * j + 2];
@@ -77,6 +41,35 @@ struct Unscented {
     UNROLL for (int i = 0; i < size; ++i) {
       shift[i] *= 2 * half_inverse;
       mean[i] = centre[i] + shift[i];
+    }
+    if constexpr (Bounds<M>::any_below(M::quantities)) {
+      allow_for_kinks(centre, 2 * half_inverse, clipped_shares<M>(sigma, contacts));
+    }
+  }
+
+  // The sums above read each pair as a parabola. A clipped pair has a kink instead, whose bend does not shrink with
+  // gamma, so bend / gamma would grow without limit. It is read as slope s + bend |s| with s ~ N(0, 1), which is exact
+  // for a mean on its bound: |s| has the mean sqrt(2 / pi) and the variance 1 - 2 / pi.
+  INLINE void allow_for_kinks(const Vector<size>& centre, Real inverse_gamma, const Vector<M::uncertain>& share) {
+    constexpr double folded_mean = 0.7978845608028654, folded_std = 0.6028102749890869;
+    Mask clipped = never();
+    UNROLL for (int j = 0; j < M::uncertain; ++j) clipped |= share[j] > 0;
+    if (!any(clipped)) return;
+
+    Vector<size> curved = {}, kinked = {};
+    KEEP_LOOP for (int j = 0; j < M::uncertain; ++j) {
+      const Mask kink = share[j] > 0;
+      // A wide pair may have met the bound far from its centre, and the parabola then errs less.
+      const Real weight = at_most(real(folded_mean) * share[j], inverse_gamma);
+      UNROLL for (int i = 0; i < size; ++i) {
+        curved[i] += select(kink, 0, bend[j][i]);
+        kinked[i] += weight * bend[j][i];
+        assign_where(kink, bend[j][i], real(folded_std) * bend[j][i]);
+      }
+    }
+    UNROLL for (int i = 0; i < size; ++i) {
+      assign_where(clipped, shift[i], curved[i] * inverse_gamma);
+      assign_where(clipped, mean[i], centre[i] + (shift[i] + kinked[i]));
     }
   }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "filters/filter.hpp"
+#include "filters/process_noise.hpp"
 #include "filters/resolution.hpp"
 #include "filters/truncation.hpp"
 #include "launching/sensors.hpp"
@@ -14,17 +15,6 @@ INLINE Mask all_finite(const Belief<M>& belief) {
   Real zero_or_nan = {};
   ALWAYS_UNROLL for (int i = 0; i < count; ++i) zero_or_nan = belief.P(i, i) * 0 + (belief.z[i] * 0 + zero_or_nan);
   return zero_or_nan == 0;
-}
-
-// Process noise, as a random walk: each variance grows by drift^2 dt.
-template <class M, class Filter>
-INLINE void add_drift(Belief<M>& belief, const Tuning<M>& tuning, Scalar dt) {
-  const Masks<M::quantities> frozen = Filter::frozen(belief);
-  Vector<M::quantities> growth;
-  ALWAYS_UNROLL for (int i = 0; i < M::quantities; ++i) {
-    growth[i] = select(frozen[i], 0, tuning.drift[i] * tuning.drift[i] * dt);
-  }
-  Form<M>::add_variances(belief, growth);
 }
 
 // One table a sample; mcstudy/engine/trace.py reads them. Returns a writer that stands after the prediction's rows.

@@ -48,3 +48,17 @@ def test_iterating_it_recovers_an_initial_state_far_outside_the_prior():
 
     assert np.abs(first_state(1) - [1, -2]).min() > 0.2
     np.testing.assert_allclose(first_state(20), [1, -2], rtol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["ekf", "ukf"])
+def test_it_keeps_the_bounds_of_states_and_of_drifting_parameters(name):
+    y = np.exp(-np.linspace(3, 1, 60) * 0.05 * np.arange(60)) + 0.02 * np.random.default_rng(1).normal(size=60)
+    guess = {"x": {"mean": 0.9, "std": 0.5, "max": [0.95, np.inf]}}
+    guess["a"] = {"mean": 3, "std": 1, "drift": 0.5, "min": [2.5, -np.inf]}
+    model = mcstudy.Model(ode={"x": "-a*x"}, outputs={"y": "x"})
+    found = mcstudy.run_filter(
+        model, dt=0.05, outputs={"y": y}, output_std={"y": 0.02}, guess=guess, filter=name, smooth=True
+    )
+    (x, a), (free_x, free_a) = found.smoothed.transpose(0, 2, 1)
+    assert x.max() <= 0.95 < free_x.max()
+    assert a.min() == 2.5 > free_a.min()

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import mcstudy
 from tests.support import ROOT, plastic_reference, reference
 from tests.support.reference import Setup, System
 from tests.support.studies import assert_identical, assert_same_belief, build, chain, changed, final, results, shipped
@@ -36,6 +37,26 @@ def test_each_filters_treatment_of_yielding_matches_numpy(filter_name):
     assert expected.yielded.min() >= 10
     assert "ukf" in filter_name or expected.projections >= 3
     assert_same_belief(final(study, filter_name), expected, 1e-4 if filter_name == "dekf" else 1e-8)
+
+
+@pytest.mark.parametrize("precision", ["float64", "float32"])
+@pytest.mark.parametrize(("limit", "sign"), [("Fy", 1), ("Fy", -1), ("2*Fy", 1)])
+def test_drift_on_a_limit_widens_it_while_the_dekf_yields(limit, sign, precision):
+    # The force starts on its limit and is pushed outward. Unmeasured, the limit is then a plain random walk.
+    factor, seconds = 2 if "2" in limit else 1, 2
+    yields = {"yields": {"state": "f", "min": f"-{limit}", "max": limit}}
+    found = mcstudy.run_filter(
+        mcstudy.Model(ode={"f": "v"}, outputs={"y": "f"}, constraints=yields),
+        dt=0.1,
+        outputs={"y": np.full(10 * seconds + 1, np.nan)},
+        output_std={"y": 1},
+        guess={"Fy": {"mean": 10, "std": 1, "drift": [0, 3]}},
+        known={"f": sign * factor * 9.9, "v": sign * 5},
+        filter="dekf",
+        precision=precision,
+    )
+    tied = np.array([[factor**2, sign * factor], [sign * factor, 1]])
+    np.testing.assert_allclose(found.covariance, [tied, (1 + 3**2 * seconds) * tied], rtol=1e-4)
 
 
 def test_impact_matches_numpy(filter_name):

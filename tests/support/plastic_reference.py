@@ -110,7 +110,10 @@ def run(name, setup, u, y):
         frozen = np.where(mode != 0, K, FY) if name.startswith("d") else []
         growth = setup.drift**2 * setup.dt * (sample > 0)
         growth[frozen] = 0
-        P = (P + P.T) / 2 + np.diag(growth)
+        walks = np.eye(12)
+        if name == "dekf":
+            walks[F, FY] = mode
+        P = (P + P.T) / 2 + walks @ np.diag(growth) @ walks.T
         yielded += mode != 0
         log_likelihood += multivariate_normal(H @ q, H @ P @ H.T + R).logpdf(y[sample])
 

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.stats import multivariate_normal
+from scipy.stats import halfnorm, multivariate_normal
 
 
 @dataclass
@@ -119,6 +119,23 @@ def sigma_points(setup, x, P, u):
     return points[:, :n], points[:, n:], mean_weights, weights
 
 
+def moments(setup, xs, images, mean_weights, weights):
+    """The images' mean and covariance. A pair with a clipped point is a line plus a multiple of |s|, s ~ N(0, 1)."""
+    pairs, gamma = len(xs) // 2, np.sqrt(0.5 / mean_weights[1])
+    excess = np.abs(xs - np.clip(xs, setup.lower, setup.upper))
+    excess = np.maximum(excess[1 : 1 + pairs], excess[1 + pairs :])
+    shares = np.max(excess / np.maximum(np.linalg.norm(excess, axis=0), 1e-300), axis=1)
+    images, extra_mean, extra_covariance = images.copy(), 0, 0
+    for pair in np.flatnonzero(shares):
+        both = [1 + pair, 1 + pairs + pair]
+        fold = images[both].mean(axis=0) - images[0]
+        images[both] -= fold
+        extra_mean += min(halfnorm.mean() * shares[pair], 1 / gamma) * fold / gamma
+        extra_covariance += halfnorm.var() * np.outer(fold, fold) / gamma**2
+    mean = mean_weights @ images
+    return mean + extra_mean, (weights * (images - mean).T) @ (images - mean) + extra_covariance
+
+
 def unscented_prediction(system, setup, x, P, u, slope):
     xs, us, mean_weights, weights = sigma_points(setup, x, P, u)
     pieces = [(setup.dt / setup.substeps, None)] * setup.substeps
@@ -127,15 +144,14 @@ def unscented_prediction(system, setup, x, P, u, slope):
     # The bounds are for the model's sake, and do not move a parameter's own distribution.
     states = len(system.rates(x, u, system.side(x)))
     moved[:, states:] = xs[:, states:]
-    mean = mean_weights @ moved
-    return mean, (weights * (moved - mean).T) @ (moved - mean)
+    return moments(setup, xs, moved, mean_weights, weights)
 
 
 def unscented_outputs(system, setup, x, P, u):
     xs, us, mean_weights, weights = sigma_points(setup, x, P, u)
     ys = np.array([system.observe(*each) for each in zip(np.clip(xs, setup.lower, setup.upper), us, strict=True)])
-    y = mean_weights @ ys
-    return y, (weights * (ys - y).T) @ (ys - y), (weights * (xs - x).T) @ (ys - y)
+    y, Pyy = moments(setup, xs, ys, mean_weights, weights)
+    return y, Pyy, (weights * (xs - x).T) @ (ys - y)
 
 
 def run(name, system, setup, inputs, outputs):

@@ -57,8 +57,10 @@ def _smooth(
         @ np.linalg.pinv(predicted_covariance / scale / scale.swapaxes(-1, -2), 1e-12, hermitian=True)
         / scale
     )
+    lower, upper = batch.fields.lower.T[ok], batch.fields.upper.T[ok]
     for k in reversed(range(samples - 1)):
-        mean[k] += (gains[k] @ (mean[k + 1] - predicted[k])[..., None])[..., 0]
+        # Like the filter, it clips each mean and leaves the covariance alone.
+        mean[k] = np.clip(mean[k] + (gains[k] @ (mean[k + 1] - predicted[k])[..., None])[..., 0], lower, upper)
         covariance[k] += gains[k] @ (covariance[k + 1] - predicted_covariance[k]) @ gains[k].swapaxes(-1, -2)
 
     results = np.full((2, batch.runs, samples, n), np.nan)
