@@ -4,6 +4,7 @@ from pathlib import Path
 
 from mcstudy.signals.delimited import read_delimited
 from mcstudy.signals.formats.known import read_binary_format, read_text_format
+from mcstudy.signals.formats.wrapped import refuse_wrapped
 from mcstudy.signals.table import Table
 from mcstudy.text_files import decode, read_bytes
 
@@ -13,4 +14,6 @@ def read_table(path: Path) -> Table:
     if table := read_binary_format(content, path.name):
         return table
     text = decode(content, path.name)
-    return read_text_format(text, path.name) or read_delimited(text, path.name)
+    if table := read_text_format(text, path.name):
+        return table
+    return refuse_wrapped(lambda: read_delimited(text, path.name), text[:500_000], path.name)

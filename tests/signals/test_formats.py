@@ -137,6 +137,13 @@ def test_binary_files(tmp_path, name, save, column, time):
         read_table(tmp_path / name).signal(column, time)
 
 
+def test_packed_netcdf_4_values_are_unpacked(tmp_path):
+    with h5py.File(tmp_path / "a.nc", "w") as file:
+        file["y"] = np.array([2, -99, 6], np.int16)
+        file["y"].attrs.update(scale_factor=[0.5], add_offset=[1.0], _FillValue=[-99])
+    np.testing.assert_array_equal(read_table(tmp_path / "a.nc").signal(allow_missing=True).values, [2, np.nan, 4])
+
+
 def test_a_pickle_inside_a_numpy_file_is_not_loaded(tmp_path):
     np.save(tmp_path / "objects.npy", np.array([{}, 1], object))
     with pytest.raises(StudyError, match="allow_pickle"):
@@ -173,4 +180,24 @@ def test_signal_shows_what_was_understood(tmp_path):
 )
 def test_public_records(name, samples, dt, units, peak):
     found = json.loads(mcstudy("signal", OUTSIDE / "data/motions" / name, "--json"))
+    assert found == {"samples": samples, "dt": dt, "units": units, "peak": pytest.approx(peak, rel=1e-5)}
+
+
+@pytest.mark.skipif(not (OUTSIDE / "data").is_dir(), reason="the public records are not beside this checkout")
+@pytest.mark.parametrize(
+    ("name", "column", "samples", "dt", "units", "peak"),
+    [
+        ("formats/ce36456p_CE36456.V2", "channel 1", 3251, 0.02, "cm/s2", 267.957),
+        ("formats/AKBMR.acc.V2c", None, 42000, 0.005, "cm/s2", 6.851512),
+        ("formats/HI.ARS1..HNE.D.20190728.160908.C.ACC.ASC", None, 19128, 0.005, "cm/s2", 0.300022),
+        ("formats/short.lvm", "Response (Trigger)", 10, 3.90625e-5, "m/s2", 1.222088),
+        ("formats/long_single_header_multi_ch.lvm", "F", 16384, 0.000977, "g", 18.032922),
+        ("formats/raw1.tdms", "First Channel", 2000, 2e-5, "Volts", 0.414747),
+        ("formats/Sample_UFF58b_bin.uff", None, 79292, 1.52588e-5, "Pa", 0.141304),
+        ("formats/time-history-not-all-columns-filled.uff", None, 13, 5e-5, "m/s2", 5.84096),
+        ("damper/1Hz36lbtension0.5amplitude.json", "data.2", 7169, 1 / 1024, None, 5.736703),
+    ],
+)
+def test_public_files_of_other_formats(name, column, samples, dt, units, peak):
+    found = json.loads(mcstudy("signal", OUTSIDE / "data" / name, *(["--column", column] if column else []), "--json"))
     assert found == {"samples": samples, "dt": dt, "units": units, "peak": pytest.approx(peak, rel=1e-5)}

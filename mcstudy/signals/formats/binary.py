@@ -39,11 +39,24 @@ def read_hdf5(content: bytes, source: str) -> Table:
         # MATLAB keeps its text as integers, and the contents of cells in a hidden group.
         if isinstance(item, h5py.Dataset) and item.attrs.get("MATLAB_class") != b"char" and not name.startswith("#"):
             units = item.attrs.get("units", "")
-            found.append((name, item[()], units.decode() if isinstance(units, bytes) else str(units)))
+            found.append((name, _unpacked(item), units.decode() if isinstance(units, bytes) else str(units)))
 
     with h5py.File(io.BytesIO(content)) as file:
         file.visititems(visit)
     return _table(found, source, "MATLAB 7.3" if content.startswith(b"MATLAB") else "HDF5")
+
+
+def _unpacked(dataset: Any) -> Any:
+    """A data set's values, with the packing and the fill value of NetCDF 4, which is HDF5, undone."""
+    values, stated = dataset[()], dataset.attrs
+    if dataset.dtype.kind not in "fiu":
+        return values
+    fills = [stated[name] for name in ("_FillValue", "missing_value") if name in stated]
+    for fill in fills:
+        values = np.where(np.isin(values, fill), np.nan, values)
+    if "scale_factor" in stated or "add_offset" in stated:
+        return np.asarray(values, float) * stated.get("scale_factor", 1) + stated.get("add_offset", 0)
+    return values
 
 
 def read_numpy(content: bytes, source: str) -> Table:

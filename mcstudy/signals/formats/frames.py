@@ -1,0 +1,148 @@
+"""What data frames have in common, whichever file holds them: stamps, an index, and a step or units in metadata."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcstudy.errors import StudyError
+from mcstudy.signals.formats.channels import Channel, seconds_in, unusable
+
+_TIME = re.compile(r"(?:t|times?|time.?stamps?|date.?time|elapsed(?:.?time)?)(?:[ _](\w+))?", re.IGNORECASE)
+_STEP = re.compile(r"(?:dt|deltat|timestep|sampl(?:e|ing)(?:interval|period|time))(s|sec|seconds|ms|us)?")
+_RATE = re.compile(r"(?:fs|sampl(?:e|ing)(?:rate|freq|frequency))(hz|khz)?")
+_ISO_STAMP = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d.*)?")
+_ISO_DURATION = re.compile(r"P\d+DT\d+H\d+M[\d.]+S")
+
+
+def time_units(channel: Channel) -> str | None:
+    """The units of a channel whose name says that it is the time, as in `time_ms`. For any other, None."""
+    name = channel.name.rpartition("/")[2]
+    # A capital T is as often a temperature or a torque.
+    match = _TIME.fullmatch(name) if name.split("_")[0] != "T" else None
+    units = (channel.units or match[1] or "") if match else None
+    return units if match and seconds_in(match[1] or "") and seconds_in(units or "") else None
+
+
+def with_clocks(channels: list[Channel], trusts_steps: bool = False) -> list[Channel]:
+    """Gives each channel the clock of its length in its group, or else in the nearest group around it.
+
+    With `trusts_steps`, an instrument's own step comes first, unless it is the 1 that LabVIEW writes for want of one.
+    """
+    channels = [_as_clock(each) for each in channels]
+    clocks = [each for each in channels if each.is_axis and each.stated_units == "s" and each.heading != "X_Value"]
+    # One that is called time comes before other stamps.
+    clocks.sort(key=lambda each: (-len(each.group), time_units(each) is None))
+    result = []
+    for each in channels:
+        around = [clock for clock in clocks if each.group.startswith(clock.group)]
+        clock = next((clock for clock in around if len(clock.values) == len(each.values)), None)
+        if trusts_steps and (each.dt not in (None, 1) or each.clock):
+            clock = None
+        elif not clock and around and around[0].group == each.group and not each.dt:
+            clock = around[0]  # so that the difference in length is reported
+        result.append(replace(each, clock=clock, dt=None if trusts_steps else each.dt) if clock else each)
+    return result
+
+
+def _as_clock(channel: Channel) -> Channel:
+    units = time_units(channel)
+    if units is None or (channel.is_axis and channel.stated_units == "s"):
+        return channel
+    return replace(channel, values=channel.values * (seconds_in(units) or 1), stated_units="s", is_axis=True)
+
+
+def stamps(heading: str, ticks: NDArray[np.int64], per_second: int, known: NDArray[np.bool_], group: str) -> Channel:
+    """A clock from whole ticks. They count from the first, since seconds since 1970 would round the step."""
+    origin = int(ticks[known][0]) if known.any() else 0
+    seconds = np.where(known, (ticks - origin) / per_second, np.nan)
+    return Channel(heading, seconds, stated_units="s", start=origin / per_second, group=group, is_axis=True)
+
+
+def from_cells(heading: str, cells: Sequence[Any], group: str = "") -> Channel:
+    """A channel from numbers, nulls and strings, which may spell numbers, stamps or durations."""
+    first = next((cell for cell in cells if cell is not None and cell != ""), None)
+    if isinstance(first, str) and (_ISO_STAMP.fullmatch(first) or _ISO_DURATION.fullmatch(first)):
+        return _from_iso(heading, cells, first, group)
+    values, problem = np.full(len(cells), np.nan), None
+    for row, cell in enumerate(cells):
+        try:
+            if cell is not None and cell != "":
+                values[row] = float(cell.replace("_", "?") if isinstance(cell, str) else cell)
+        except (ValueError, TypeError, OverflowError):
+            problem = problem or f"row {row + 1}: {str(cell)[:40]!r} in column {heading!r} is not a number"
+    return Channel(heading, values, problem, group=group)
+
+
+def _from_iso(heading: str, cells: Sequence[Any], first: str, group: str) -> Channel:
+    import pandas as pd
+
+    try:
+        if not all(cell is None or isinstance(cell, str) for cell in cells):
+            raise ValueError(heading)
+        is_span = first.startswith("P")
+        index = pd.to_timedelta(list(cells)) if is_span else pd.to_datetime(list(cells), format="ISO8601", utc=True)
+        ticks = index.as_unit("ns").to_numpy("m8[ns]" if is_span else "M8[ns]").view(np.int64)
+    except (ValueError, OverflowError):
+        channel = unusable(heading, "has a time that is not in ISO 8601 form; correct it, or give dt", group)
+        return replace(channel, values=np.full(len(cells), np.nan), stated_units="s", is_axis=True)
+    return stamps(heading, ticks, 10**9, ~np.asarray(index.isna()), group)
+
+
+def from_integers(channel: Channel, ticks: Sequence[int] | NDArray[np.int64]) -> Channel:
+    """Makes a clock of whole numbers with no units, which are seldom seconds.
+
+    Their size shows the unit of a time since 1970. Any other could be in any unit, unless it counts 0, 1, 2.
+    """
+    step = float(np.median(np.diff(channel.values))) if len(ticks) > 1 else 1
+    for per_second in (1, 10**3, 10**6, 10**9):
+        if 0.9e9 < min(ticks) / per_second <= max(ticks) / per_second < 4.2e9 and step <= 60 * per_second:
+            whole = np.asarray(ticks, np.int64)
+            return stamps(channel.heading, whole, per_second, np.ones(len(ticks), bool), channel.group)
+    if step <= 1:
+        return channel
+    problem = (
+        f"column {channel.heading!r} counts time in steps of {step:g} and states no unit; "
+        "give dt, or name it as the time if the unit is the model's"
+    )
+    return replace(channel, stated_units="s", is_axis=True, doubt=problem)
+
+
+def as_index(channel: Channel) -> Channel:
+    """Marks a frame's unnamed index. One of fractions is the time; whole numbers only count rows."""
+    is_time = channel.stated_units == "s" or bool(np.any(channel.values != np.round(channel.values)))
+    return replace(channel, is_axis=True, stated_units="s" if is_time else "")
+
+
+def stated_step(metadata: Mapping[str, Any], source: str) -> float | None:
+    """The step in seconds that a key such as `dt`, `fs` or `sample_rate_hz` states."""
+    steps = {}
+    for key, value in metadata.items():
+        plain = "dt" if key == "Ts" else re.sub(r"[^a-z0-9]", "", key.lower())
+        step, rate = _STEP.fullmatch(plain), _RATE.fullmatch(plain)
+        try:
+            number = float(value) if (step or rate) and not isinstance(value, bool) else math.nan
+        except (ValueError, TypeError, OverflowError):
+            continue
+        if step and 1e-30 < number < 1e8:
+            scale = seconds_in(step[1] or units_of(key, metadata) or units_of("time", metadata))
+            steps[key] = number * (scale or math.nan)
+        elif rate and 1e-30 < number < 1e30:
+            scale = {"": 1, "hz": 1, "khz": 1e3}.get(rate[1] or units_of(key, metadata).lower())
+            steps[key] = 1 / (number * (scale or math.nan))
+    found = [step for step in steps.values() if step > 0]
+    if found and max(found) > 1.01 * min(found):
+        raise StudyError(f"{source} states different steps in {' and '.join(map(repr, steps))}; remove the wrong one")
+    return found[0] if found else None
+
+
+def units_of(name: str, metadata: Mapping[str, Any]) -> str:
+    """The units that metadata gives a name, as in `"units": {"x": "mm"}` or `"x_units": "mm"`."""
+    by_name = metadata.get("units", metadata.get("unit"))
+    found = [by_name.get(name)] if isinstance(by_name, Mapping) else []
+    found += [metadata.get(f"{name}{gap}unit{end}") for gap in "_ " for end in ("s", "")]
+    return next((units for units in found if isinstance(units, str)), "")
