@@ -8,7 +8,7 @@ namespace mcstudy {
 // Each step rounds the mean, and those errors add up like a random walk. The unscented mean divides differences by
 // gamma^2, which magnifies them by `gain`. Against float64, an estimate is found to be off by about
 //   epsilon (sqrt(samples) / 16 + gain) |estimate|.
-// Returns the lanes in which that is over a tenth of some quantity's std. estimators/kalman/precision.py refuses the
+// Returns the lanes in which that is over a tenth of some quantity's std. estimators/precision.py refuses the
 // studies whose priors already show it.
 template <class M>
 INLINE Mask lost_in_rounding(const Belief<M>& belief, Real gain, int samples) {

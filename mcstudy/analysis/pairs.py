@@ -34,7 +34,7 @@ class Pair:
 def mapped_pairs(definition: Definition) -> list[Pair]:
     """Pairs each filter with `score.baseline`; else each D-filter with its plain twin; else each with the first."""
     spec, names = definition.spec, definition.filters
-    modified = [each.traits.plain for each in estimators_of(definition)]
+    modified = [each.traits.baseline for each in estimators_of(definition)]
     # Variants are twins only if both their names and their filters are, as with dukf_wide and ukf_wide.
     twins = [
         Pair(challenger, baseline)

@@ -13,6 +13,7 @@ from mcstudy.engine.cuda.kernels import Kernel
 from mcstudy.engine.program import Features, Program
 from mcstudy.engine.state import Arrays, FilterState
 from mcstudy.errors import StudyError
+from mcstudy.estimators import precision
 from mcstudy.estimators.exhibits import Exhibits
 from mcstudy.experiment.generated import Generated, ModelSource
 from mcstudy.experiment.runs import Runs
@@ -57,7 +58,7 @@ class Traits:
 
     takes_ranges: bool = False  # whether a prior may be two bounds alone
     claims_estimates: bool = True  # whether its last estimate and std are a result, to be shown and judged
-    plain: str | None = None  # the filter that it modifies, and is compared with by default
+    baseline: str | None = None  # the filter that it modifies, and is compared with by default
     scores: Scores | None = None
 
 
@@ -91,8 +92,10 @@ class Estimator(ABC):
     def check(self, program: Program) -> None:  # noqa: B027
         """Raises StudyError if its keys do not suit each other or the model."""
 
-    def check_runs(self, runs: Runs) -> None:  # noqa: B027
+    def check_runs(self, runs: Runs) -> None:
         """Raises StudyError if it cannot carry these numbers. A study shows it the ends of each axis."""
+        if runs.batch.program.precision == "float32":
+            precision.check_sizes(runs.batch, runs.prior)
 
     def chosen_noise(self, program: Program) -> list[str]:
         """The keys of the noise that it finds from the data."""
@@ -114,7 +117,7 @@ class Estimator(ABC):
     # These three concern the whole study, and are asked of every layer.
 
     @classmethod
-    def completed(cls, definition: Definition) -> Definition:
+    def fill_in(cls, definition: Definition) -> Definition:
         """Checks the study's other tables before there is a model, and fills in what follows from its own."""
         return definition
 

@@ -1,12 +1,17 @@
 """What is stored of every run, whatever its estimator."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from mcstudy.engine.backends import Backend
 from mcstudy.engine.program import Program
 from mcstudy.engine.state import Arrays, Floats
 from mcstudy.engine.status import Status
+from mcstudy.errors import RunError, StudyError
 from mcstudy.estimators.chi_square import STATISTICS, chi_square
-from mcstudy.estimators.estimator import Outcome
+from mcstudy.estimators.estimator import Estimator, Outcome
+from mcstudy.experiment.runs import Runs
 from mcstudy.spec.sweep import Cells
 from mcstudy.spec.values import Values
 from mcstudy.store.layout import Variable
@@ -43,3 +48,14 @@ def history_variables(program: Program, times: Floats) -> dict[str, Variable]:
 def results_of(outcome: Outcome, values: Values, cells: Cells) -> Arrays:
     """Gives the values of those variables, beside the estimator's own."""
     return outcome.end.results() | {"chi_square": chi_square(values, cells, outcome.end)} | outcome.arrays
+
+
+def run_checked(estimator: Estimator, runs: Runs, backend: Backend, stops: Sequence[int] | None = None) -> Outcome:
+    """Runs an estimator, and holds it to what it declared, since a missing variable would be stored as its fill."""
+    outcome = estimator.run(runs, backend, stops)
+    if stops is not None and "history_estimate" not in outcome.arrays:
+        raise StudyError(f"{estimator.name} keeps no history")
+    for name, variable in estimator.variables(runs.batch.program).items():
+        if variable.is_history == (stops is not None) and name not in outcome.arrays:
+            raise RunError(f"{estimator.name} declares the variable {name!r}, but does not give it")
+    return outcome

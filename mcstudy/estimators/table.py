@@ -7,11 +7,12 @@ from mcstudy.estimators.kalman.estimator import Kalman
 from mcstudy.estimators.multi_start.estimator import MultiStart
 from mcstudy.estimators.passes import Passes
 from mcstudy.estimators.restoring_force.estimator import ForceFit, Observer
+from mcstudy.estimators.variant import Retuned
 from mcstudy.spec.extension import extended
 from mcstudy.spec.values import Values
 
 # A wrapper goes around those that stand before it.
-ESTIMATORS: tuple[type[Estimator], ...] = (Kalman, Passes, ForceFit, InitialState, MultiStart, Observer)
+ESTIMATORS: tuple[type[Estimator], ...] = (Kalman, Passes, ForceFit, InitialState, MultiStart, Observer, Retuned)
 
 Variant, FilterSection, Spec = extended([each.extension for each in ESTIMATORS], __name__)
 

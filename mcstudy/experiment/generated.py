@@ -76,13 +76,16 @@ class WrittenModel:
 def stated_features(values: Values) -> Features:
     """What the keys themselves ask to have compiled, in any cell and whatever the estimator."""
     kinds = {name: values.get(f"inputs.{name}.interpolation") for name in values.names("inputs")}
+    float32 = values.get("filter.precision") == "float32"
     return Features(
         bounded=tuple(name for name in values.names("guess") if values.is_bounded(name)),
         logged=tuple(name for name in values.names("guess") if values.get(f"guess.{name}.log")),
         held=tuple(name for name, kind in kinds.items() if kind == "hold"),
         bend_terms=BEND_TERMS * ("band-limited" in kinds.values()),
         truncates=values.get("filter.bounds") == "truncate",
-        float32=values.get("filter.precision") == "float32",
+        # In float32 every filter takes the square-root form.
+        keeps_root=float32,
+        float32=float32,
     )
 
 

@@ -14,7 +14,7 @@ _FIXED = Spec.known_filters[: len(_COLOURS)]
 
 def line_style(filter_name: str, filters: Sequence[str] = ()) -> dict[str, Any]:
     """Gives a line's look. The first filters have theirs in every study, and others take those that are left free."""
-    others = [name for name in filters if name not in _FIXED]
+    others = [name for name in filters or [filter_name] if name not in _FIXED]
     free = cycle([name for name in _FIXED if name not in filters] or _FIXED)
     index = _FIXED.index(dict(zip(others, free, strict=False)).get(filter_name, filter_name))
     return {"color": _COLOURS[index], "linestyle": _DASHES[index], "label": filter_name.upper()}

@@ -40,6 +40,10 @@ def extended(extensions: Sequence[Extension], module: str) -> tuple[type[Variant
     def grown(base: Any, added: dict[str, Any]) -> Any:
         return create_model(base.__name__, __base__=base, __module__=module, **added)
 
+    # Otherwise the later would replace the earlier, and change what another estimator does.
+    _check_distinct([*joined("names")])
+    _check_distinct([*FilterSection.model_fields, *Variant.model_fields, *joined("tuning"), *joined("options")])
+    _check_distinct([*Spec.model_fields, *joined("tables")])
     variant = grown(Variant, {name: (annotation | None, None) for name, (annotation, _) in keys("tuning").items()})
     section = grown(FilterSection, keys("tuning") | keys("options"))
     changed = {
@@ -51,3 +55,8 @@ def extended(extensions: Sequence[Extension], module: str) -> tuple[type[Variant
     for part in ("model_tables", "model_keys", "batch_keys"):
         setattr(spec, part, getattr(Spec, part) + joined(part))
     return variant, section, spec
+
+
+def _check_distinct(names: list[str]) -> None:
+    for name in {name for name in names if names.count(name) > 1}:
+        raise TypeError(f"an estimator declares {name!r}, which is taken; choose another name")

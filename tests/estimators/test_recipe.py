@@ -81,6 +81,8 @@ def test_an_estimator_takes_its_own_file_and_one_table(copy):
             )
     assert found.moved.sel(filter="ekf").isnull().all()
     assert "to the last bit" in command(copy, "replay", "out", "--filter", "watched_ekf")
+    single = decay(filters=["watched_ekf"], filter={"precision": "float32"})
+    command(copy, "run", write_study(copy, single), "--out", "single")
     assert "starts agree" in command(
         copy, "identify", write_study(copy, decay(filters=["watched_ekf"])), "--out", "fit"
     )

@@ -8,15 +8,15 @@ from numpy.typing import NDArray
 
 from mcstudy.engine import cost
 from mcstudy.engine.backends import Backend
-from mcstudy.engine.batch import Batch
 from mcstudy.engine.cuda.kernels import Kernel
 from mcstudy.engine.history import record_history
 from mcstudy.engine.program import Features, Program
 from mcstudy.engine.state import Floats
 from mcstudy.engine.trace import Trace, traces
 from mcstudy.errors import StudyError
+from mcstudy.estimators import precision
 from mcstudy.estimators.estimator import Cost, Estimator, Outcome, Traits
-from mcstudy.estimators.kalman import precision, smoother
+from mcstudy.estimators.kalman import smoother
 from mcstudy.estimators.kalman.filters import FILTERS, TUNING
 from mcstudy.experiment.generated import Generated
 from mcstudy.experiment.runs import Runs
@@ -33,12 +33,11 @@ class Kalman(Estimator):
     def __init__(self, values: Values, name: str) -> None:
         super().__init__(values, name)
         self.filter = FILTERS[values.kind(name)]
-        self._is_variant = values.gives(f"variants.{name}")
-        self._table = f"variants.{name}" if self._is_variant else "filter"
+        self._table = f"variants.{name}" if values.gives(f"variants.{name}") else "filter"
         self._float32 = values.get("filter.precision") == "float32"
 
     def run(self, runs: Runs, backend: Backend, stops: Sequence[int] | None = None) -> Outcome:
-        batch, end = self._tuned(runs), runs.prior.copy()
+        batch, end = runs.batch, runs.prior.copy()
         if stops is not None:
             return Outcome(end, record_history(backend, self.filter, batch, end, stops))
         backend.advance(self.filter, batch, end, 0, batch.samples)
@@ -47,12 +46,12 @@ class Kalman(Estimator):
     def trace(self, runs: Runs, backend: Backend) -> tuple[Outcome, list[Trace]]:
         """Filters, and keeps every sample, in stretches."""
         end = runs.prior.copy()
-        stretches = list(traces(backend, self.filter, self._tuned(runs), end, runs.batch.samples))
+        stretches = list(traces(backend, self.filter, runs.batch, end, runs.batch.samples))
         return Outcome(end), stretches
 
     def smooth(self, runs: Runs, backend: Backend, samples: int) -> tuple[Floats, Floats]:
         """Gives the mean and variance, given the first so many samples, by run, sample and quantity."""
-        return smoother.smooth(backend, self.filter, self._tuned(runs), runs.prior, samples)
+        return smoother.smooth(backend, self.filter, runs.batch, runs.prior, samples)
 
     def smoothing_kernel(self, model: Generated) -> Kernel:
         return Kernel(*smoother.forward_pass(model.program, self.filter), trace=2)
@@ -60,19 +59,9 @@ class Kalman(Estimator):
     def _tuning(self, key: str, cells: Cells | None = None) -> NDArray[Any]:
         return self.values.tuning(self.name, key, cells)
 
-    def _tuned(self, runs: Runs) -> Batch:
-        """The batch with a variant's own tuning."""
-        if not self._is_variant:
-            return runs.batch
-        batch = runs.batch.copy()
-        for key in TUNING:
-            batch.tuning(key)[:] = self._tuning(key, runs.cells)
-        return batch
-
     def features(self) -> Features:
         stacked = int(self._tuning("count").max()) if self.filter.stacks else 1
-        # In float32 every filter takes the square-root form.
-        return Features(keeps_root=self.filter.square_root or self._float32, most_stacked=stacked)
+        return Features(keeps_root=self.filter.square_root, most_stacked=stacked)
 
     def kernels(self, model: Generated, history: bool) -> list[Kernel]:
         return [Kernel(model.program, self.filter, records=history)]
@@ -95,7 +84,7 @@ class Kalman(Estimator):
             raise StudyError(
                 f"{self._table}.kappa: should be above -{quantities}, the number of quantities, not {kappa.min():g}"
             )
-        if self.filter.unscented and self.features().keeps_root and np.any(beta < alpha**2):
+        if self.filter.unscented and (self.filter.square_root or self._float32) and np.any(beta < alpha**2):
             needy = "float32" if self._float32 else "a square-root filter"
             raise StudyError(f"{self._table}.beta: {needy} needs it to be alpha^2 or more")
         if self.filter.stacks and (stacked := len(program.outputs) * int(count.max())) > _MOST_STACKED:
@@ -104,16 +93,16 @@ class Kalman(Estimator):
             )
 
     def check_runs(self, runs: Runs) -> None:
+        super().check_runs(runs)
         if self._float32:
-            precision.check_sizes(runs.batch, runs.prior)
-            precision.check_resolution(self._tuned(runs), runs.prior, self.filter, self.name, self._table)
+            precision.check_resolution(runs.batch, runs.prior, self.filter, self.name, self._table)
 
     def reuses_samples(self, cells: Cells) -> NDArray[np.bool_]:
         return np.asarray(self.filter.stacks & (self._tuning("count", cells) > 1))
 
     @property
     def traits(self) -> Traits:
-        return Traits(plain=None if self.filter.plain is None else self.filter.plain.name)
+        return Traits(baseline=None if self.filter.plain is None else self.filter.plain.name)
 
 
 def kalman_within(estimator: Estimator, needed_by: str) -> Kalman:

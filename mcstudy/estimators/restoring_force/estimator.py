@@ -8,6 +8,7 @@ import numpy as np
 from mcstudy.engine.backends import Backend
 from mcstudy.engine.cuda.kernels import Kernel
 from mcstudy.engine.program import Features, Program
+from mcstudy.errors import StudyError
 from mcstudy.estimators.estimator import Cost, Estimator, Outcome, Scores, Traits, Wrapper
 from mcstudy.estimators.exhibits import Exhibits
 from mcstudy.estimators.kalman.estimator import kalman_within
@@ -49,7 +50,7 @@ class Observer(_OfForces):
         return values.gives(_TABLE)
 
     @classmethod
-    def completed(cls, definition: Definition) -> Definition:
+    def fill_in(cls, definition: Definition) -> Definition:
         return completed(definition)
 
     @classmethod
@@ -92,6 +93,12 @@ class ForceFit(_OfForces):
         if stops is not None:
             return self.inner.run(runs, backend, stops)
         return reconstruct(self.definition, self.kalman, backend, runs, self._own_variables())
+
+    def check(self, program: Program) -> None:
+        super().check(program)
+        # It traces the filter itself, which would pass over whatever stood between.
+        if self.inner is not self.kalman:
+            raise StudyError(f"{_TABLE}: cannot go with {type(self.inner).__name__}, since it traces one plain pass")
 
     def variables(self, program: Program) -> dict[str, Variable]:
         return super().variables(program) | self._own_variables()

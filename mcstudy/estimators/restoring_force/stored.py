@@ -11,7 +11,7 @@ from mcstudy.store.store import DamagedChunk, Store
 
 
 def has_forces(store: Store) -> bool:
-    return "synchronised" in store.variable_names
+    return "restoring_force" in store.attributes["study"] and "synchronised" in store.variable_names
 
 
 def stored_run(store: Store, filter_name: str, cell: int = 0, realization: int = 0) -> Arrays | None:

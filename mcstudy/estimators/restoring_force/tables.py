@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from mcstudy.engine.state import Floats
 from mcstudy.errors import StudyError, suggest
 from mcstudy.estimators.restoring_force.schema import RestoringForce
+from mcstudy.portable.names import user_path
 from mcstudy.text_files import read_text
 
 
@@ -56,13 +57,13 @@ class ForceTables:
     def save(self, path: str | Path) -> None:
         """Writes the tables as CSV, under one comment line that holds the structure."""
         structure = json.dumps({key: getattr(self, key) for key in ("inverse_inertia", "forces", "ground")})
-        Path(path).write_text(
+        user_path(path).write_text(
             f"# {structure}\n" + self.table.to_csv(index=False, lineterminator="\n"), encoding="utf-8"
         )
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
-        first, _, rest = read_text(Path(path)).partition("\n")
+        first, _, rest = read_text(user_path(path)).partition("\n")
         try:
             return cls(
                 pd.read_csv(io.StringIO(rest))[["element", "part", "z", "v", "force", "std"]], **json.loads(first[1:])
