@@ -1,6 +1,7 @@
 """Numbers as messages, tables and figures write them."""
 
 import math
+import unicodedata
 from collections.abc import Callable
 
 
@@ -41,3 +42,8 @@ def with_interval(write: Callable[[float], str], value: float, low: float, high:
     if math.isnan(value):
         return "-"
     return f"{write(value)} ({write(low).removesuffix(' %')} to {write(high).removesuffix(' %')})"
+
+
+def plain_name(name: str) -> str:
+    """The spelling that equations read a name in: the micro sign becomes the Greek mu, for one."""
+    return unicodedata.normalize("NFKC", name)

@@ -20,7 +20,9 @@ def wilson(successes: Any, trials: Any) -> tuple[Floats, Floats]:
     successes, trials = np.asarray(successes, float), np.asarray(trials, float)
     centre = (successes + Z**2 / 2) / (trials + Z**2)
     half = Z * np.sqrt(successes * (trials - successes) / np.maximum(trials, 1) + Z**2 / 4) / (trials + Z**2)
-    return np.clip(centre - half, 0, 1), np.clip(centre + half, 0, 1)
+    # Rounding would leave a share of 0 or 1 just outside.
+    share = np.divide(successes, trials, out=np.array(centre), where=trials > 0)
+    return np.clip(centre - half, 0, share), np.clip(centre + half, share, 1)
 
 
 def median_shares(trials: float) -> tuple[float, float] | None:
@@ -70,4 +72,4 @@ class PooledShare:
             variance = scatter / total**2 * groups / (groups - 1) * (stdtrit(groups - 1, 0.975) / Z) ** 2
             effective = np.clip(share * (1 - share) / variance, effective, total)
         low, high = wilson(share * effective, effective)
-        return float(low), float(high)
+        return min(float(low), share), max(float(high), share)

@@ -2,6 +2,7 @@
 
 from functools import cached_property
 
+from mcstudy.estimators.corrections import corrected_since
 from mcstudy.estimators.estimator import Estimator
 from mcstudy.estimators.lineup import estimators_of
 from mcstudy.estimators.table import Spec
@@ -17,6 +18,11 @@ class StoredStudy(Store):
     @cached_property
     def estimators(self) -> list[Estimator]:
         return estimators_of(self.definition)
+
+    @property
+    def corrected_faults(self) -> list[str]:
+        """The faults of earlier releases that may have changed its runs."""
+        return list(corrected_since(self.attributes["computed_with"], self.definition))
 
     @property
     def claims_estimates(self) -> bool:

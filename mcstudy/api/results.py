@@ -17,6 +17,7 @@ from mcstudy.analysis.summary import Summary
 from mcstudy.errors import StudyError
 from mcstudy.estimators.restoring_force.stored import has_forces, stored_tables
 from mcstudy.estimators.restoring_force.tables import ForceTables
+from mcstudy.portable.names import user_path
 from mcstudy.report.figures import choice
 from mcstudy.report.page import write_report
 from mcstudy.store.folder import REPORT_NAME, Folder
@@ -27,7 +28,7 @@ class Results:
     """The results in a study's output folder, finished or not."""
 
     def __init__(self, folder: str | Path) -> None:
-        self._store = StoredStudy.in_folder(Path(folder).resolve())
+        self._store = StoredStudy.in_folder(user_path(folder).resolve())
         self._is_temporary = False
 
     def _own_folder(self) -> None:
@@ -73,7 +74,7 @@ class Results:
 
         With `export` as "pdf" or "svg", each figure is also written in that format, and its numbers as CSV.
         """
-        target = Folder(self._store.path.parent if folder is None else Path(folder))
+        target = Folder(self._store.path.parent if folder is None else user_path(folder))
         target.path.mkdir(parents=True, exist_ok=True)
         write_report(self._store, target, export)
         return target.path / REPORT_NAME

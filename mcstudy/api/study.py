@@ -3,50 +3,65 @@
 import shutil
 import tempfile
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
-
 import mcstudy
 from mcstudy.api.results import Results
+from mcstudy.api.tables import channels, clock_doubts, named, plain
+from mcstudy.portable.names import user_path
 from mcstudy.report import console
-from mcstudy.spec import files
+from mcstudy.spec import files, keys
+from mcstudy.spec.schema import ModelSection
+from mcstudy.spec.validation import validate
 from mcstudy.store.folder import Folder
+from mcstudy.wording import plain_name
 from mcstudy.workflows import loading
 from mcstudy.workflows.running import Options, run_study
 
 if TYPE_CHECKING:
     from mcstudy.workflows.identify.identifying import Identification
 
+_SECTIONS = ("inputs", "outputs")
+
 
 class Study:
     """A study, built from the tables and keys of a study file as keyword arguments.
 
-    `model` may also be a `Model` or a built-in model's name. A channel may hold its samples under `values`. Paths are
-    relative to the working folder. Nothing is checked until the study is run, which raises StudyError for a fault.
+    `model` may also be a `Model` or a built-in model's name. A channel may hold its samples under `values`, or be
+    just those. Paths are relative to the working folder. Most faults are found when the study is run; each raises
+    StudyError.
     """
 
     def __init__(self, **tables: Any) -> None:
-        self._table: dict[str, Any] = _plain(tables)
         if isinstance(model := tables.get("model"), str):
-            self._table["model"] = {"name": model}
+            tables["model"] = {"name": model}
         elif model is not None and not isinstance(model, Mapping) and isinstance(model, mcstudy.Model):
-            self._table["model"] = model._as_table()
+            tables["model"] = model._as_table()
+        self._table: dict[str, Any] = plain({key: each for key, each in tables.items() if key not in _SECTIONS})
+        for section in filter(tables.__contains__, _SECTIONS):
+            given = channels(section, tables[section], partial(_channel_names, self._table, section))
+            self._table[section] = {name: _channel(f"{section}.{name}", each) for name, each in given.items()}
+            for doubt in clock_doubts(section, tables[section], keys.get(self._table, "time.dt")):
+                warnings.warn(doubt, stacklevel=2)
         self._name, self._folder = "study", Path.cwd()
 
     @classmethod
     def load(cls, study: str | Path, *, data: str | Path | None = None) -> Self:
         """Reads a TOML file, or a shipped study by its name. `data` is the folder that its paths start from."""
-        file = loading.read_study(str(study), data_folder=None if data is None else Path(data))
+        file = loading.read_study(str(study), data_folder=None if data is None else user_path(data))
         return cls()._with(file.table, file.path.stem, file.folder.resolve())
 
     def with_values(self, values: Mapping[str, Any]) -> Self:
         """A copy with dotted keys changed, as `--set` does."""
         table = self._table
-        for key, value in _plain(values).items():
-            table = files.with_setting(table, key, value)
+        for key, value in named("values", values).items():
+            is_channel = key.count(".") == 1 and key.partition(".")[0] in _SECTIONS
+            if is_channel and not isinstance(value, Mapping):
+                key = f"{key}.values"
+            table = files.with_setting(table, key, plain(value, key))
         return self._with(table, self._name, self._folder)
 
     def run(
@@ -67,10 +82,10 @@ class Study:
         for caution in study.cautions:
             warnings.warn(caution, stacklevel=2)
         scratch = tempfile.mkdtemp(prefix="mcstudy-") if out is None else None
-        folder = Folder(Path(scratch or str(out)))
+        folder = Folder(user_path(scratch or str(out)))
         try:
-            with folder.exclusive(), console.progress_bar(notes=False) as observer:
-                run_study(study, folder, Options(backend, workers, scheduler, overwrite), observer)
+            with folder.exclusive(), console.progress_bar(notes=False) as listener:
+                run_study(study, folder, Options(backend, plain(workers), scheduler, overwrite), listener)
             results = Results(folder.path)
         except BaseException:
             if scratch:
@@ -95,14 +110,20 @@ class Study:
         return f"<Study {self._name!r} with {', '.join(self._table)}>"
 
 
-def _plain(value: Any, key: str = "") -> Any:
-    """Converts NumPy's numbers, tuples, ranges and paths to what TOML would give. Samples stay as they are."""
-    if isinstance(value, Mapping):
-        return {str(name): _plain(each, str(name)) for name, each in value.items()}
-    if key == "values" or key.endswith(".values"):
-        return value
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, list | tuple | range):
-        return [_plain(each) for each in value]
-    return str(value) if isinstance(value, Path) else value
+def _channel(key: str, entry: Any) -> Any:
+    """A channel's table. Samples alone stand for its `values`."""
+    return plain(entry, key) if entry is None or isinstance(entry, Mapping | str) else {"values": entry}
+
+
+def _channel_names(table: dict[str, Any], section: str) -> Sequence[str]:
+    from mcstudy.experiment.models import build_model
+
+    written = validate(ModelSection, table.get("model", {}), "model.")
+    model = build_model(written, [], Path())
+    if section == "outputs":
+        return model.outputs
+    if written.ode is None or written.inputs is not None:
+        return model.inputs
+    # Equations that list no inputs leave them to be the names that have no value.
+    valued = {plain_name(name) for part in ("truth", "guess") for name in named(part, table.get(part))}
+    return [name for name in model.parameters if name not in valued]

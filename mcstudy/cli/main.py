@@ -51,7 +51,12 @@ def main() -> None:
     """Monte Carlo studies of Kalman filters on structures that yield, slip and hit."""
 
 
-_out_option = click.option("--out", type=Path, metavar="DIR", help="The output folder.  [default: results/STUDY]")
+def _path(text: str) -> Path:
+    """Expands ~, which shells leave alone after = or between quotes."""
+    return Path(os.path.expanduser(text))  # noqa: PTH111
+
+
+_out_option = click.option("--out", type=_path, metavar="DIR", help="The output folder.  [default: results/STUDY]")
 _backend_option = click.option(
     "--backend",
     type=click.Choice(["auto", "cpu", "cuda"]),
@@ -68,7 +73,7 @@ def _takes_a_study(command: Callable[..., None]) -> Callable[..., None]:
         "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Change a key of the study. May be repeated."
     )
     @click.option(
-        "--data", type=Path, metavar="DIR", help="Where the study's paths start.  [default: the study file's folder]"
+        "--data", type=_path, metavar="DIR", help="Where the study's paths start.  [default: the study file's folder]"
     )
     @functools.wraps(command)
     def with_file(study: str, assignments: tuple[str, ...], data: Path | None, **options: Any) -> None:
@@ -105,7 +110,7 @@ def run(file: "StudyFile", out: Path | None, **options: Any) -> None:
 
 
 @main.command()
-@click.argument("folder", metavar="DIR", type=Path)
+@click.argument("folder", metavar="DIR", type=_path)
 @click.option("--export", type=click.Choice(["pdf", "svg"]), help="Also write each figure so, and its numbers as CSV.")
 def report(folder: Path, export: str | None) -> None:
     """Rebuild the summary, figures and report from a store."""
@@ -135,7 +140,7 @@ def check(file: "StudyFile") -> None:
 
 
 @main.command()
-@click.argument("folder", metavar="DIR", type=Path)
+@click.argument("folder", metavar="DIR", type=_path)
 @click.option("--filter", "filter_name", metavar="NAME", help="The run's filter.")
 @click.option("--realization", type=click.IntRange(0), metavar="N", help="The run's realization, counted from 0.")
 @click.option(
@@ -152,7 +157,7 @@ def replay(folder: Path, filter_name: str | None, realization: int | None, place
 
 
 @main.command()
-@click.argument("file", type=Path)
+@click.argument("file", type=_path)
 @click.option("--column", metavar="C", help="A column's name, or its number from 0.")
 @click.option("--time", metavar="C", help="The column of times, if it is not called t or time.")
 @click.option(

@@ -4,11 +4,12 @@ from pathlib import Path
 
 from mcstudy.errors import StudyError
 from mcstudy.portable import names, shell
+from mcstudy.portable.names import user_path
 from mcstudy.report import console
 
 
 def write_template(name: str) -> None:
-    path = Path(name if name.endswith(".toml") else f"{name}.toml")
+    path = user_path(name if name.endswith(".toml") else f"{name}.toml")
     names.check_path(path)
     try:
         with path.open("xb") as file:

@@ -25,7 +25,7 @@ def replay_run(path: Path, filter_name: str | None, realization: int | None, pla
     title = ", ".join([run.filter_name.upper(), f"realization {run.realization}", *settings])
     console.say(title)
     replay = recompute(study_in(store), run)
-    _explain(run, replay)
+    _explain(run, replay, store.corrected_faults)
 
     folder, stem = Folder(store.path.parent), f"replay-{run.filter_name}-{run.cell}-{run.realization}"
     names = [f"{stem}.csv"]
@@ -46,7 +46,7 @@ def _place(text: str) -> tuple[str, str]:
     return key.strip().strip('"'), value.strip()
 
 
-def _explain(run: StoredRun, replay: Replay) -> None:
+def _explain(run: StoredRun, replay: Replay, faults: Sequence[str]) -> None:
     if run.status == Status.NOT_SYNCHRONISED:
         console.say(f"It gave no forces: {ADVICE[run.status]}.")
         return
@@ -56,7 +56,8 @@ def _explain(run: StoredRun, replay: Replay) -> None:
     ):
         console.say("The replay matches the stored run to the last bit.")
     else:
-        console.warn("the replay differs from the stored run, as it can on another processor, back end or version")
+        cause = f": {'; '.join(faults)}" if faults else ", as it can on another processor, back end or version"
+        console.warn(f"the replay differs from the stored run{cause}")
 
     finite = np.flatnonzero(~np.isnan(next(iter(replay.estimate.values()))))
     in_pass = f" of pass {replay.passes}" if replay.passes > 1 else ""

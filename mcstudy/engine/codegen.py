@@ -63,6 +63,7 @@ def generate(model: Model, estimated: Sequence[str], features: Features | None =
         states=model.states,
         estimated=tuple(estimated),
         inputs=model.inputs,
+        unused_inputs=model._system.unused_inputs(),
         fixed=fixed,
         outputs=model.outputs,
         switches=(*map(as_text, _Struct(model._system, variables, quantities).comparisons), *limits),

@@ -33,6 +33,7 @@ class Program:
     states: tuple[str, ...]
     estimated: tuple[str, ...]
     inputs: tuple[str, ...]
+    unused_inputs: tuple[str, ...]  # those of them that no equation reads
     fixed: tuple[str, ...]
     outputs: tuple[str, ...]
     switches: tuple[str, ...]  # the conditions that make up a branch, in words

@@ -16,7 +16,7 @@ class Field(NamedTuple):
     rows: int = 1
 
 
-class Layout:
+class TableLayout:
     def __init__(self, *fields: Field) -> None:
         self._fields, self.rows = fields, sum(field.rows for field in fields)
 
@@ -36,10 +36,10 @@ class Layout:
 
 
 @lru_cache(maxsize=256)
-def settings(program: Program) -> Layout:
+def settings(program: Program) -> TableLayout:
     """Lays out what the runs are told, and the noise to add to their data."""
     n, inputs, outputs = len(program.quantities), len(program.inputs), len(program.outputs)
-    return Layout(
+    return TableLayout(
         Field("lower", "tuning.bounds.lower", n),
         Field("upper", "tuning.bounds.upper", n),
         Field("drift", "tuning.drift", n),
@@ -51,9 +51,9 @@ def settings(program: Program) -> Layout:
 
 
 @lru_cache(maxsize=256)
-def state(program: Program) -> Layout:
+def state(program: Program) -> TableLayout:
     """Lays out the filter's state: status, likelihood, branch, mean and covariance."""
-    return Layout(
+    return TableLayout(
         Field("status", "status"),
         Field("failed_step", "failed_step"),
         Field("log_likelihood", "log_likelihood"),
@@ -67,9 +67,9 @@ def state(program: Program) -> Layout:
     )
 
 
-def trace(program: Program, smoothing: bool) -> Layout:
+def trace(program: Program, smoothing: bool) -> TableLayout:
     """Lays out what a traced kernel keeps of each sample."""
-    return Layout(*_traced_prediction(program, smoothing), *_traced_update(program))
+    return TableLayout(*_traced_prediction(program, smoothing), *_traced_update(program))
 
 
 def _traced_prediction(program: Program, smoothing: bool) -> list[Field]:
@@ -99,7 +99,7 @@ def macros(program: Program, smoothing: bool) -> dict[str, str | int]:
         "tuning": ", ".join(program.tuning),
         "settings": settings(program).visits(),
         "state": state(program).visits(),
-        "traced_prediction": Layout(*_traced_prediction(program, smoothing)).visits(),
-        "traced_update": Layout(*_traced_update(program)).visits(),
+        "traced_prediction": TableLayout(*_traced_prediction(program, smoothing)).visits(),
+        "traced_update": TableLayout(*_traced_update(program)).visits(),
         "trace_rows": trace(program, smoothing).rows,
     }

@@ -20,8 +20,28 @@ def _first_cell_misled(definition: Definition) -> bool:
     return (set(first.bounded), set(first.logged)) != (set(every.bounded), set(every.logged))
 
 
+def _may_clip_sigma_points(definition: Definition) -> bool:
+    unscented = {"ukf", "dukf", "srukf", "dsrukf", "lookahead_ukf"} & set(map(definition.kind, definition.filters))
+    return bool(unscented and features_of(definition).bounded)
+
+
+def _may_drift_on_a_limit(definition: Definition) -> bool:
+    model = definition.spec.model
+    # A ready model may have constraints of its own.
+    may_yield = model is not None and (model.ode is None or bool(model.constraints))
+    drifts = any(definition.extent(f"guess.{name}.drift", 0)[1] > 0 for name in definition.names("guess"))
+    return may_yield and drifts and "dekf" in map(definition.kind, definition.filters)
+
+
+def _smooths_within_bounds(definition: Definition) -> bool:
+    return definition.gives("filter.initial_state") and bool(features_of(definition).bounded)
+
+
 _CORRECTIONS = (
     Correction(("0.1.0",), "let the first cell alone decide what is bounded or in logs", _first_cell_misled),
+    Correction(("0.1.0",), "biased the unscented filters wherever a sigma point met a bound", _may_clip_sigma_points),
+    Correction(("0.1.0",), "ignored any drift on a yield limit in the DEKF", _may_drift_on_a_limit),
+    Correction(("0.1.0",), "let the smoother of filter.initial_state pass bounds", _smooths_within_bounds),
 )
 
 

@@ -110,7 +110,7 @@ def check_history(definition: Definition) -> None:
     spec = definition.spec
     if spec.history is None:
         return
-    if spec.history.chosen[-1] >= spec.realizations:
+    if spec.recorded[-1] >= spec.realizations:
         raise StudyError(f"history.realizations: the study has only {spec.realizations:,}, counted from 0")
     for key in definition.sweep.swept:
         if shapes_grid(key) and key != "time.substeps":
@@ -119,9 +119,13 @@ def check_history(definition: Definition) -> None:
             )
 
 
+def unused_inputs(model: Program) -> list[str]:
+    return [f"inputs.{name}: no equation uses this input, so it has no effect" for name in model.unused_inputs]
+
+
 def cautions(definition: Definition, model: Program, chosen_noise: Collection[str]) -> list[str]:
     """Lists what is allowed, yet probably not meant. The estimators find the keys `chosen_noise` from the data."""
-    found, keys = [], noise_keys(model)
+    found, keys = unused_inputs(model), noise_keys(model)
     outputs = keys[len(model.inputs) :]
     for kind, channels in (("input", keys[: len(model.inputs)]), ("output", outputs)):
         for key in (f"noise.{kind}", f"noise.assumed_{kind}"):

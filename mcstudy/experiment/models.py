@@ -12,6 +12,7 @@ import pydantic
 from mcstudy.errors import StudyError, suggest
 from mcstudy.model.builtin import BUILT_IN
 from mcstudy.model.description import Model
+from mcstudy.portable.names import user_path
 from mcstudy.spec.schema import ModelSection
 
 
@@ -26,7 +27,7 @@ def build_model(section: ModelSection, inputs: list[str], folder: Path) -> Model
             raise StudyError(f"model.name: there is no model {section.name!r}{suggest(section.name, BUILT_IN)}")
         model = _built_in(BUILT_IN[section.name], options)
     else:
-        model = _from_file(folder / str(section.file), options)
+        model = _from_file(folder / user_path(str(section.file)), options)
     # Tables given beside a ready model replace its own.
     return Model(**{**model._text, **tables}) if tables else model
 

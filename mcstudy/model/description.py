@@ -1,11 +1,12 @@
 """The one description of a system that every filter, back end and simulation is generated from."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from mcstudy.errors import StudyError, suggest
 from mcstudy.model.system import System
 from mcstudy.model.text import as_text
+from mcstudy.wording import plain_name
 
 Table = Mapping[Any, Any]
 
@@ -38,14 +39,15 @@ class Model:
         loops: Table | None = None,
     ) -> None:
         self._text: dict[str, Any] = {
-            "ode": _equations(ode, "model.ode"),
+            "ode": _respelt(_equations(ode, "model.ode"), "model.ode"),
             "outputs": _equations(outputs, "model.outputs"),
-            "inputs": list(dict.fromkeys(map(str, [inputs] if isinstance(inputs, str) else inputs))),
-            "identifiable": _equations(identifiable or {}, "model.identifiable"),
+            "inputs": _input_names(inputs),
+            "identifiable": _respelt(_equations(identifiable or {}, "model.identifiable"), "model.identifiable"),
             "constraints": _entries(constraints or {}, "model.constraints", ["state"], ["min", "max", "velocity"]),
             "events": _entries(events or {}, "model.events", ["when", "set"]),
             "loops": _entries(loops or {}, "model.loops", ["deformation", "force"]),
         }
+        self._text["constraints"] = _respelt(self._text["constraints"], "model.constraints")
         constrained = [each["state"] for each in self._text["constraints"].values()]
         for state in {state for state in constrained if constrained.count(state) > 1}:
             raise StudyError(f"model.constraints: {state!r} has two; give one with both min and max")
@@ -69,6 +71,19 @@ def _named(table: Any, key: str) -> dict[str, Any]:
     return {str(name): value for name, value in table.items()}
 
 
+def _respelt(table: dict[str, Any], key: str) -> dict[str, Any]:
+    """Spells the keys as equations read them."""
+    names = [plain_name(name) for name in table]
+    for name in {name for name in names if names.count(name) > 1}:
+        raise StudyError(f"{key}.{name}: given twice, in spellings that look alike")
+    return dict(zip(names, table.values(), strict=True))
+
+
+def _input_names(inputs: Any) -> list[str]:
+    names = inputs if isinstance(inputs, Iterable) and not isinstance(inputs, str) else [inputs]
+    return list(dict.fromkeys(plain_name(str(name)) for name in names if name is not None))
+
+
 def _equations(table: Any, key: str) -> dict[str, str]:
     return {name: as_text(equation, f"{key}.{name}") for name, equation in _named(table, key).items()}
 
@@ -80,6 +95,10 @@ def _entries(table: Any, key: str, required: Sequence[str], optional: Sequence[s
             if part not in (*required, *optional):
                 raise StudyError(f"{key}.{name}.{part}: unknown key{suggest(part, [*required, *optional])}")
             entry[part] = (_equations if part == "set" else as_text)(entry[part], f"{key}.{name}.{part}")
+        if "state" in entry:
+            entry["state"] = plain_name(entry["state"])
+        if "set" in entry:
+            entry["set"] = _respelt(entry["set"], f"{key}.{name}.set")
         for part in required:
             if not entry.get(part):
                 raise StudyError(f"{key}.{name}.{part}: this key is required")

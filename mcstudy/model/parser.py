@@ -5,7 +5,6 @@ import keyword
 import math
 import operator
 import re
-import unicodedata
 import warnings
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -100,8 +99,6 @@ def check_name(name: str, key: str) -> None:
         raise StudyError(f"{key}: {name!r} is a reserved word; choose another name, such as {name + '_'!r}")
     if not name.isidentifier():
         raise StudyError(f"{key}: {name!r} is not a name; use letters, digits and _, starting with a letter")
-    if (plain := unicodedata.normalize("NFKC", name)) != name:
-        raise StudyError(f"{key}: equations read {name!r} as {plain!r}; write it that way")
 
 
 def parse(text: str, key: str, *, condition: bool = False, flags: Collection[str] = ()) -> Expr:
@@ -114,6 +111,8 @@ def parse(text: str, key: str, *, condition: bool = False, flags: Collection[str
     # Comments go line by line, and then an equation may span lines.
     line = " ".join(part.split("#")[0].strip() for part in text.splitlines()).strip()
     try:
+        if "^" in line:
+            raise StudyError("write a power as **, not ^")
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(line, mode="eval").body
         return _Reader(flags).condition(tree, 0) if condition else _checked(_Reader(flags).value(tree, 0))
@@ -171,8 +170,6 @@ class _Reader:
                 return -self.value(operand, depth + 1)
             case ast.UnaryOp(ast.UAdd(), operand):
                 return self.value(operand, depth + 1)
-            case ast.BinOp(_, ast.BitXor(), _):
-                raise StudyError("write a power as **, not ^")
             case ast.BinOp(_, kind, _) if type(kind) in _OPERATORS:
                 return self.arithmetic(node, depth)
             case ast.Compare() | ast.BoolOp() | ast.UnaryOp(ast.Not()):

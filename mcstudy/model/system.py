@@ -72,6 +72,12 @@ class System:
         }
         return other
 
+    def unused_inputs(self) -> tuple[str, ...]:
+        """The inputs that bear on no state and no output."""
+        velocities = [each.velocity for each in self.constraints.values()]
+        used = [*self.rates.values(), *self.readings.values(), *self.event_expressions(), *velocities]
+        return tuple(name for name in self.inputs if name not in names_in([*used, *self.rules.values()]))
+
     def limits(self) -> list[Expr]:
         """The lower and the upper limit of each constraint in turn."""
         return [limit for each in self.constraints.values() for limit in (each.lower, each.upper)]

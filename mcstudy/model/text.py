@@ -1,6 +1,7 @@
 """Expressions written as equation text: users' SymPy expressions, so that every model is plain data that a store can
 keep, and parsed ones, for messages and labels."""
 
+import numbers
 from typing import Any
 
 import sympy
@@ -72,8 +73,8 @@ class _EquationPrinter(StrPrinter):
 
 def as_text(equation: Any, key: str = "model") -> str:
     """An equation given as text, a number or an expression."""
-    if isinstance(equation, str | int | float):
-        return str(equation)
     if isinstance(equation, sympy.Basic):
         return str(_EquationPrinter().doprint(equation))
+    if isinstance(equation, str | numbers.Real):
+        return str(equation)
     raise StudyError(f"{key}: expected text or a SymPy expression, not {type(equation).__name__}")

@@ -16,6 +16,13 @@ _DEVICE = re.compile(r"(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[1-9¹²³]) *
 _LONGEST_PATH = 259
 
 
+def user_path(path: str | os.PathLike[str]) -> Path:
+    """A path as a user wrote it, with ~ for the home folder. A name such as ~draft.csv stays as it is."""
+    if not isinstance(path, str | os.PathLike):
+        raise StudyError(f"expected a path, not {path!r:.60}")
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
 def check_name(name: str) -> None:
     """Checks that a file or folder may have this name."""
     try:

@@ -49,7 +49,7 @@ def show_table(caption: str, frame: "pd.DataFrame") -> None:
     console.print(table)
 
 
-class TerminalObserver:
+class TerminalListener:
     def __init__(self, bar: progress.Progress, notes: bool) -> None:
         self._bar, self._notes = bar, notes
         self._task: progress.TaskID | None = None
@@ -65,7 +65,7 @@ class TerminalObserver:
 
 
 @contextmanager
-def progress_bar(notes: bool = True) -> Iterator[TerminalObserver]:
+def progress_bar(notes: bool = True) -> Iterator[TerminalListener]:
     """Shows a progress bar, on a terminal only."""
     console = _console(stderr=True)
     # On a narrow terminal rich would end a column with an ellipsis, which not every encoding has.
@@ -80,7 +80,7 @@ def progress_bar(notes: bool = True) -> Iterator[TerminalObserver]:
     with progress.Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=on_screen
     ) as bar:
-        yield TerminalObserver(bar, notes)
+        yield TerminalListener(bar, notes)
 
 
 def working(what: str) -> Status:

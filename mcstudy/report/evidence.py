@@ -68,6 +68,8 @@ def _most_likely(summary: Summary) -> str:
 
 
 def cautions(summary: Summary) -> Iterator[str]:
+    for fault in summary.store.corrected_faults:
+        yield f"Some results may be wrong: {fault}."
     if not _judges_consistency(summary):
         return
 

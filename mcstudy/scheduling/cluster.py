@@ -17,6 +17,7 @@ from mcstudy.engine.cuda import library
 from mcstudy.errors import NoGpu, StudyError
 from mcstudy.estimators.lineup import kernels_of
 from mcstudy.experiment.prepared import PreparedStudy
+from mcstudy.portable.names import user_path
 from mcstudy.scheduling import plan, survey
 from mcstudy.scheduling.dispatch import Dispatcher
 from mcstudy.scheduling.processes import WorkerProcesses
@@ -134,20 +135,35 @@ def _started(
 
 @contextmanager
 def existing_cluster(
-    study: PreparedStudy, scheduler: Any, requested: str, note: Callable[[str], None], warn: Callable[[str], None]
+    study: PreparedStudy, scheduler: Any, requested: str, warn: Callable[[str], None]
 ) -> Iterator[Cluster]:
     """Joins the user's cluster, and leaves it running. `scheduler` is a Client, an address or a scheduler file."""
     with ExitStack() as stack:
         client = scheduler if isinstance(scheduler, distributed.Client) else stack.enter_context(_connect(scheduler))
         if not client.nthreads():
-            note("waiting for the cluster's first worker")
+            warn("the cluster has no worker yet; waiting for one to join")
             while not client.nthreads():
                 time.sleep(0.2)
         cpus, threads = survey.cpus(client), client.nthreads()
         gains = plan.gains_from_gpu(study, sum(threads.values()))
         gpus = backends.try_gpu(requested, gains, lambda: _gpus_of_all(client, study), warn)
         hardware, size = " and ".join(sorted(gpus or cpus)), count(len(threads), "worker") + " of the cluster"
-        yield Cluster(client, "cuda" if gpus else "cpu", hardware, size, len(threads), False)
+        yield Cluster(client, "cuda" if gpus else "cpu", hardware, size, len(threads), False, _Watch(client, warn))
+
+
+@dataclass
+class _Watch:
+    """Says when the user's cluster has lost its last worker. A job queue may yet send another, so the study waits."""
+
+    client: Any
+    warn: Callable[[str], None]
+    had_workers: bool = True
+
+    def __call__(self) -> None:
+        has_workers = bool(self.client.nthreads())
+        if self.had_workers and not has_workers:
+            self.warn("the cluster has no worker left; waiting for one to join. Ctrl-C stops, and keeps finished runs")
+        self.had_workers = has_workers
 
 
 def _gpus_of_all(client: Any, study: PreparedStudy) -> set[str]:
@@ -161,7 +177,8 @@ def _gpus_of_all(client: Any, study: PreparedStudy) -> set[str]:
 
 @contextmanager
 def _connect(scheduler: str) -> Iterator[Any]:
-    is_file = os.path.isfile(scheduler)  # noqa: PTH113
+    if is_file := os.path.isfile(user_path(scheduler)):  # noqa: PTH113
+        scheduler = str(user_path(scheduler))
     with quiet_dask(), dask.config.set(DASK_CONFIG):
         try:
             where: dict[str, Any] = {"scheduler_file" if is_file else "address": scheduler}

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from mcstudy.engine.backends import Backend
 from mcstudy.estimators.estimator import Estimator
 from mcstudy.estimators.lineup import estimators_of, variables_of
-from mcstudy.estimators.results import results_of
+from mcstudy.estimators.results import results_of, run_checked
 from mcstudy.experiment.prepared import PreparedStudy
 from mcstudy.experiment.runs import Runs, batches
 from mcstudy.spec.sweep import Cells
@@ -20,9 +20,9 @@ from mcstudy.store.chunks import Arrays, Chunk
 def compute_chunks(study: PreparedStudy, backend: Backend, chunks: Sequence[Chunk]) -> list[Arrays]:
     """Sends the chunks to the back end together, with all their filters and histories, to fill a GPU."""
     wanted = {False: [chunk.realizations() for chunk in chunks]}
-    if (history := study.definition.spec.history) is not None:
+    if recorded := study.definition.spec.recorded:
         # The chosen realizations are cut into ranges like all realizations, and each range goes with that chunk.
-        wanted[True] = [np.array(history.chosen[chunk.slices[-1]], np.int64) for chunk in chunks]
+        wanted[True] = [np.array(recorded[chunk.slices[-1]], np.int64) for chunk in chunks]
     requests = [_Request(study, backend, *_runs_in(chunks, each), is_history) for is_history, each in wanted.items()]
     # Histories are few runs that take as long as the many, so they start first.
     backend.run_together(job for request in reversed(requests) for job in request.jobs())
@@ -61,7 +61,7 @@ class _Request:
                 yield partial(self._fill, estimator, runs, (index, where))
 
     def _fill(self, estimator: Estimator, runs: Runs, where: tuple[int, NDArray[np.intp] | slice]) -> None:
-        outcome = estimator.run(runs, self._backend, self._stops)
+        outcome = run_checked(estimator, runs, self._backend, self._stops)
         found = results_of(outcome, estimator.values, runs.cells) if self._stops is None else outcome.arrays
         for name, variable in self._variables.items():
             self.arrays[name][where] = found.get(name, variable.fill)

@@ -79,7 +79,7 @@ class Dispatcher:
             done.append(self._finished.get())
         return done
 
-    def _outcome(self, future: Any) -> task.Outcome:
+    def _outcome(self, future: Any) -> task.Receipt:
         try:
             outcome = self._fetch(future)
         except distributed.KilledWorker:
@@ -88,15 +88,18 @@ class Dispatcher:
             raise RunError("the dask scheduler cancelled the work, or the connection to it was lost") from None
         return outcome
 
-    def _fetch(self, future: Any) -> task.Outcome:
+    def _fetch(self, future: Any) -> task.Receipt:
         """Fetches a result. Its worker can die holding it, and dask then waits for another, which `tend` starts."""
+        patience = 2
         while True:
             with suppress(TimeoutError):
-                outcome: task.Outcome = future.result(timeout=2 if self._cluster.is_local else None)
+                outcome: task.Receipt = future.result(timeout=patience)
                 return outcome
             self._cluster.tend()
+            # Over a network, a large result may only be slow.
+            patience *= 1 if self._cluster.is_local else 2
 
-    def _accept(self, outcome: task.Outcome, indices: list[int]) -> bool:
+    def _accept(self, outcome: task.Receipt, indices: list[int]) -> bool:
         """Whether the task's chunks are now in the store. If not, it is worth another try."""
         if isinstance(outcome.error, DeviceError):
             self._retire(outcome.worker, outcome.error)

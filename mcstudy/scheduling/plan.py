@@ -113,7 +113,7 @@ def _runs_within(study: PreparedStudy, budget: int, copies: int = 1) -> int:
         spec.filters
     ) * layout.bytes_per_run(variables)
     history = len(spec.filters) * layout.bytes_per_run(variables, history=True)
-    recorded = len(spec.history.chosen) if spec.history else 0
+    recorded = len(spec.recorded)
     whole_cells, rest = divmod(budget, spec.realizations * plain + recorded * history)
     return whole_cells * spec.realizations + max(rest // (plain + history), (rest - recorded * history) // plain)
 

@@ -28,14 +28,14 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Receipt:
     worker: str
     unwritten: dict[int, Arrays] = field(default_factory=dict)  # chunks for the driver to write
     # An expected error comes back as a value, so that dask does not log it with a traceback.
     error: Exception | None = None
 
 
-def run_task(job: Job, indices: list[int], may_write: bool) -> Outcome:
+def run_task(job: Job, indices: list[int], may_write: bool) -> Receipt:
     worker = distributed.get_worker().address
     try:
         if job.version != mcstudy.__version__:
@@ -43,14 +43,14 @@ def run_task(job: Job, indices: list[int], may_write: bool) -> Outcome:
         chunks = [job.chunking[index] for index in indices]
         results = compute_chunks(job.study, _backend(job), chunks)
         if not may_write or (store := _reach_store(job)) is None:
-            return Outcome(worker, unwritten=dict(zip(indices, results, strict=True)))
+            return Receipt(worker, unwritten=dict(zip(indices, results, strict=True)))
         for chunk, arrays in zip(chunks, results, strict=True):
             store.write(chunk, arrays)
     except (StudyError, RunError, OSError) as error:
         # What caused it may be of a class that the driver lacks, such as CuPy's.
         error.__context__ = None
-        return Outcome(worker, error=error.with_traceback(None))
-    return Outcome(worker)
+        return Receipt(worker, error=error.with_traceback(None))
+    return Receipt(worker)
 
 
 def _backend(job: Job) -> backends.Backend:

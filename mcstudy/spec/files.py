@@ -6,12 +6,18 @@ from pathlib import Path
 from typing import Any
 
 from mcstudy.errors import StudyError, suggest
+from mcstudy.portable.names import user_path
 from mcstudy.resources import STUDIES
 from mcstudy.spec import keys
 from mcstudy.spec.axes import entries, split
+from mcstudy.spec.spelling import respelt, respelt_key
 from mcstudy.text_files import read_text
 
 _BACKSLASHES = "between double quotes a backslash begins an escape, so write a path with / or between single quotes"
+_HINTS = {
+    r'"[^"]*\\': _BACKSLASHES,
+    r"^[^\"'#]*=[^\"'#]*\d *(\^|\*\*)": "a number cannot have ^ or ** in it, so write 2*10^3 as 2e3",
+}
 
 
 def shipped() -> dict[str, Path]:
@@ -20,13 +26,13 @@ def shipped() -> dict[str, Path]:
 
 def locate(study: str) -> Path:
     """A file of that name if there is one, else the shipped study."""
-    if Path(study).is_file():
-        return Path(study)
+    if (path := user_path(study)).is_file():
+        return path
     if study in shipped():
         return shipped()[study]
-    if Path(study).is_dir():
+    if path.is_dir():
         raise StudyError(f"{study} is a folder, not a study file")
-    if Path(study).suffix or len(Path(study).parts) > 1:
+    if path.suffix or len(path.parts) > 1:
         raise StudyError(f"there is no file {study}")
     nearby = [path.name for path in Path().glob("*.toml") if path.name != "pyproject.toml"]
     raise StudyError(f"{study!r} is neither a file nor a shipped study{suggest(study, [*shipped(), *nearby])}")
@@ -37,9 +43,10 @@ def read_table(path: Path) -> dict[str, Any]:
     try:
         return _with_sound_paths(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
-        line = re.search(r"at line (\d+)", str(error))
-        has_path = line and re.search(r'= *\[? *"[^"]*\\', text.split("\n")[int(line[1]) - 1])
-        raise StudyError(f"not valid TOML: {error}{f'; {_BACKSLASHES}' if has_path else ''}") from None
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.rstrip("\n").split("\n")[-1] if place is None else text.split("\n")[int(place[1]) - 1]
+        hints = (hint for pattern, hint in _HINTS.items() if re.search(pattern, line))
+        raise StudyError("; ".join([f"not valid TOML: {error}", *hints])) from None
     except RecursionError:
         raise StudyError("not valid TOML: it is nested too deeply") from None
 
@@ -63,7 +70,7 @@ def override(table: dict[str, Any], assignment: str) -> dict[str, Any]:
 
 def with_setting(table: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
     """Sets a dotted key in a copy of the table. Setting a swept key pins it, which removes that axis."""
-    key = key.replace('"', "").replace("'", "")
+    table, key = respelt(table), respelt_key(key.replace('"', "").replace("'", ""))
     axes = entries(table.get("sweep", {}))
     if not key.startswith("sweep."):
         for joined in axes:

@@ -117,10 +117,6 @@ class History(Section):
             return sorted(set(chosen))
         raise ValueError(f"should be a count, or a list of realizations counted from 0, not {chosen!r:.60}")
 
-    @property
-    def chosen(self) -> Sequence[int]:
-        return range(self.realizations) if isinstance(self.realizations, int) else list(self.realizations)
-
 
 class Score(Section):
     parameters: Names | None = None
@@ -194,3 +190,9 @@ class Spec(Section):
     def measured(self) -> bool:
         """Whether the outputs come from files instead of a simulation."""
         return any(output.is_data for output in self.outputs.values())
+
+    @property
+    def recorded(self) -> Sequence[int]:
+        """The realizations whose histories are kept. A count stops at the study's own."""
+        chosen = [] if self.history is None else self.history.realizations
+        return range(min(chosen, self.realizations)) if isinstance(chosen, int) else list(chosen)

@@ -99,7 +99,9 @@ def _write_frame(
         length, chunk_length = definition.spec.realizations, block[-1]
         if variable.along in coordinates:
             length = len(coordinates[variable.along])
-            chunk_length = min(chunk_length, length)
+            # By the count that was asked for, so that chunks keep their shape if more realizations let it grow.
+            asked = definition.get("history.realizations")
+            chunk_length = min(chunk_length, asked if isinstance(asked, int) else length)
         _array(
             root,
             name,
@@ -136,8 +138,10 @@ def check_room(folder: Path, layout: Layout, runs: int, reclaimed: int = 0) -> N
         shutil.disk_usage(folder).free + reclaimed,
     )
     if needed > free:
+        remedy = "; lower history.realizations, or raise history.every" if layout.definition.spec.history else ""
         raise StudyError(
             f"{runs:,} runs need {size_in_words(needed)}, but the disk of {folder} has {size_in_words(free)} free"
+            + remedy
         )
 
 

@@ -63,7 +63,7 @@ class Layout:
         spec = self.definition.spec
         found = {"filter": np.array(spec.filters), **{axis.key: axis.values for axis in self.definition.sweep.axes}}
         if spec.history is not None:
-            found["history_realization"] = np.array(spec.history.chosen)
+            found["history_realization"] = np.fromiter(spec.recorded, np.int64, len(spec.recorded))
         inner = (each for variable in self.variables.values() for each in variable.inner.items())
         return found | {name: np.asarray(coordinate) for name, coordinate in inner}
 
@@ -89,8 +89,7 @@ def bytes_per_run(variables: Mapping[str, Variable], history: bool = False) -> i
 
 def store_bytes(definition: Definition, variables: Mapping[str, Variable]) -> int:
     """The size of all results before compression, which gains little."""
-    history = definition.spec.history
-    histories = definition.runs // definition.spec.realizations * (len(history.chosen) if history else 0)
+    histories = definition.runs // definition.spec.realizations * len(definition.spec.recorded)
     return definition.runs * bytes_per_run(variables) + histories * bytes_per_run(variables, history=True)
 
 

@@ -15,6 +15,7 @@ from mcstudy.errors import StudyError
 from mcstudy.estimators.estimator import Estimator
 from mcstudy.estimators.kalman.estimator import kalman_within
 from mcstudy.estimators.lineup import features_of
+from mcstudy.estimators.results import run_checked
 from mcstudy.estimators.table import FilterSection, build_estimator
 from mcstudy.experiment import checks
 from mcstudy.experiment.generated import Generated, WrittenModel, generate
@@ -90,7 +91,7 @@ def run(problem: Problem, backend_name: str, history: bool, smooth: bool) -> Arr
     # A smoother's backward pass is the host's work, and costs more than the filter.
     backend = backends.whole_machine(backend_name, gains and each.suits_gpu and not smooth, kernels)
 
-    outcome = estimator.run(runs, backend, range(samples) if history else None)
+    outcome = run_checked(estimator, runs, backend, range(samples) if history else None)
     arrays = outcome.end.results()
     arrays["covariance"] = np.where(arrays["status"][:, None, None] == Status.OK, outcome.end.full_covariance(), np.nan)
     if history:

@@ -14,11 +14,13 @@ from mcstudy.estimators.estimator import Estimator
 from mcstudy.estimators.table import Spec
 from mcstudy.experiment import checks, data
 from mcstudy.experiment.generated import generate
-from mcstudy.experiment.given import take_values
+from mcstudy.experiment.given import clock_doubts, take_values
 from mcstudy.experiment.prepared import PreparedStudy
 from mcstudy.experiment.runs import batches
+from mcstudy.portable.names import user_path
 from mcstudy.spec import files
 from mcstudy.spec.definition import Definition
+from mcstudy.spec.spelling import respelt
 
 _MAX_MODELS = 100
 _MAX_HISTORY_VALUES = 500_000
@@ -46,7 +48,7 @@ def read_study(study: str, assignments: Iterable[str] = (), data_folder: Path | 
         table = files.read_table(path)
         for assignment in assignments:
             table = files.override(table, assignment)
-    return StudyFile(table, path, data_folder or (path.parent if Path(study).is_file() else Path()))
+    return StudyFile(table, path, data_folder or (path.parent if user_path(study).is_file() else Path()))
 
 
 def load_study(study: str, assignments: Iterable[str] = (), data_folder: Path | None = None) -> PreparedStudy:
@@ -55,10 +57,11 @@ def load_study(study: str, assignments: Iterable[str] = (), data_folder: Path | 
 
 def resolve(table: dict[str, Any], name: str, folder: Path) -> PreparedStudy:
     """Checks a study's table, generates its models and reads its data. Its paths are relative to `folder`."""
-    table, given = take_values(table)
+    written = respelt(table)
+    table, given = take_values(written)
     definition = Definition.from_table(_without_validation_values(table), Spec)
     for method in lineup.methods_of(definition):
-        definition = method.completed(definition)
+        definition = method.fill_in(definition)
     checks.check_size(definition)
     cells = definition.sweep.distinct(definition.is_model_key).tolist()
     if len(cells) > _MAX_MODELS:
@@ -72,7 +75,7 @@ def resolve(table: dict[str, Any], name: str, folder: Path) -> PreparedStudy:
 
     program = study.program_at()
     chosen_noise = set.intersection(*(set(each.chosen_noise(program)) for each in estimators))
-    cautions = checks.cautions(definition, program, chosen_noise)
+    cautions = checks.cautions(definition, program, chosen_noise) + clock_doubts(written)
     if (change := study.experiment_at().simulation_change) > _SIMULATION_DOUBT:
         cautions.append(f"the simulated truth did not converge: halving its step still changed it by {change:.1%}")
     return replace(study, cautions=tuple(cautions))

@@ -21,8 +21,8 @@ def check_new(layout: Layout, folder: Folder) -> None:
         if not creation.looks_like_ours(folder.store):
             raise StudyError(f"{folder.store} was not written by mcstudy; move it, or choose another --out")
         reclaimed = sum(file.stat().st_size for file in folder.store.rglob("*") if file.is_file())
-    creation.check_names(folder.store, layout)
     creation.check_room(folder.path, layout, layout.definition.runs, reclaimed)
+    creation.check_names(folder.store, layout)
 
 
 def begin(layout: Layout, folder: Folder, chunking: Chunking, hardware: str) -> resuming.Remaining:
@@ -48,7 +48,7 @@ def reopen(
     is_all = remaining.runs == layout.definition.runs
     for fault in corrections.corrected_since(store.attributes["computed_with"], layout.definition):
         outcome = "all are now computed again" if is_all else "compute them again with --overwrite"
-        warn(f"{fault}; they differ from today's, so {outcome}")
+        warn(f"{fault}; they may differ from today's, so {outcome}")
     if remaining.damage:
         note(f"{count(len(remaining.damage), 'damaged chunk')} will be recomputed: {'; '.join(remaining.damage[:3])}")
     missing = f", and lacks {count(int(remaining.chunks.sum()), 'chunk')}" if remaining.runs else ""

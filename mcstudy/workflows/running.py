@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from mcstudy.scheduling.cluster import Cluster
 
 
-class Observer(Protocol):
+class Listener(Protocol):
     """Hears how a run goes."""
 
     def note(self, message: str) -> None: ...
@@ -45,7 +45,7 @@ def run_study(
     study: PreparedStudy,
     folder: Folder,
     options: Options,
-    observer: Observer,
+    listener: Listener,
     meanwhile: Callable[[], object] = lambda: None,
     warn: Callable[[str], None] = warnings.warn,
 ) -> None:
@@ -54,7 +54,7 @@ def run_study(
     `meanwhile` is work for this thread to do while the kernels of a short study run.
     `warn` is told what even a caller who wants no notes should hear, such as why a GPU is not used.
     """
-    connection = _connection(study, options, observer, meanwhile, warn)
+    connection = _connection(study, options, meanwhile, warn)
     folder.check_free([SUMMARY_NAME, REPORT_NAME])
     is_new, total = options.overwrite or not folder.store.exists(), study.definition.runs
 
@@ -69,27 +69,27 @@ def run_study(
         layout = layout_of(study)
         if is_new:
             opening.check_new(layout, folder)
-        elif (remaining := opening.reopen(layout, folder, observer.note, warn)).runs == 0:
+        elif (remaining := opening.reopen(layout, folder, listener.note, warn)).runs == 0:
             return
         workers = stack.enter_context(connection)
         if is_new:
             chunking = plan.chunking(study, workers.backend, options.chunk_size, workers.expected_workers)
             remaining = opening.begin(layout, folder, chunking, workers.hardware)
         store = opening.for_writing(folder, workers.hardware, is_empty=remaining.runs == total)
-        observer.note(f"{count(remaining.runs, 'run')} on {workers.hardware}, {workers.size}")
+        listener.note(f"{count(remaining.runs, 'run')} on {workers.hardware}, {workers.size}")
         if _passes_over_gpu(study, options):
-            observer.note("no gain is expected from a GPU on this study; --backend cuda takes one all the same")
+            listener.note("no gain is expected from a GPU on this study; --backend cuda takes one all the same")
         if len(store.attributes["computed_with"]) > 1:
-            observer.note(f"the last bits may differ between {' and '.join(store.attributes['computed_with'])}")
+            listener.note(f"the last bits may differ between {' and '.join(store.attributes['computed_with'])}")
 
         began, done = began or time.perf_counter(), total - remaining.runs
-        observer.progress(done, total)
-        for indices in workers.fill(study, store, remaining.chunks, observer.note):
+        listener.progress(done, total)
+        for indices in workers.fill(study, store, remaining.chunks, listener.note):
             done += len(study.definition.spec.filters) * sum(store.chunking[index].size for index in indices)
-            observer.progress(done, total)
+            listener.progress(done, total)
         seconds = time.perf_counter() - began
     store.remove_unfinished_files()
-    observer.note(f"computed in {seconds:.1f} s")
+    listener.note(f"computed in {seconds:.1f} s")
 
 
 def _passes_over_gpu(study: PreparedStudy, options: Options) -> bool:
@@ -99,14 +99,10 @@ def _passes_over_gpu(study: PreparedStudy, options: Options) -> bool:
 
 
 def _connection(
-    study: PreparedStudy,
-    options: Options,
-    observer: Observer,
-    meanwhile: Callable[[], object],
-    warn: Callable[[str], None],
+    study: PreparedStudy, options: Options, meanwhile: Callable[[], object], warn: Callable[[str], None]
 ) -> AbstractContextManager["Threads | Cluster"]:
-    if options.workers is not None and options.workers < 1:
-        raise StudyError(f"workers: should be 1 or more, not {options.workers}")
+    if options.workers is not None and not (isinstance(options.workers, int) and options.workers >= 1):
+        raise StudyError(f"workers: should be a whole number, 1 or more, not {options.workers!r}")
     if options.workers is not None and options.scheduler is not None:
         raise StudyError("--workers sizes a local cluster, so it cannot go with --scheduler")
     backends.check_name(options.backend)
@@ -116,5 +112,5 @@ def _connection(
     from mcstudy.scheduling.cluster import existing_cluster, local_cluster
 
     if options.scheduler is not None:
-        return existing_cluster(study, options.scheduler, options.backend, observer.note, warn)
+        return existing_cluster(study, options.scheduler, options.backend, warn)
     return local_cluster(study, options.backend, options.workers, warn)

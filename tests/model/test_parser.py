@@ -80,7 +80,6 @@ def test_sympy_expressions_mean_the_same_as_text():
     [
         ({"ode": {"lambda": "0"}}, "'lambda' is a reserved word; choose another name"),
         ({"ode": {"a b": "0"}}, "'a b' is not a name"),
-        ({"ode": {"\u03d5": "0"}}, "write it that way"),
         ({"ode": {}}, "at least one state"),
         ({"outputs": {}}, "at least one output"),
         ({"inputs": ["x"]}, "is a state"),

@@ -3,6 +3,7 @@
 import shutil
 import socket
 import subprocess
+import time
 from types import SimpleNamespace
 
 import distributed
@@ -97,6 +98,28 @@ def test_a_worker_without_a_gpu_is_named(cluster, tmp_path):
         pytest.skip("the workers may have a GPU")
     output = run(tmp_path, decay(), "--scheduler", cluster.address, "--backend", "cuda", status=2)
     assert any(f"needs a GPU, but on {worker} " in output for worker in cluster.client.nthreads())
+
+
+def test_a_cluster_that_loses_its_last_worker_says_so_and_goes_on_with_the_next(tmp_path):
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "processes": False, "protocol": "tcp"}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as own, own.get_client() as client:
+        heard, scaled_down = [], []
+
+        def progress(done, total):
+            if done and not scaled_down:
+                scaled_down.append(own.scale(0))
+                while client.nthreads():
+                    time.sleep(0.01)
+
+        def warn(message):
+            heard.append(message)
+            own.scale(1)
+
+        listener = SimpleNamespace(note=lambda message: None, progress=progress)
+        study = build(decay(realizations=40))
+        run_study(study, Folder(tmp_path), Options(scheduler=client, chunk_size=1), listener, warn=warn)
+    assert ["no worker left" in message for message in heard] == [True]
+    assert finished_chunks(tmp_path) == 40
 
 
 def test_a_scheduler_that_does_not_answer_is_named(tmp_path, monkeypatch):

@@ -64,7 +64,7 @@ def test_passes_are_stored_and_a_history_is_of_the_last(tmp_path):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"history": {"realizations": 11}}, "the study has only 10"),
+        ({"history": {"realizations": [3, 10]}}, "the study has only 10"),
         ({"history": {"realizations": [-1]}}, "should be a count, or a list"),
         ({"history": {}, "sweep": {"time.dt": [0.1, 0.05]}}, "time.dt cannot be an axis"),
     ],

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 import mcstudy
-from tests.support import ROOT
+from mcstudy.estimators.corrections import corrected_since
+from tests.support import ROOT, commands
+from tests.support.studies import build, decay
 
 # What the fixtures were made from, by release 0.1.0. Neither may change.
 STUDY = {
@@ -86,3 +88,25 @@ def test_resuming_across_a_correction_says_so_until_the_runs_are_replaced(tmp_pa
     study.run(tmp_path, overwrite="overwrite" in outcome)
     study.run(tmp_path)
     assert not [each for each in recwarn if "0.1.0" in str(each.message)]
+
+
+def test_the_report_and_a_replay_name_the_correction_too(tmp_path):
+    unpack("store-v1-first-cell", tmp_path)
+    assert "Some results may be wrong" in commands.mcstudy("report", tmp_path)
+    assert "first cell alone" in commands.mcstudy("replay", tmp_path, "--at", "guess.a.min=-1")
+
+
+@pytest.mark.parametrize(
+    ("changes", "fault"),
+    [
+        ({"guess__a__min": 0}, "sigma point met a bound"),
+        ({"guess__a__min": 0, "filters": ["ekf"]}, None),
+        ({"guess__a__min": 0, "filters": ["ekf"], "filter__initial_state": {}}, "smoother"),
+        ({"guess__a__drift": 1, "filters": ["dekf"]}, None),
+        ({"guess__a__drift": 1, "filters": ["dekf"], "model__constraints__c": {"state": "x", "max": "a"}}, "limit"),
+    ],
+)
+def test_each_correction_names_only_the_studies_that_it_can_change(changes, fault):
+    definition = build(decay(**changes)).definition
+    assert [fault in each for each in corrected_since(["mcstudy 0.1.0 on cpu"], definition)] == [True] * bool(fault)
+    assert not list(corrected_since(["mcstudy 0.2.0 on cpu"], definition))

@@ -22,6 +22,7 @@ from mcstudy.experiment.prepared import PreparedStudy
 from mcstudy.experiment.runs import Runs, runs_at
 from mcstudy.scheduling import plan
 from mcstudy.spec.schema import Validation
+from mcstudy.spec.spelling import respelt
 from mcstudy.workflows import loading
 from mcstudy.workflows.identify import figures, validation
 
@@ -68,7 +69,7 @@ def prepare(table: dict[str, Any], name: str, folder: Path) -> tuple[PreparedStu
         raise StudyError(
             "sweep: identify takes one data set; remove the sweep, or use mcstudy run with an [identify] table"
         )
-    table = {"filters": ["ukf"], "identify": {}, **table, "realizations": 1}
+    table = {"filters": ["ukf"], "identify": {}, **respelt(table), "realizations": 1}
     table.pop("history", None)
     study = loading.resolve(table, name, folder)
     return study, validation.validation_studies(table, study, folder)

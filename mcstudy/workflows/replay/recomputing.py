@@ -14,6 +14,7 @@ from mcstudy.engine.history import thinned
 from mcstudy.engine.state import Floats
 from mcstudy.engine.status import Status
 from mcstudy.estimators.lineup import features_of, model_source
+from mcstudy.estimators.results import run_checked
 from mcstudy.estimators.table import build_estimator
 from mcstudy.experiment.generated import from_equations
 from mcstudy.experiment.prepared import PreparedStudy
@@ -79,7 +80,7 @@ def recompute(study: PreparedStudy, run: StoredRun) -> Replay:
         # Little is to be seen after a failure.
         samples = samples[samples <= max(1.1 * run.failed_step, run.failed_step + 5)]
     stops = np.union1d(samples, runs.batch.samples - 1)
-    outcome = build_estimator(study.definition, run.filter_name).run(runs, cpu, stops.tolist())
+    outcome = run_checked(build_estimator(study.definition, run.filter_name), runs, cpu, stops.tolist())
 
     def history(variable: str, names: Sequence[str]) -> dict[str, Any]:
         return dict(zip(names, outcome.arrays[variable][0, : len(samples)].T, strict=True))

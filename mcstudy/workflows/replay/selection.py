@@ -12,6 +12,7 @@ from mcstudy.analysis.stored_study import StoredStudy
 from mcstudy.engine.state import Floats
 from mcstudy.engine.status import Status
 from mcstudy.errors import StudyError, suggest
+from mcstudy.spec.spelling import respelt_key
 from mcstudy.spec.sweep import Cells, Sweep
 
 
@@ -35,6 +36,7 @@ def worst_run(
         raise StudyError(f"--filter: the study has no filter {filter_name!r}{suggest(filter_name, spec.filters)}")
     if realization is not None and realization >= spec.realizations:
         raise StudyError(f"--realization: the study has {spec.realizations:,}, counted from 0")
+    places = {key if key in sweep.keys else respelt_key(key): value for key, value in places.items()}
     positions = {key: _position(sweep, key, value) for key, value in places.items()}
 
     def matches(cells: Cells) -> Any:
