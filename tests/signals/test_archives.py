@@ -45,8 +45,15 @@ def test_esm_and_itaca(tmp_path, per_line):
     assert (velocity.signal("velocity").units, velocity.columns[0].units) == (None, "cm/s")
 
 
+def test_a_table_under_a_header_like_theirs_is_still_a_table(tmp_path):
+    text = "# EVENT_ID: 1\n# SAMPLING_INTERVAL_S: 0.5\n# NDATA: 3\nt,y\n0,1\n0.5,2\n1,3\n"
+    assert facts(table(tmp_path, text).signal()) == ([1, 2, 3], 0.5, None)
+
+
 def test_afad_with_three_components(tmp_path):
-    text = "STRONG GROUND MOTION RECORDS OF TURKIYE\nNUMBER OF DATA   : 43\nSAMPLING INTERVAL (sec) : 0.01\n"
+    text = (
+        "STRONG GROUND MOTION RECORDS OF TURKIYE\nSTATION ID : 1\nNUMBER OF DATA : 43\nSAMPLING INTERVAL (sec) : 0.01\n"
+    )
     text += "RAW PGA VALUES (gal) : (N-S) 1.0 (E-W) 2.0 (U-D) 3.0\nA notice\n   N-S   E-W   U-D\n"
     text += "".join(f"{each:12.6f}{-each:12.6f}{0:12.6f}\n" for each in A)
     assert facts(table(tmp_path, text).signal("E-W")) == ((-A).tolist(), 0.01, "cm/s2")

@@ -44,6 +44,11 @@ def test_single_values_take_their_step_from_their_times_and_never_from_delta_x(t
         assert facts(table(tmp_path, text).signal()) == (A[:9].tolist(), dt, "g")
 
 
+def test_a_row_with_only_a_comment_is_no_sample(tmp_path):
+    text = lvm([[A]], "No").replace("\ta remark", "\r\n\t\ta remark")
+    assert facts(table(tmp_path, text).signal()) == (A.tolist(), 0.01, "g")
+
+
 def test_special_blocks_and_escapes(tmp_path):
     text = lvm([[A]], separator=",").replace("X_Value,a", "***Start_Special***\n1,2\n***End_Special***\nX_Value,a\\2C1")
     assert facts(table(tmp_path, text).signal("a,1")) == (A.tolist(), 0.01, "g")

@@ -8,12 +8,14 @@ from mcstudy.signals.formats.fields import Damaged, free_form, real, record, sam
 
 _DATA = re.compile(r"\s*[-+]?\.?\d[-+.\deE\s]*")
 _STEP, _COUNT = ("SAMPLING_INTERVAL_S", "SAMPLING_INTERVAL_SEC"), ("NDATA", "NUMBER_OF_DATA", "NO_OF_DATA")
+_ORIGIN = ("EVENT_NAME", "EVENT_ID", "STATION_CODE", "STATION_ID")
 _COMPONENT = re.compile(r"[NSEWUD]-[NSEWUD]")
 
 
 def recognises(head: list[str], source: str) -> bool:
-    keys = _header(head)
-    return (any(key in keys for key in _STEP) and any(key in keys for key in _COUNT)) or (
+    # A table of the user's own may state its step in the same words, or keep such a header as comments.
+    keys = _header([line for line in head if line[:1].isalpha()]).keys()
+    return all(keys & each for each in (_STEP, _COUNT, _ORIGIN)) or (
         head[0].startswith("EVENT_NAME:") and "EVENT_ID" in keys
     )
 

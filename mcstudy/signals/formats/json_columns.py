@@ -75,7 +75,7 @@ def named_channels(columns: Cells, group: str, metadata: dict[str, Any]) -> list
             if isinstance(units, list) and len(units) == len(names) and name in names:
                 stated = str(units[names.index(name)] or "")
             channel = replace(channel, stated_units=stated, dt=metadata.get(""))
-            is_whole = all(type(cell) is int and abs(cell) < 2**63 for cell in cells)
+            is_whole = bool(cells) and all(type(cell) is int and abs(cell) < 2**63 for cell in cells)
             if is_whole and (time_units(channel) == "" or (name == "index" and cells[0] > 9e8)):
                 channel = from_integers(channel, cells)
         channels.append(as_index(channel) if name == "index" else channel)

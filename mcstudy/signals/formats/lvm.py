@@ -39,15 +39,9 @@ def read(lines: list[str], source: str) -> list[Channel]:
     """Reads every column, so that they are numbered as in the file, with X_Value first."""
     parts: dict[tuple[str, int], list[_Part]] = {}
     for segment in split(lines, source):
-        count, paired = int(segment.tag("Channels")), segment.tag("X_Columns") == "Multi"
-        width = 2 * count if paired else count + 1
-        if not 0 < count < len(segment.tags["Samples"]):
-            raise ValueError(count)
-        for row, line in zip(segment.rows, segment.lines, strict=True):
-            if any(cell.strip() for cell in row[width + 1 :]) and len(row) > len(segment.tags.get("X_Value", ())):
-                raise Damaged(f"has {len(row)} cells on line {line:,}, for {count} channels")
+        paired = segment.is_paired
         seen: Counter[str] = Counter()
-        for column in range(1, width, 1 + paired):
+        for column in range(1, segment.width, 1 + paired):
             axis = column - 1 if paired else 0
             part = _part(segment, column, axis)
             found = [(segment.tag("X_Value", column) or str(column), part)]
@@ -76,7 +70,7 @@ def _part(segment: Segment, column: int, axis: int) -> _Part:
             "(if it was shortened on purpose, correct its line Samples)"
         )
     x0, dx = _axis(segment, column)
-    x, has_x, x_problem = _cells(segment, axis)
+    x, has_x, _ = _cells(segment, axis)
     has_times = bool(has_x.any())
     if has_times and _axis(segment, lead) == (x0, dx):
         times = x[rows]
@@ -100,7 +94,7 @@ def _part(segment: Segment, column: int, axis: int) -> _Part:
         has_times,
         _stamp(segment, column),
         segment.tag("Y_Unit_Label", column),
-        problem or x_problem,
+        problem,
     )
 
 
@@ -118,7 +112,7 @@ def _cells(segment: Segment, column: int) -> tuple[_Numbers, NDArray[np.bool_], 
             values[index] = float(cell.replace("_", "?") or "nan")
         except ValueError:
             problem = problem or f"line {segment.lines[index]}: {cell[:40]!r} is not a number"
-    return values, np.array([bool(cell) for cell in cells]), problem
+    return values, np.array([bool(cell) for cell in cells], bool), problem
 
 
 def _stamp(segment: Segment, column: int) -> datetime | None:

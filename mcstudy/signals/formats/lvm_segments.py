@@ -15,6 +15,19 @@ class Segment:
     rows: list[list[str]] = field(default_factory=list)
     lines: list[int] = field(default_factory=list)
 
+    @property
+    def is_paired(self) -> bool:
+        """Whether each channel has a column of X values before it."""
+        return self.tag("X_Columns") == "Multi"
+
+    @property
+    def width(self) -> int:
+        """The number of columns before that of the comments."""
+        count = int(self.tag("Channels"))
+        if not 0 < count < len(self.tags["Samples"]):
+            raise ValueError(count)
+        return 2 * count if self.is_paired else count + 1
+
     def tag(self, name: str, column: int = 1) -> str:
         cells = self.tags.get(name, [])
         # Separators and line ends within text are written as \2C and the like.
@@ -48,7 +61,18 @@ def split(lines: list[str], source: str) -> list[Segment]:
         raise Damaged("ends in a header, with no samples after it")
     if lines[-1].strip() and len(rows) > 1 and _breaks_off(rows):
         raise Damaged(f"breaks off within line {len(lines):,}")
-    return [segment for segment in segments if segment.rows]
+    return [_without_comments(segment) for segment in segments if segment.rows]
+
+
+def _without_comments(segment: Segment) -> Segment:
+    kept, width = Segment(segment.tags), segment.width
+    for row, line in zip(segment.rows, segment.lines, strict=True):
+        if any(map(str.strip, row[max(width + 1, len(segment.tags.get("X_Value", ()))) :])):
+            raise Damaged(f"has {len(row)} cells on line {line:,}, for {segment.tag('Channels')} channels")
+        if any(map(str.strip, row[:width])):
+            kept.rows.append(row[:width])
+            kept.lines.append(line)
+    return kept
 
 
 def _breaks_off(rows: list[list[str]]) -> bool:
