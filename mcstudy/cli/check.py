@@ -4,6 +4,7 @@ import pandas as pd
 
 from mcstudy.estimators.lineup import variables_of
 from mcstudy.report import console
+from mcstudy.report.channel_lines import channel_lines
 from mcstudy.store import layout
 from mcstudy.wording import count, size_in_words
 from mcstudy.workflows.check.findings import examine
@@ -12,10 +13,12 @@ from mcstudy.workflows.loading import StudyFile
 
 def check_study(file: StudyFile) -> None:
     study = file.resolve()
-    console.say(study.outline())
+    console.say("\n".join([study.outline(), *channel_lines(study)]))
     size = layout.store_bytes(study.definition, variables_of(study))
     console.say(f"{count(study.definition.runs, 'run')}, for a store of about {size_in_words(size)}")
     if study.definition.spec.model is None:
+        for caution in study.cautions:
+            console.say(f"warning: {caution}")
         console.say("The study is valid. Its observer has no branches or constant parameters to examine.")
         return
     findings, states = examine(study), study.program_at().states

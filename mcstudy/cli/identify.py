@@ -7,6 +7,7 @@ import pandas as pd
 
 from mcstudy.errors import naming
 from mcstudy.report import console
+from mcstudy.report.channel_lines import channel_lines
 from mcstudy.report.csv_text import as_safe_csv
 from mcstudy.store.folder import Folder
 from mcstudy.wording import number, percent
@@ -17,7 +18,10 @@ from mcstudy.workflows.loading import StudyFile
 def identify_study(file: StudyFile, out: Path | None, backend: str) -> None:
     with naming(file.path.name):
         study, others = prepare(file.table, file.path.stem, file.folder)
-    console.say(study.outline())
+    console.say("\n".join([study.outline(), *channel_lines(study)]))
+    for name, other in others.items():
+        for line in channel_lines(other, f"validation.{name}."):
+            console.say(line)
     folder = Folder(out or Path("results", study.name))
     with folder.exclusive():
         folder.check_free(["parameters.csv", "starts.csv", "validation.csv"])

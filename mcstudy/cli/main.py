@@ -159,16 +159,17 @@ def replay(folder: Path, filter_name: str | None, realization: int | None, place
 @main.command()
 @click.argument("file", type=_path)
 @click.option("--column", metavar="C", help="A column's name, or its number from 0.")
-@click.option("--time", metavar="C", help="The column of times, if it is not called t or time.")
+@click.option("--time", metavar="C", help="The column of times, if its heading does not show it.")
+@click.option("--rows", metavar="FIRST:END", help="The rows of data to use, from 0 and without END.")
 @click.option(
     "--dt", type=click.FloatRange(0, 1e300, min_open=True), metavar="DT", help="The step, in place of the file's."
 )
 @click.option("--json", "as_json", is_flag=True, help="Print samples, dt, units and peak as JSON.")
-def signal(file: Path, column: str | None, time: str | None, dt: float | None, as_json: bool) -> None:
+def signal(file: Path, column: str | None, time: str | None, rows: str | None, dt: float | None, as_json: bool) -> None:
     """Show what is understood of a data file."""
     from mcstudy.cli.signal import show_signal
 
-    show_signal(file, column, time, dt, as_json)
+    show_signal(file, column, time, rows, dt, as_json)
 
 
 @main.command()

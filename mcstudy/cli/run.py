@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from mcstudy.report import console
+from mcstudy.report.channel_lines import channel_lines
 from mcstudy.store.folder import Folder
 from mcstudy.workflows.loading import StudyFile
 from mcstudy.workflows.running import Options, run_study
@@ -12,7 +13,7 @@ from mcstudy.workflows.running import Options, run_study
 
 def run_and_report(file: StudyFile, out: Path | None, options: dict[str, Any]) -> None:
     study = file.resolve()
-    console.say(study.outline())
+    console.say("\n".join([study.outline(), *channel_lines(study)]))
     for caution in study.cautions:
         console.warn(caution)
     folder = Folder(out or Path("results", study.name))

@@ -1,5 +1,6 @@
 """`mcstudy signal` shows what is understood of a data file."""
 
+import datetime
 import json
 from pathlib import Path
 
@@ -9,14 +10,23 @@ import numpy as np
 from mcstudy.errors import StudyError
 from mcstudy.report import console
 from mcstudy.signals.reading import read_table
+from mcstudy.signals.signal import Signal
 
 
-def show_signal(file: Path, column: str | None, time: str | None, dt: float | None, as_json: bool) -> None:
+def show_signal(
+    file: Path, column: str | None, time: str | None, rows: str | None, dt: float | None, as_json: bool
+) -> None:
     if time is not None and dt is not None:
         raise StudyError("give only one of --time and --dt")
+    span = None if rows is None else _span(rows)
     table = read_table(file)
     chosen = table.choose(column, time)
-    signal = table.signal(column, time, find_time=dt is None, allow_missing=True)
+    signal = table.signal(column, time, rows=span, find_time=dt is None, allow_missing=True)
+    provenance, step_from = signal.provenance, "--dt" if dt else signal.provenance.step_from
+    for caution in provenance.cautions:
+        console.warn(caution)
+    if provenance.doubt:
+        console.warn(f"{file.name} gives no step, but {provenance.doubt.text}")
     dt, present = dt or signal.dt, signal.values[~np.isnan(signal.values)]
     if len(present) == 0:
         raise StudyError(f"{file.name}: column {chosen.heading!r} is empty")
@@ -34,10 +44,30 @@ def show_signal(file: Path, column: str | None, time: str | None, dt: float | No
         + (f", of {', '.join(each.heading for each in table.columns[:30])}" if len(table.columns) > 1 else ""),
         "samples": f"{samples:,}"
         + (f", of which {samples - len(present):,} are empty" if len(present) < samples else ""),
-        "dt": f"{dt:.10g}, from t = {signal.start:g} to {signal.start + dt * (samples - 1):g}" if dt else "not stated",
+        "dt": f"{dt:.10g}, {_extent(signal, dt)}" if dt else "not stated",
+        **({"dt from": step_from} if dt else {}),
         "units": f"{signal.units}, which a study converts to m/s2" if signal.units not in (None, "m/s2") else units,
         "peak": f"{peak:.8g}",
         "mean": f"{present.mean():.4g}",
     }
     for name, text in found.items():
         console.say(f"{name:8} {text}")
+
+
+def _span(rows: str) -> list[int]:
+    # The schema takes a while to import, and only this option needs it.
+    from mcstudy.spec.channels import span_of
+
+    try:
+        return list(span_of(rows))
+    except ValueError as error:
+        raise StudyError(f"--rows {error}") from None
+
+
+def _extent(signal: Signal, dt: float) -> str:
+    start, duration, clock = signal.start, dt * (len(signal.values) - 1), signal.provenance.clock
+    if clock in ("none", "elapsed") or not 0 <= start < 1e11:
+        return f"from t = {start:g} to {start + duration:g}"
+    moment = datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=start)
+    shown = moment.time() if clock == "time of day" else moment
+    return f"for {duration:g} s from {shown}{' UTC' if clock == 'date' else ''}"

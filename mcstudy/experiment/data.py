@@ -1,15 +1,22 @@
 """Reads the data that a study names: files, bundled records, and samples given in place."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-from mcstudy.errors import naming
+import numpy as np
+
+from mcstudy.errors import StudyError, naming
 from mcstudy.experiment import sampling
+from mcstudy.experiment.aligning import aligned
 from mcstudy.signals import reading, records
 from mcstudy.signals.signal import Signal
-from mcstudy.spec.channels import Input
+from mcstudy.spec.channels import Channel, Input
 from mcstudy.spec.definition import Definition
+from mcstudy.spec.schema import Spec
+from mcstudy.units import UNIT_FACTORS
 
 
 def sources_of(channel: str) -> Callable[[str], bool]:
@@ -26,17 +33,86 @@ def read_data(definition: Definition, folder: Path, given: dict[str, Signal]) ->
     data = {}
     for key in sampling.channels(definition.spec):
         for cell in definition.sweep.distinct(sources_of(key)).tolist():
-            channel = sampling.channels(definition.spec_at(cell))[key]
+            spec = definition.spec_at(cell)
+            channel = sampling.channels(spec)[key]
             if channel.values is not None:
                 data[key] = given[key]
             elif channel.file is not None:
                 with naming(key):
-                    data[data_key(key, cell)] = read_table(folder / channel.file).signal(
+                    data[data_key(key, cell)] = read_table(folder / _expanded(channel.file)).signal(
                         channel.column,
                         channel.time,
+                        rows=channel.rows,
                         find_time=channel.dt is None,
                         allow_missing=not isinstance(channel, Input),
+                        study_dt=spec.time.dt,
                     )
             elif isinstance(channel, Input) and channel.record is not None:
                 data[data_key(key, cell)] = records.read_record(channel.record)
-    return data
+    return _on_one_axis(definition, data)
+
+
+def cautions(definition: Definition, data: Mapping[str, Signal]) -> list[str]:
+    """Lists what was left out of the data, and what was only assumed of it."""
+    found: dict[str, str] = {}
+    for name, signal in data.items():
+        key, _, cell = name.partition("@")
+        spec = definition.spec_at(int(cell or 0))
+        steps = definition.extent("time.dt", 0)
+        for text in (*signal.provenance.cautions, *_doubts(spec, sampling.channels(spec)[key], signal, steps)):
+            found.setdefault(text, f"{key}: {text}")
+    return list(found.values())
+
+
+def _expanded(file: str) -> Path:
+    try:
+        return Path(file).expanduser()
+    except RuntimeError:
+        # Such as ~lock.csv, where no user has that name.
+        return Path(file)
+
+
+def _on_one_axis(definition: Definition, data: dict[str, Signal]) -> dict[str, Signal]:
+    """Aligns the signals of each cell. One that several cells share must begin at the same time in all."""
+    if all(each.start == 0 and each.provenance.wall_start is None for each in data.values()):
+        return data
+    sweep, placed = definition.sweep, dict[str, Signal]()
+    channels = [key for key in data if "@" not in key]
+    for cell in sweep.distinct(sampling.is_source_key).tolist():
+        names = {key: data_key(key, int(sweep.project(np.array([cell]), sources_of(key))[0])) for key in channels}
+        signals, remarks = aligned({key: data[name] for key, name in names.items()}, definition.spec.time.start)
+        for key, signal in signals.items():
+            if placed.setdefault(names[key], signal).start != signal.start:
+                raise StudyError(
+                    f"sweep: {key} would begin at another time in each cell, since t = 0 is a cell's first stamp; "
+                    "sweep its source with the others, or give each channel dt"
+                )
+        provenance = placed[name := names[channels[0]]].provenance
+        placed[name] = replace(placed[name], provenance=replace(provenance, cautions=(*provenance.cautions, *remarks)))
+    return {name: placed.get(name, signal) for name, signal in data.items()}
+
+
+def _doubts(spec: Spec, channel: Channel, signal: Signal, steps: tuple[float, float]) -> list[str]:
+    """What a channel's keys make doubtful. `steps` are the least and the greatest time.dt."""
+    found, provenance = [], signal.provenance
+    doubt = None if channel.dt or signal.dt else provenance.doubt
+    if doubt and not all(math.isclose(doubt.step or 0, step, rel_tol=1e-3) for step in steps):
+        found.append(f"{provenance.file} is played at time.dt, but {doubt.text}")
+    factor = UNIT_FACTORS.get(signal.units or "", 1.0)
+    if (
+        factor != 1
+        and channel.file
+        and not channel.units
+        and math.isclose(abs(channel.scale or 0), factor, rel_tol=0.02)
+    ):
+        found.append(
+            f"column {provenance.column!r} is converted from {signal.units} to m/s2, and then scaled by "
+            f"{channel.scale:g} as well; remove scale if it was meant to convert"
+        )
+    if channel.file and provenance.clock == "none":
+        firsts = {(each.rows or [0])[0] for each in sampling.channels(spec).values() if each.file == channel.file}
+        if len(firsts) > 1:
+            found.append(
+                f"channels begin on different rows of {provenance.file}, yet without a clock each begins at t = 0"
+            )
+    return found

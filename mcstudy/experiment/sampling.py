@@ -17,6 +17,7 @@ MAX_SAMPLES = 10**7
 
 # A time within this many steps of a sample is that sample.
 _SAME_TIME = 1e-3
+_SOURCE_KEYS = ("file", "record", "column", "time", "rows")
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Grid:
 
 def is_source_key(key: str) -> bool:
     """Whether this key says what is read."""
-    return key.startswith(("inputs.", "outputs.")) and key.split(".", 2)[-1] in ("file", "record", "column", "time")
+    return key.startswith(("inputs.", "outputs.")) and key.split(".", 2)[-1] in _SOURCE_KEYS
 
 
 def shapes_grid(key: str) -> bool:
@@ -62,7 +63,9 @@ def timed(spec: Spec, data: Mapping[str, Signal], key: str) -> Signal:
     signal = data[key]
     dt = channels(spec)[key].dt or signal.dt or spec.time.dt
     if dt is None and len(signal.values) > 1:
-        raise StudyError(f"{key}: the data has no time column; name one with time, or give dt")
+        doubt = signal.provenance.doubt
+        remedy = f", but {doubt.text}" if doubt else "; name one with time, or give dt"
+        raise StudyError(f"{key}: the data has no time column{remedy}")
     return replace(signal, dt=dt)
 
 
@@ -109,11 +112,23 @@ def time_grid(spec: Spec, data: Mapping[str, Signal]) -> Grid:
         duration = max(available, 0.0)
     elif duration > available + _SAME_TIME * dt:
         raise StudyError(f"time.duration: {duration:g} is longer than {shortest}, which lasts {available:g}")
+    # One sample is a study only where no more were asked for, or given.
+    if duration < (1 - _SAME_TIME) * dt and (duration > 0 or not _is_one_sample(spec, signals)):
+        span = "time.window" if time.window else "time.duration" if time.duration else f"the data in use, {shortest}"
+        raise StudyError(
+            f"time: the step {dt:g} is longer than the {duration:g} of {span}, which leaves one sample; "
+            "give a smaller time.dt or a longer span, and check that both are in the same unit"
+        )
     if duration / dt >= MAX_SAMPLES:
         raise StudyError(
             f"time: {duration:g} at dt {dt:g} is {duration / dt + 1:,.0f} samples; the limit is {MAX_SAMPLES:,}"
         )
     return Grid(start, dt, math.floor(duration / dt + _SAME_TIME) + 1)
+
+
+def _is_one_sample(spec: Spec, signals: Mapping[str, Signal]) -> bool:
+    time = spec.time
+    return time.duration == 0 or time.window is not None or any(len(each.values) == 1 for each in signals.values())
 
 
 def sample_output(spec: Spec, data: Mapping[str, Signal], name: str, grid: Grid) -> Floats:

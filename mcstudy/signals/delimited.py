@@ -1,61 +1,93 @@
-"""Splits delimited text into cells, whatever its separator."""
+"""Splits delimited text into cells, whatever its separator. A long text is read a block at a time."""
 
 import csv
 import re
-from collections import Counter
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, islice
 
 from mcstudy.errors import StudyError
-from mcstudy.signals.cells import Row, is_data, number, table_of
+from mcstudy.signals.cells import HEAD, Row, is_data, number, table_of
+from mcstudy.signals.stamps import STAMP_IN_LINE
 from mcstudy.signals.table import Table
+from mcstudy.text_files import blocks_of
+
+Line = tuple[int, str]  # with its number
 
 _NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 # Between spaces, a cell is quoted, or is a word with any units after it.
 _SPACED_CELL = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*(?:\([^)]*\)|\[[^\]]*\]))?|\([^)]*\)|\[[^\]]*\]|\S+')
 _SPREADSHEET_ERROR = re.compile(r"\s*#(N/A|[A-Z/0]+[!?]|#{3,}[,;\t])")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?")
+_COUNT_AND_STEP = re.compile(r"\s*\d+ +[\d.]+\s*")
 
 
 def read_delimited(text: str, source: str) -> Table:
-    lines = _without_comments(list(enumerate(text.rstrip("\x1a").split("\n"), 1)))
-    if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0][1])):
-        separator, lines = declared[1], lines[1:]
+    return read_blocks(lambda: blocks_of(text), source)
+
+
+def read_blocks(blocks: Callable[[], Iterable[str]], source: str) -> Table:
+    """Reads a text that comes in blocks of whole lines. It is gone through twice, first for its last lines."""
+    last = [line for block in deque(blocks(), 2) for line in block.split("\n") if line.strip()]
+    last = [line for line in last if not _is_comment(line)][-200:]
+    numbered = enumerate((line for block in blocks() for line in block.rstrip("\x1a").split("\n")), 1)
+    head: list[Line] = []
+    comments: list[Line] = []
+    for place, line in numbered:
+        (comments if _is_comment(line) else head).append((place, line))
+        if len(head) == HEAD:
+            break
+    head = _with_commented_headings(head, dict(comments))
+    if head and (declared := re.fullmatch(r'"?sep=([^"])"?\s*', head[0][1])):
+        separator, head = declared[1], head[1:]
     else:
-        separator = _separator([line for _, line in lines if line.strip()], source)
+        first = [line for _, line in head if line.strip()]
+        separator = _separator(first, first[-200:] if len(head) < HEAD else last or first, source)
+    lines = chain(head, (each for each in numbered if not _is_comment(each[1])))
     try:
-        rows = _split(lines, separator)
+        rows = _split_at_spaces(lines) if separator == " " else _split(lines, separator)
+        top = list(islice(rows, HEAD))
+        if separator == " " and sum(len(cells) > 1 for _, cells in top if is_data(cells)) <= 1:
+            # Over a single column, a heading may hold spaces.
+            top = [(place, cells if is_data(cells) else [" ".join(cells)]) for place, cells in top]
+        is_parted = separator in _NAMES and any(len(cells) > 1 for _, cells in top)
+        kind = f"text, separated by {_NAMES[separator]}" if is_parted else "text"
+        return table_of(chain(top, rows), source, kind, short_rows=separator != " ", comments=comments)
     except csv.Error as error:
         raise StudyError(f"{source} is not a table: {error}") from None
-    kind = (
-        f"text, separated by {_NAMES[separator]}"
-        if separator in _NAMES and any(len(cells) > 1 for _, cells in rows)
-        else "text"
-    )
-    return table_of(rows, source, kind, short_rows=separator != " ")
 
 
-def _without_comments(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
-    """Drops the comment lines.
-
-    A comment just above the data is kept without its mark, since NumPy writes its headings so.
-    """
-
-    def is_comment(line: str) -> bool:
-        return line.lstrip().startswith(("#", "%", "//")) and not _SPREADSHEET_ERROR.match(line)
-
-    kept = [(place, line) for place, line in lines if not is_comment(line)]
-    first = next(((place, line) for place, line in kept if line.strip()), None)
-    if first and first[0] > 1 and is_comment(above := lines[first[0] - 2][1]):
-        heading, values = (
-            _SPACED_CELL.findall(re.sub(r"[,;|]", " ", each)) for each in (above.lstrip(" #%/"), first[1])
-        )
-        if is_data(values) and len(heading) == len(values) and all(number(cell) is None for cell in heading):
-            kept = [(first[0] - 1, above.lstrip(" #%/")), *(each for each in kept if each[0] >= first[0])]
-    return kept
+def _is_comment(line: str) -> bool:
+    return line.lstrip().startswith(("#", "%", "//")) and not _SPREADSHEET_ERROR.match(line)
 
 
-def _separator(lines: list[str], source: str) -> str:
-    """Finds the separator from the data, since a title may hold anything."""
-    sample = [re.sub(r'"[^"]*"', "0", line) for line in lines[-200:]]
+def _with_commented_headings(lines: list[Line], comments: dict[int, str]) -> list[Line]:
+    """Keeps the comments just above the data, without their marks, if they are headings or units. NumPy writes so."""
+    first = next(((place, line) for place, line in lines if line.strip()), None)
+    if first is None or not is_data(values := _loose_cells(first[1])):
+        return lines
+    kept: list[Line] = []
+    for place in (first[0] - 1, first[0] - 2):
+        text = comments.get(place, "").lstrip(" #%/")
+        cells = _loose_cells(text)
+        if len(cells) != len(values):
+            # Headings of several words need their separator.
+            mark = next((mark for mark in "\t;|," if mark in first[1]), "\0")
+            cells = text.split(mark) if mark in text and text.count(mark) == first[1].count(mark) else []
+        if not cells or any(number(cell.strip()) is not None for cell in cells):
+            break
+        kept.insert(0, (place, text))
+    return [*kept, *(each for each in lines if each[0] >= first[0])] if kept else lines
+
+
+def _loose_cells(line: str) -> list[str]:
+    return _SPACED_CELL.findall(re.sub(r"[,;|]", " ", STAMP_IN_LINE.sub("0", line[:100_000])))
+
+
+def _separator(first: list[str], last: list[str], source: str) -> str:
+    """Finds the separator from the data in the last lines, since a title may hold anything."""
+    sample = [re.sub(r'"[^"]*"', "0", line) for line in last]
+    sample = [STAMP_IN_LINE.sub("0", line) if ":" in line else line for line in sample]
     numeric = [line for line in sample if re.match(r"[\s,;|]*[-+\u2212.,]*\d", line)] or sample
     votes = Counter(next((mark for mark in "\t;|" if mark in line.strip(" ")), "") for line in numeric)
     if votes and (mark := votes.most_common(1)[0][0]):
@@ -64,33 +96,45 @@ def _separator(lines: list[str], source: str) -> str:
     if sum(bool(re.search(r"(?<!\d),|,(?!\d)|\.\d*,|,\d+[.,]", line)) for line in numeric) > len(numeric) / 4:
         return ","
     with_comma = [line.strip() for line in numeric if "," in line]
-    if len(with_comma) <= len(numeric) / 4 and not any("," in line for line in lines[:1]):
+    if len(with_comma) <= len(numeric) / 4 and not any("," in line for line in first[:1]):
         return " "
     if any(" " in line for line in with_comma):
         return " "
-    headings = [
-        line for line in lines[:60] if not _DECIMAL_COMMA.fullmatch(line.strip()) and not re.match(r"\s*[-+.\d,]", line)
-    ]
-    if headings:
+    # The headings are the last text above two lines of numbers. A footer or a stated rate is not among them.
+    is_text = [not re.match(r"\s*[-+.\d,]", line) for line in first]
+    top = next((at for at in range(len(first) - 1) if not is_text[at] and not is_text[at + 1]), len(first))
+    headings = [line for line, text in zip(first[:top], is_text, strict=False) if text]
+    if headings and not re.search(r"[:=]\s*\d", headings[-1]):
         return "," if "," in headings[-1] else " "
-    if all(_DECIMAL_COMMA.fullmatch(line.strip()) for line in numeric):
+    if with_comma and all(_DECIMAL_COMMA.fullmatch(line.strip()) for line in numeric):
+        if any(":" in line for line in last[:1] + last[-1:] if line[:1].isdecimal()):
+            return ","
         raise StudyError(
             f"{source}: {with_comma[0]!r} could be one number with a decimal comma, or two; add a row of headings"
         )
     return ","
 
 
-def _split(lines: list[tuple[int, str]], separator: str) -> list[Row]:
-    if separator == " ":
-        rows = [(place, [cell.strip('"') for cell in _SPACED_CELL.findall(line)]) for place, line in lines]
-        if sum(len(cells) > 1 for _, cells in rows if is_data(cells)) <= 1:
-            # Over a single column, a heading may hold spaces.
-            return [(place, cells if is_data(cells) else [" ".join(cells)]) for place, cells in rows]
-        return rows
-    reader = csv.reader((line for _, line in lines), delimiter=separator, skipinitialspace=True)
-    rows = [(lines[reader.line_num - 1][0], cells) for cells in reader]
-    # A line "count dt" keeps its space, whatever separates the rest.
-    return [
-        (place, cells[0].split() if len(cells) == 1 and re.fullmatch(r"\s*\d+ +[\d.]+\s*", cells[0]) else cells)
-        for place, cells in rows
-    ]
+def _split_at_spaces(lines: Iterable[Line]) -> Iterator[Row]:
+    for place, line in lines:
+        if '"' in line or "(" in line or "[" in line:
+            yield place, [cell.strip('"') for cell in _SPACED_CELL.findall(line)]
+        else:
+            yield place, line.split()
+
+
+def _split(lines: Iterable[Line], separator: str) -> Iterator[Row]:
+    places: list[int] = []
+
+    def texts() -> Iterator[str]:
+        for place, line in lines:
+            places.append(place)
+            yield line
+
+    for cells in csv.reader(texts(), delimiter=separator, skipinitialspace=True):
+        # A quote that is never closed would swallow the samples after it.
+        if len(places) > 1 and (len(places) > 5 or re.search(r"\d[.,;\t]\d.*\d$", "".join(cells))):
+            raise csv.Error(f"a quote on line {places[0]} is not closed")
+        # A line "count dt" keeps its space, whatever separates the rest.
+        yield places[-1], cells[0].split() if len(cells) == 1 and _COUNT_AND_STEP.fullmatch(cells[0]) else cells
+        places.clear()

@@ -1,10 +1,35 @@
 """One channel of samples, as its source gave them."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """Something in a file that may give its step, and was not used."""
+
+    text: str  # with the remedy
+    step: float | None = None  # that it would give
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """How a signal was read, for messages and for aligning it with others. A store keeps none of it."""
+
+    file: str = ""
+    column: str = ""
+    units: str = ""  # as written
+    step_from: str = ""  # in words, or empty if the file gives no step
+    # What `start` counts: nothing, the file's own seconds, those since midnight, or those since 1970.
+    clock: Literal["none", "elapsed", "time of day", "local date", "date"] = "none"
+    is_plain: bool = False  # a column of numbers called t or time, or named by the study, whose zero always stands
+    wall_start: float | None = None  # by a column of stamps beside the clock that was used
+    cautions: tuple[str, ...] = ()
+    doubt: Doubt | None = None
 
 
 @dataclass(frozen=True)
@@ -13,6 +38,7 @@ class Signal:
     dt: float | None = None  # None where the source does not say
     start: float = 0.0
     units: str | None = None  # a key of UNIT_FACTORS, where the source states one
+    provenance: Provenance = field(default=Provenance(), compare=False, repr=False)
 
     def digest(self) -> str:
         """Changes with what was read, and not with how the file was laid out."""

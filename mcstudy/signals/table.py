@@ -1,41 +1,30 @@
 """Named columns of numbers, from any kind of file, and the choice of one as a signal."""
 
-import re
 import unicodedata
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mcstudy.errors import StudyError, suggest
-from mcstudy.signals.signal import Signal
+from mcstudy.signals import clocks
+from mcstudy.signals.column import Column
+from mcstudy.signals.preamble import Statement
+from mcstudy.signals.signal import Provenance, Signal
+from mcstudy.signals.stepping import Stepping
 from mcstudy.units import known_units
 
-# How far a time stamp may lie from its place on an even grid, in steps.
-_JITTER = 0.25
-_SECONDS = {"ms": 1e-3, "msec": 1e-3, "us": 1e-6, "\u03bcs": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
-_TIME_NAMES = ("t", "time", "times")
+__all__ = ["Column", "Remark", "Table"]
 
 
 @dataclass(frozen=True)
-class Column:
-    heading: str
-    values: NDArray[np.float64]
-    problem: str | None = None  # why it cannot be used, which matters only if it is chosen
-    stated_units: str = ""  # apart from the heading
+class Remark:
+    """Says what was left out of a table, or may not belong in it."""
 
-    @property
-    def name(self) -> str:
-        return self._parts[0]
-
-    @property
-    def units(self) -> str:
-        return self.stated_units or self._parts[1]
-
-    @property
-    def _parts(self) -> tuple[str, str]:
-        match = re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", unicodedata.normalize("NFKC", self.heading))
-        return (match[1], match[2].strip()) if match else (self.heading, "")
+    row: int  # before which it stands
+    text: str
+    is_repeated: bool = False  # one of a kind that a file may have thousands of
 
 
 @dataclass(frozen=True)
@@ -46,56 +35,97 @@ class Table:
     lines: NDArray[np.intp] | None = None  # where in a text file each row stands
     steps: dict[str, float] = field(default_factory=dict)  # stated in the file, by the group that they apply to
     first_is_time: bool = False  # though it has no such name
+    statements: Sequence[Statement] = ()  # of the step, in free text above the table
+    start: float = 0.0  # that goes with those
+    remarks: Sequence[Remark] = ()
+    bursts: Sequence[int] = ()  # the rows that follow a repeated header
 
     def signal(
         self,
         column: str | int | None = None,
         time: str | int | None = None,
         *,
+        rows: Sequence[int] | None = None,
         find_time: bool = True,
         allow_missing: bool = False,
+        study_dt: float | None = None,
     ) -> Signal:
-        """One column. Unless `find_time` is false, a column called t or time gives the step by default."""
-        chosen = self.choose(column, time)
-        self._check(chosen, allow_missing)
-        units, group = known_units(chosen.units), _group(chosen.heading)
-        clock = self._clock_for(chosen) if time is None else self._column(time)
-        if clock is None or (time is None and not find_time):
-            return Signal(chosen.values, self.steps.get(group, self.steps.get("")), units=units)
-        if len(clock.values) != len(chosen.values):
-            raise StudyError(
-                f"{self.source}: {clock.heading!r} has {len(clock.values):,} values "
-                f"and {chosen.heading!r} {len(chosen.values):,}"
-            )
-        self._check(clock, allow_missing=False)
-        times = clock.values * _SECONDS.get(clock.units.casefold(), 1.0)
-        return Signal(chosen.values, self._step(times), float(times[0]), units)
+        """One column, or its `rows` from a first up to an end.
+
+        Unless `find_time` is false, its clock gives the step. `study_dt` is the step that it gets if it has none.
+        """
+        whole = self.choose(column, time)
+        first, end = self._span(whole, rows)
+        columns = [each.part(first, end) if len(each.values) == len(whole.values) else each for each in self.columns]
+
+        def part(wanted: Column) -> Column:
+            return columns[next(at for at, each in enumerate(self.columns) if each is wanted)]
+
+        chosen = part(whole)
+        if chosen.stamps:
+            raise StudyError(f"{self.source}: column {chosen.heading!r} holds dates or times; choose another")
+        stepping = Stepping(
+            columns,
+            chosen,
+            source=self.source,
+            where=lambda row: self._where(first + row),
+            first=first,
+            is_ordered=self.lines is not None,
+            stated=self.steps.get(chosen.group, self.steps.get("")),
+            statements=self.statements,
+            start=self.start,
+            bursts=[row for row in self.bursts if first < row < end],
+            study_dt=study_dt,
+        )
+        stepping.check(chosen, allow_missing=True)
+        with np.errstate(all="ignore"):
+            if time is not None:
+                timed = stepping.by_column(part(self._column(time)))
+            else:
+                timed = stepping.found(self.first_is_time) if find_time else stepping.as_stated()
+        stepping.check(chosen, allow_missing, timed.rows)
+        cautions = [*self._remarks(first, end, rows is None), *timed.provenance.cautions]
+        provenance: Provenance = replace(
+            timed.provenance,
+            file=self.source,
+            column=chosen.heading,
+            units=chosen.units,
+            cautions=tuple(f"{self.source}: {each}" for each in cautions),
+        )
+        return Signal(chosen.values[timed.rows], timed.dt, timed.start, known_units(chosen.units), provenance)
 
     def choose(self, column: str | int | None, time: str | int | None = None) -> Column:
-        """Chooses a column: by default the only one that is not the time, a scalar or text."""
+        """Chooses a column: by default the only one that is not a time, a scalar or text."""
         if column is not None:
             return self._column(column)
-        clocks = self._clocks() if time is None else [self._column(time)]
-        others = [each for each in self.columns if not any(each is clock for clock in clocks)]
-        others = [each for each in others if len(each.values) > 1 and not np.isnan(each.values).all()] or others
-        if len(others) != 1:
-            shown = ", ".join(each.heading for each in self.columns[:30])
-            raise StudyError(f"say which column of {self.source} to use: {shown}")
-        return others[0]
+        with np.errstate(all="ignore"):
+            found = clocks.find_clocks(self.columns)
+        plain = [each.column for each in found if each.rank == clocks.Rank.TIME]
+        named = [self._column(time)] if time is not None else self.columns[: self.first_is_time]
+        # A channel may look like a clock, so the surest clocks are set aside first.
+        for times in (named, [*named, *plain], [*named, *(each.column for each in found)]):
+            others = [each for each in self.columns if not each.stamps and not any(each is clock for clock in times)]
+            others = [each for each in others if len(each.values) > 1 and not np.isnan(each.values).all()] or others
+            if len(others) == 1:
+                return others[0]
+        shown = ", ".join(each.heading for each in self.columns[:30])
+        raise StudyError(f"say which column of {self.source} to use: {shown}")
 
     def _column(self, wanted: str | int) -> Column:
         if isinstance(wanted, str):
-            for matches in (
+            tests: list[Callable[[Column], bool]] = [
                 lambda column: wanted == column.heading,
                 lambda column: wanted == column.name,
                 lambda column: _plain(wanted) in (_plain(column.heading), _plain(column.name)),
-            ):
+                lambda column: not wanted.isdecimal() and _plain(wanted) in map(_plain, column.aliases),
+            ]
+            for matches in tests:
                 found = [column for column in self.columns if matches(column)]
                 if len(found) > 1:
                     raise StudyError(f"{self.source} has {len(found)} columns called {wanted!r}; give one's number")
                 if found:
                     return found[0]
-            if not wanted.isdecimal():
+            if not wanted.isdecimal() or len(wanted) > 9:
                 raise StudyError(
                     f"{self.source} has no column {wanted!r}{suggest(wanted, [each.heading for each in self.columns])}"
                 )
@@ -103,61 +133,26 @@ class Table:
             raise StudyError(f"{self.source} has no column {wanted}; they count from 0 to {len(self.columns) - 1}")
         return self.columns[int(wanted)]
 
-    def _clocks(self) -> list[Column]:
-        named = [
-            each
-            for each in self.columns
-            if each.name.rpartition("/")[2].casefold() in _TIME_NAMES
-            and each.units.casefold() in ("", "s", "sec", "secs", "second", "seconds", *_SECONDS)
-        ]
-        # Beside a column called time, T is a temperature or a torque.
-        named.sort(key=lambda each: (-len(each.name.rpartition("/")[2]), each.name.isupper()))
-        return (
-            list({_group(each.heading): each for each in reversed(named)}.values())
-            or self.columns[: self.first_is_time]
-        )
+    def _span(self, column: Column, rows: Sequence[int] | None) -> tuple[int, int]:
+        size = len(column.values)
+        if rows is None:
+            return 0, size
+        first, end = (row + size if row < 0 else row for row in (*rows, size)[:2])
+        if not 0 <= first < end <= size:
+            raise StudyError(
+                f"rows: {list(rows)} is no part of the {size:,} rows of data in {self.source}; "
+                "give the first, counted from 0, and the one after the last"
+            )
+        return first, end
 
-    def _clock_for(self, chosen: Column) -> Column | None:
-        clocks = {_group(each.heading): each for each in self._clocks() if len(each.values) == len(chosen.values)}
-        return clocks.get(_group(chosen.heading), clocks.get(""))
+    def _remarks(self, first: int, end: int, is_whole: bool) -> list[str]:
+        inside = [each for each in self.remarks if is_whole or first < each.row < end]
+        repeated = [each.text for each in inside if each.is_repeated]
+        more = f"; there are {len(repeated):,} such places" if len(repeated) > 1 else ""
+        return [text + more for text in repeated[:1]] + [each.text for each in inside if not each.is_repeated]
 
     def _where(self, row: int) -> str:
-        return f"{self.source}, {f'row {row + 1}' if self.lines is None else f'line {self.lines[row]}'}"
-
-    def _check(self, column: Column, allow_missing: bool) -> None:
-        if column.problem:
-            raise StudyError(f"{self.source}, {column.problem}")
-        bad = np.isinf(column.values) if allow_missing else ~np.isfinite(column.values)
-        if bad.any():
-            row = int(np.argmax(bad))
-            what = "infinite" if np.isinf(column.values[row]) else "empty or NaN, which only an output may be"
-            raise StudyError(f"{self._where(row)}: column {column.heading!r} is {what}")
-
-    def _step(self, times: NDArray[np.float64]) -> float | None:
-        if len(times) == 1:
-            return None
-        steps = np.diff(times)
-        usual = float(np.quantile(steps, 0.5, method="lower"))
-        dt = float(f"{(times[-1] - times[0]) / len(steps):.12g}")
-        off_grid = np.abs(times - times[0] - dt * np.arange(len(times)))[1:] > _JITTER * dt
-        is_last = np.arange(len(steps)) == len(steps) - 1
-        for bad, what in (
-            (steps <= 0, "time does not increase"),
-            ((steps > 10 * usual) & is_last, "the last sample lies far past the end; if it is padding, remove it"),
-            (steps > 1.6 * usual, f"there is a gap in time, whose usual step is {usual:g}"),
-            (off_grid, f"time strays from an even step of {dt:g}; if it is only rounded, give dt instead"),
-        ):
-            if bad.any():
-                row = int(np.argmax(bad)) + 1
-                raise StudyError(f"{self._where(row)}: {what} ({times[row - 1]:g}, then {times[row]:g})")
-        # Jitter in the last stamp should not make 0.001 into 0.00099999997.
-        rounded = float(f"{dt:.3g}")
-        return rounded if abs(rounded - dt) * len(steps) <= np.abs(steps - dt).max() else dt
-
-
-def _group(heading: str) -> str:
-    """The MATLAB struct or HDF5 group that holds a variable. A slash in a heading's units is none."""
-    return re.split(r"[(\[]", heading)[0].rpartition("/")[0]
+        return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
 
 
 def _plain(name: str) -> str:

@@ -1,8 +1,9 @@
 """The keys of a study's inputs and outputs."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from mcstudy.errors import suggest
 from mcstudy.resources import RECORDS
@@ -12,12 +13,22 @@ from mcstudy.units import UNIT_FACTORS, known_units
 Seed = Annotated[Whole, Field(ge=0, lt=2**32)]
 
 
+def span_of(rows: Any) -> Any:
+    """Reads rows written as text, such as 100:500, 100: or :-1."""
+    if not isinstance(rows, str):
+        return rows
+    if not (match := re.fullmatch(r"\[? *(-?\d{1,12})? *[:,] *(-?\d{1,12})? *\]?", rows)):
+        raise ValueError(f"should be the first row and the one after the last, such as 100:500, not {rows!r:.60}")
+    return [int(match[1] or 0), *([int(match[2])] if match[2] else [])]
+
+
 class Channel(Section):
     file: str | None = None
     # Samples given in place are taken out before the table is checked, and this marks where they were.
     values: Literal["given"] | None = None
     column: str | int | None = None
     time: str | int | None = None
+    rows: Annotated[list[Whole], BeforeValidator(span_of), Field(min_length=1, max_length=2)] | None = None
     dt: Positive | None = None
     units: str | None = None
     offset: Any = None
@@ -47,7 +58,9 @@ class Channel(Section):
     def _data_keys(self) -> Self:
         self._at_most_one("file", "values")
         self._at_most_one("time", "dt")
-        if self.file is None and (given := self._given("column", "time", *(() if self.values else ("dt", "units")))):
+        if self.file is None and (
+            given := self._given("column", "time", "rows", *(() if self.values else ("dt", "units")))
+        ):
             raise ValueError(f"{given[0]} describes a file, but no file is given")
         if type(self) is Channel and not self.is_data and (given := self._given("offset", "scale")):
             raise ValueError(f"{given[0]} is for measurements, but no file is given")

@@ -76,6 +76,7 @@ def resolve(table: dict[str, Any], name: str, folder: Path) -> PreparedStudy:
     program = study.program_at()
     chosen_noise = set.intersection(*(set(each.chosen_noise(program)) for each in estimators))
     cautions = checks.cautions(definition, program, chosen_noise) + clock_doubts(written)
+    cautions += data.cautions(definition, study.data)
     if (change := study.experiment_at().simulation_change) > _SIMULATION_DOUBT:
         cautions.append(f"the simulated truth did not converge: halving its step still changed it by {change:.1%}")
     return replace(study, cautions=tuple(cautions))

@@ -53,7 +53,7 @@ def test_an_empty_cell_is_a_missing_sample(tmp_path, content):
         ("t,y\n0,1\n1,1\n2,1\n999,0\n", "line 5: the last sample lies far past the end"),
         ("t,y\n#DIV/0!,1\n1,1\n", "line 2: '#DIV/0!' in column 't' is not a number"),
         ("t,y\nabout 0,1\n1,1\n", "line 2: 'about 0' in column 't' is not a number"),
-        ("t,y\n0,1\n1,1\nt,y\n2,1\n", "line 4: 'y' in column 'y' is not a number"),
+        ("t,y\n0,1\n1,1\nt,z\n2,1\n", "line 4: 'z' in column 'y' is not a number"),
         ("t;y\n0;1,234\n1;950\n", "could mark decimals or thousands"),
         ("1,5\n2,25\n3,1\n", "one number with a decimal comma, or two"),
         ("t,y,z\n0,1,1\n", "say which column"),

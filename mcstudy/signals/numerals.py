@@ -1,0 +1,101 @@
+"""Turns the text cells of a column into numbers, some rows at a time, so that the text need not be kept."""
+
+import math
+import re
+import unicodedata
+from array import array
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcstudy.signals.column import Column
+from mcstudy.signals.stamps import StampReader
+
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "nat"}
+# Thousands marks that cannot be decimal marks: spaces, or one mark where the other follows.
+_GROUPED = re.compile(
+    r"[+-]?[1-9]\d{0,2}(?:(?P<space>[ '])\d{3}(?:(?P=space)\d{3})*(?:[.,]\d+)?"
+    r"|(?P<mark>[.,])\d{3}(?:(?P=mark)\d{3})*(?!(?P=mark))[.,]\d+)"
+)
+THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_MOST_FLAWS = 1000
+
+
+def number(cell: str) -> float | None:
+    """Parses a cell, or gives None for text. A lone comma counts as a decimal mark; `ColumnReader` makes sure of it."""
+    if cell.lower() in _MISSING:
+        return math.nan
+    plain = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
+    if grouped := _GROUPED.fullmatch(plain):
+        plain = plain.replace(grouped["space"] or grouped["mark"], "")
+    try:
+        return None if "_" in plain else float(plain.replace(",", ".").replace("D", "E").replace("d", "e"))
+    except ValueError:
+        return None
+
+
+class ColumnReader:
+    def __init__(self, heading: str, units: str, aliases: tuple[str, ...], holds_stamps: bool) -> None:
+        self._heading, self._units, self._aliases = heading, units, aliases
+        self._stamps = StampReader(f"{heading} {units}") if holds_stamps else None
+        self._values, self._rows = array("d"), 0
+        self._texts: dict[int, str] = {}
+        # The first row with each way of marking decimals, and its cell.
+        self._marks: dict[str, tuple[int, str]] = {}
+
+    def add(self, cells: Sequence[str]) -> None:
+        texts = self._stamps.add(cells) if self._stamps else self._add_numbers(cells)
+        for place in texts:
+            if len(self._texts) < _MOST_FLAWS and (cell := cells[place].strip()).lower() not in _MISSING:
+                self._texts[self._rows + place] = cell[:40]
+        self._rows += len(cells)
+
+    def finish(self, lines: NDArray[np.intp]) -> Column:
+        """The column of the first rows, which stand on these lines."""
+        rows, what = len(lines), "a date or time" if self._stamps else "a number"
+        flaws = {
+            row: f"line {lines[row]}: {text!r} in column {self._heading!r} is not {what}; mend it, or choose other rows"
+            for row, text in self._texts.items()
+            if row < rows
+        }
+        if self._stamps:
+            values, stamps, doubt = self._stamps.finish(rows)
+            problem = doubt and f"column {self._heading!r} {doubt}"
+        else:
+            values, stamps, problem = np.frombuffer(self._values)[:rows], None, self._doubtful_mark(lines)
+        by_row = None if problem or len(flaws) == _MOST_FLAWS else flaws
+        problem = next(iter(flaws.values()), problem)
+        return Column(self._heading, values, problem, "s" if stamps else self._units, by_row, stamps, self._aliases)
+
+    def _add_numbers(self, cells: Sequence[str]) -> list[int]:
+        joined, texts = "\0".join(cells), []
+        try:
+            # float() would take 1_000.
+            plain = joined.replace("_", "?").replace(",", ".").split("\0") if "," in joined or "_" in joined else cells
+            self._values.extend(array("d", map(float, plain)))
+        except ValueError:
+            values = [number(cell.strip()) for cell in cells]
+            texts = [place for place, value in enumerate(values) if value is None]
+            self._values.extend(math.nan if value is None else value for value in values)
+        awaited = {"point"} if "." in joined else set()
+        if (awaited | ({"comma", "decimal comma"} if "," in joined else set())) - set(self._marks):
+            self._note_marks(cells, set(texts))
+        return texts
+
+    def _note_marks(self, cells: Sequence[str], texts: set[int]) -> None:
+        for place, cell in enumerate(cells):
+            if ("," in cell) != ("." in cell) and place not in texts:
+                self._marks.setdefault("comma" if "," in cell else "point", (self._rows + place, cell.strip()))
+                if "," in cell and not THOUSANDS.fullmatch(cell.strip()):
+                    self._marks.setdefault("decimal comma", (self._rows + place, cell))
+
+    def _doubtful_mark(self, lines: NDArray[np.intp]) -> str | None:
+        marks = {mark: first for mark, first in self._marks.items() if first[0] < len(lines)}
+        if "comma" not in marks or ("decimal comma" in marks and "point" not in marks):
+            return None
+        row, cell = marks["comma"]
+        return (
+            f"line {lines[row]}: the comma in {cell!r} could mark decimals or thousands; "
+            "save the file with decimal points and no thousands separators"
+        )

@@ -1,0 +1,75 @@
+"""The step or the sampling rate that the lines above a table state."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from mcstudy.signals.numerals import THOUSANDS, number
+from mcstudy.signals.time_units import hertz_in, seconds_in
+
+_RATE = (
+    r"(?:sampl(?:e|ing)|scan|acquisition|acq\.?|data|logging|frame|output data)[ _-]?(?:rate|freq(?:uency|\.)?)|"
+    r"samples per sec(?:ond)?|f_?s|abtast(?:rate|frequenz)|messrate|(?:fréquence|taux) d['\u2019]échantillonnage|"
+    r"(?:frecuencia|tasa) de muestreo|frequenza di campionamento|(?:taxa|frequência) de amostragem|"
+    r"(?:bemonsterings|sample)frequentie|samplingsfrekvens|częstotliwość próbkowania|частота дискретизации|"
+    r"采样频?率|取樣率|サンプリング周波数|샘플링 ?(?:주파수|속도|레이트)"
+)
+_STEP = (
+    r"(?:sampl(?:e|ing)|scan|time|logging|x)[ _-]?(?:interval|period|step|increment)|sampl(?:e|ing)[ _-]?time|"
+    r"d_?t|[Δδ] ?t|delta[ _-]?(?:time|t|x)|t_?s|xincr?|abtast(?:intervall|zeit|periode)|zeitschritt|pas de temps|"
+    r"période d['\u2019]échantillonnage|paso de tiempo|(?:intervalo|per[ií]odo) de muestreo|шаг по времени|"
+    r"采样(?:间隔|周期)|时间步长|サンプリング(?:間隔|周期)"
+)
+# These may be of anything, so they count only where they open a statement, and with the right unit.
+_VAGUE = r"(?:^|(?<=[,;|\t#%]))\s*(?P<vague>rate|interval|step|increment)"
+_NUMBER = r"(?:\d{1,3}(?:[ ']\d{3})+(?!\d)|\d+(?:[.,]\d+)*\.?|\.\d+)(?:[eE][-+]?\d{1,3})?"
+_STATEMENT = re.compile(
+    rf"(?:(?<![^\W_])(?:(?P<rate>{_RATE})|(?P<step>{_STEP}))|{_VAGUE})"
+    r"(?:[ _]*(?:[(\[](?P<bracketed>[^)\]]{1,20})[)\]]|(?:in |/|_)(?P<named>[^\W\d_]{1,12})))?"
+    rf"(?:[\s:=\uff1a\"]| is | of )+\+?(?P<value>{_NUMBER})(?:/(?P<divisor>\d+))?"
+    r"(?:[ \t]*[(\[]?(?P<unit>(?:1?/)?[^\W\d_]+(?:(?:/| per )[^\W\d_]+)?)(?![^\W\d_]|\s*[:=]))?",
+    re.IGNORECASE,
+)
+_SAMPLED_AT = re.compile(r"\b(?:sampled|recorded|acquired|logged) (?:at|every)\b", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Statement:
+    line: int
+    text: str
+    step: float | None  # None where its number or its unit is not understood
+
+    def __str__(self) -> str:
+        return f"{self.text!r} on line {self.line}"
+
+
+def statements_in(lines: Iterable[tuple[int, str]], decimal_comma: bool) -> list[Statement]:
+    """Finds each statement of a step or a rate. The cells of a line are parted by tabs."""
+    found = []
+    for line, text in lines:
+        for match in _STATEMENT.finditer(_SAMPLED_AT.sub("sample rate", text[:500])):
+            step = _step(match, decimal_comma)
+            if step or not match["vague"]:
+                found.append(Statement(line, " ".join(match[0].split()), step))
+    return found
+
+
+def _step(match: re.Match[str], decimal_comma: bool) -> float | None:
+    text, unit = match["value"], match["bracketed"] or match["named"] or match["unit"] or ""
+    # In "1,000 Hz" the mark is a decimal one only if the data has the same.
+    if THOUSANDS.fullmatch(text) and ("," in text) != decimal_comma:
+        if "." in text or not text.endswith("0"):
+            return None
+        text = text.replace(",", "")
+    value = (number(text) or 0.0) / (float(match["divisor"] or 1) or math.inf)
+    if not 1e-30 < value < 1e30:
+        return None
+    # Instruments also write "Sample rate: 10 ms", so a unit decides.
+    if length := seconds_in(unit):
+        return float(f"{value * length:.15g}")
+    if rate := hertz_in(unit):
+        return 1 / (value * rate)
+    if unit or (match["vague"] or "increment").lower() != "increment":
+        return None
+    return 1 / value if match["rate"] else value

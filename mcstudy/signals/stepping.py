@@ -1,0 +1,189 @@
+"""Gives one channel of a table its step and its start: from a clock, or from what the file states."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from mcstudy.errors import StudyError
+from mcstudy.signals import clocks, evenness
+from mcstudy.signals.column import Column
+from mcstudy.signals.preamble import Statement
+from mcstudy.signals.signal import Doubt, Provenance
+from mcstudy.signals.timing import Times, times_of, with_date
+
+
+@dataclass(frozen=True)
+class Timed:
+    dt: float | None = None
+    start: float = 0.0
+    provenance: Provenance = field(default_factory=Provenance)
+    rows: slice = field(default_factory=lambda: slice(None))  # that have a time
+
+    def cautioned(self, *cautions: str) -> "Timed":
+        added = (*self.provenance.cautions, *filter(None, cautions))
+        return replace(self, provenance=replace(self.provenance, cautions=added))
+
+
+@dataclass(frozen=True)
+class Stepping:
+    columns: Sequence[Column]  # cut to the chosen rows
+    chosen: Column
+    source: str
+    where: Callable[[int], str]  # a row stands
+    first: int  # of the chosen rows
+    is_ordered: bool
+    stated: float | None  # by the file's format
+    statements: Sequence[Statement]
+    start: float
+    bursts: Sequence[int]
+    study_dt: float | None
+
+    def check(self, column: Column, allow_missing: bool, rows: slice | None = None) -> None:
+        if column.problem:
+            raise StudyError(f"{self.source}, {column.problem}")
+        values = column.values[rows or slice(None)]
+        bad = np.isinf(values) if allow_missing else ~np.isfinite(values)
+        if bad.any():
+            row = int(np.argmax(bad))
+            what = "infinite" if np.isinf(values[row]) else "empty or NaN, which only an output may be"
+            where = self.where(row + ((rows and rows.start) or 0))
+            raise StudyError(f"{self.source}, {where}: column {column.heading!r} is {what}")
+
+    def as_stated(self) -> Timed:
+        """The step that the file's format states, if any."""
+        return Timed(self.stated, provenance=Provenance(step_from="the file's header" if self.stated else ""))
+
+    def found(self, first_is_time: bool) -> Timed:
+        """By the channel's clock, or else by what the file states."""
+        clock, rivals = clocks.clock_for(self.chosen, self.columns, self.is_ordered)
+        if clock is None and first_is_time:
+            return self.by_column(self.columns[0], is_named=False)
+        if clock is None or (self.stated and not clock.is_plain and clock.rank < clocks.Rank.STAMPS):
+            return self.as_stated() if self.stated else self._by_statement()
+        timed, name = self.by_column(clock.column, clock.is_plain, is_named=False), repr(clock.column.heading)
+        if clock.rank == clocks.Rank.LETTER and clock.column.name == "T" and abs(timed.start) > 1.5 * (timed.dt or 0):
+            timed = timed.cautioned(f"column {name} is taken as the clock; if it is a temperature, give dt")
+        for rival in rivals:
+            if timed.dt and not rival.column.problem and np.isfinite(rival.column.values).all():
+                times = times_of(rival.column)
+                step = clocks.usual_step(times.seconds)
+                slack = 0.02 + times.resolution / (timed.dt * len(times.seconds))
+                if step and not math.isclose(step, timed.dt, rel_tol=slack):
+                    other = f"{rival.column.heading!r} would give a step of {step:g}"
+                    timed = timed.cautioned(f"column {name} is taken as the clock, but {other}; name one with time")
+                elif times.clock != "elapsed" and timed.provenance.clock == "elapsed":
+                    wall_start = times.origin + float(times.seconds[0])
+                    timed = replace(timed, provenance=replace(timed.provenance, wall_start=wall_start))
+        return timed
+
+    def by_column(self, clock: Column, is_plain: bool = True, is_named: bool = True) -> Timed:
+        if len(clock.values) != len(self.chosen.values):
+            raise StudyError(
+                f"{self.source}: {clock.heading!r} has {len(clock.values):,} values "
+                f"and {self.chosen.heading!r} {len(self.chosen.values):,}"
+            )
+        # A channel with a clock of its own may end before the others.
+        filled = ~(np.isnan(clock.values) & np.isnan(self.chosen.values))
+        end = len(filled) - int(np.argmax(filled[::-1]))
+        self.check(clock, allow_missing=False, rows=slice(end))
+        times, is_plain = times_of(self._dated(clock).part(0, end)), is_plain and not clock.stamps
+        said = self._statement()
+        name, stated = f"column {clock.heading!r}", self.stated or (said.step if said else None)
+        source = ", ".join(filter(None, (name, times.unit or "taken as seconds")))
+        provenance = Provenance(step_from=source, clock=times.clock, is_plain=is_plain)
+        if end == 1:
+            return Timed(None, times.origin + float(times.seconds[0]), provenance, slice(end))
+
+        even = evenness.judge(times.seconds, times.resolution, times.noise, stated)
+        if isinstance(even, evenness.Uneven):
+            return self._despite(even, times, name, may_pass=not is_plain and not is_named)
+        rows, step = slice(even.first, even.end or end), even.step
+        if not 1e-100 < step < 1e100:
+            raise StudyError(f"{self.source}: {name} has a step of {step:g}, which cannot be a time; give dt")
+        if not even.rounding and not (is_plain and times.clock == "elapsed"):
+            step = evenness.simplest(times.seconds[rows], step, times.noise)
+        if even.rounding:
+            provenance = replace(provenance, step_from=f"{source}, rounded to {even.rounding:g} s")
+        timed = Timed(step, times.origin + float(times.seconds[even.first]) + even.lead, provenance, rows)
+        if even.end is not None:
+            doubled = self.where(0 if even.first else end - 1)
+            timed = timed.cautioned(f"{doubled} is left out, since its time stamp comes twice")
+        if not even.is_certain:
+            timed = timed.cautioned(
+                f"{name} is read as {1 / step:.6g} samples a second, with stamps rounded to {even.rounding:g} s; "
+                "rows that were lost or doubled would look the same. Give dt to settle it"
+            )
+        timed = timed.cautioned(times.caution)
+        return timed if is_named else self._held_against_others(timed, times, name, stated)
+
+    def _held_against_others(self, timed: Timed, times: Times, name: str, stated: float | None) -> Timed:
+        """Compares a clock's step with the header's and the study's. Whole numbers with no unit may count anything."""
+        step, is_plain = timed.dt or 0.0, timed.provenance.is_plain
+        is_bare = not times.unit and times.resolution == 1
+        remedy = "state its unit in the heading, or give dt"
+        if stated and not math.isclose(stated, step, rel_tol=0.01):
+            if is_bare and not is_plain:
+                return self.as_stated() if self.stated else self._by_statement()
+            return timed.cautioned(f"{name} has a step of {step:g}, which is used, but the header states {stated:g}")
+        if stated or times.unit or (self.study_dt and math.isclose(self.study_dt, step, rel_tol=1e-3)):
+            return timed
+        if is_bare and not is_plain and self.study_dt:
+            return Timed(provenance=Provenance(doubt=Doubt(f"{name} counts in steps of {step:g}; {remedy}")))
+        is_thousandfold = self.study_dt and step > 999 * self.study_dt
+        if is_thousandfold or (is_bare and (not is_plain or step >= 5)):
+            return timed.cautioned(f"{name} is taken as seconds, with a step of {step:g}; if it is not, {remedy}")
+        return timed
+
+    def _despite(self, uneven: evenness.Uneven, times: Times, name: str, may_pass: bool) -> Timed:
+        """Refuses uneven stamps, unless they only jitter about the study's own step."""
+        seconds, row = times.seconds, uneven.row
+        fault = f"{self.where(row)}: {uneven.why} ({seconds[row - 1]:.12g}, then {seconds[row]:.12g})"
+        if may_pass and (dt := self.study_dt):
+            drift = np.ptp(seconds - dt * np.arange(len(seconds)))
+            if not times.unit or drift < max(0.02 * dt * len(seconds), 2 * dt):
+                return Timed(
+                    provenance=Provenance(doubt=Doubt(f"{name} is uneven at {fault}; give dt if that is right"))
+                )
+        if self.bursts:
+            remedy = (
+                f"the file holds {len(self.bursts) + 1:,} bursts, each under a header. Choose one with rows, "
+                f"such as [{self.first}, {self.first + self.bursts[0]}], or give dt to join them"
+            )
+        elif "strays" in uneven.why:
+            remedy = "if the samples are even and only their stamps are not, give dt"
+        else:
+            remedy = f"rows = [{self.first}, {self.first + row}] takes the part before it, and dt ignores the stamps"
+        raise StudyError(f"{self.source}, {fault}; {remedy}")
+
+    def _dated(self, clock: Column) -> Column:
+        """The clock with the date from the nearest column of dates, if it has none itself."""
+        if not clock.stamps or clock.stamps.kind != "time of day":
+            return clock
+        place = next(at for at, each in enumerate(self.columns) if each is clock)
+        dates = [
+            (abs(at - place), at)
+            for at, each in enumerate(self.columns)
+            if each.stamps and each.stamps.kind != "time of day" and not np.any(each.values % 86400)
+        ]
+        return with_date(clock, self.columns[min(dates)[1]]) if dates else clock
+
+    def _statement(self) -> Statement | None:
+        """The header's statement of the step, if all that it makes are understood and agree."""
+        steps = [each.step or math.nan for each in self.statements]
+        if steps and all(math.isclose(step, steps[0], rel_tol=0.01) for step in steps):
+            # Of a rate and its step, one is exact and the other rounded.
+            return min(self.statements, key=lambda each: sum(map(str.isdecimal, each.text.replace("0", ""))))
+        return None
+
+    def _by_statement(self) -> Timed:
+        doubt = clocks.doubt_among(self.columns, self.chosen)
+        if (said := self._statement()) is None or said.step is None:
+            if self.statements:
+                doubt = Doubt(f"no step can be told from {' and '.join(map(str, self.statements[:3]))}; give dt")
+            return Timed(provenance=Provenance(doubt=doubt))
+        timed = Timed(said.step, self.start, Provenance(step_from=str(said)))
+        if self.study_dt and not math.isclose(said.step, self.study_dt, rel_tol=1e-3):
+            return timed.cautioned(f"its step is {said.step:g} by {said}, and not time.dt; give dt if that is wrong")
+        return timed
