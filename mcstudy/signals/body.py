@@ -137,7 +137,7 @@ class BodyReader:
         tail = [
             footers.Line(row, not is_sample, at > 0 and not recent[at - 1][0][1])
             for at, (row, is_sample) in enumerate(recent)
-            if row[1]
+            if row[1] and not (self._bursts and row[0] <= lines[self._bursts[-1]])
         ]
         columns = [reader.finish(lines) for reader in self._readers]
         footer, possible = footers.find_footer(tail, [each.values for each in columns], lines)

@@ -1,7 +1,7 @@
 """Chooses the column that times a channel, or else finds one that might."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -82,7 +82,7 @@ def clock_for(chosen: Column, columns: Sequence[Column], is_ordered: bool) -> tu
 
     def kin(clock: Clock) -> tuple[str, list[str]]:
         words = [] if owners[clock.place] else [each for each in clock.heading.others if not _is_tag(each)]
-        return clock.heading.word, words
+        return "time" if clock.column.name.startswith("t") and clock.heading.word == "t" else clock.heading.word, words
 
     peers = [each for each in clocks if kin(each) == kin(best) and (each.rank > Rank.LETTER or each is best)]
     rivals = [each for each in free if each.rank > Rank.LETTER and not any(each is peer for peer in peers)]
@@ -154,7 +154,7 @@ def _rank(column: Column, heading: TimeHeading, place: int, names: set[str]) -> 
         if is_daily:
             return Rank.UNIT if np.all(np.diff(values) > 0) else None
         return Rank.STAMPS if rises(values) or name.casefold() == "time" else None
-    if (heading.unit and not seconds_in(heading.unit)) or (heading.unknown and not _is_owner(heading.unknown, names)):
+    if (heading.unit and not seconds_in(heading.unit)) or (heading.unknown and not is_owner(heading.unknown, names)):
         return None
     if name.casefold() in ("time", "times"):
         return Rank.TIME
@@ -184,7 +184,8 @@ def _is_tag(word: str) -> bool:
     return word.isdecimal() or len(word) == 1
 
 
-def _is_owner(word: str, names: set[str]) -> bool:
+def is_owner(word: str, names: Collection[str]) -> bool:
+    """Whether the last word of a clock's heading says whose clock it is, and so is no unit."""
     return word in names or word in ("a", "b", "c")
 
 

@@ -8,6 +8,7 @@ from itertools import chain, islice
 
 from mcstudy.errors import StudyError
 from mcstudy.signals.cells import HEAD, Row, is_data, number, table_of
+from mcstudy.signals.headings import is_unit
 from mcstudy.signals.stamps import STAMP_IN_LINE
 from mcstudy.signals.table import Table
 from mcstudy.text_files import blocks_of
@@ -64,8 +65,10 @@ def _is_comment(line: str) -> bool:
 def _with_commented_headings(lines: list[Line], comments: dict[int, str]) -> list[Line]:
     """Keeps the comments just above the data, without their marks, if they are headings or units. NumPy writes so."""
     first = next(((place, line) for place, line in lines if line.strip()), None)
-    if first is None or not is_data(values := _loose_cells(first[1])):
+    if first is None:
         return lines
+    if not is_data(values := _loose_cells(first[1])):
+        return _with_commented_units(lines, comments)
     kept: list[Line] = []
     for place in (first[0] - 1, first[0] - 2):
         text = comments.get(place, "").lstrip(" #%/")
@@ -80,13 +83,24 @@ def _with_commented_headings(lines: list[Line], comments: dict[int, str]) -> lis
     return [*kept, *(each for each in lines if each[0] >= first[0])] if kept else lines
 
 
+def _with_commented_units(lines: list[Line], comments: dict[int, str]) -> list[Line]:
+    """Keeps a comment between the headings and the data, if it gives their units."""
+    for at, (place, line) in enumerate(lines if comments else ()):
+        if is_data(values := _loose_cells(line)):
+            text = comments.get(place - 1, "").lstrip(" #%/")
+            cells = _loose_cells(text)
+            are_units = len(cells) == len(values) and 2 * sum(map(is_unit, cells)) > len(cells)
+            return [*lines[:at], (place - 1, text), *lines[at:]] if are_units else lines
+    return lines
+
+
 def _loose_cells(line: str) -> list[str]:
     return _SPACED_CELL.findall(re.sub(r"[,;|]", " ", STAMP_IN_LINE.sub("0", line[:100_000])))
 
 
 def _separator(first: list[str], last: list[str], source: str) -> str:
     """Finds the separator from the data in the last lines, since a title may hold anything."""
-    sample = [re.sub(r'"[^"]*"', "0", line) for line in last]
+    sample = [re.sub(r'"[^"]*"', "0.0", line) for line in last]
     sample = [STAMP_IN_LINE.sub("0", line) if ":" in line else line for line in sample]
     numeric = [line for line in sample if re.match(r"[\s,;|]*[-+\u2212.,]*\d", line)] or sample
     votes = Counter(next((mark for mark in "\t;|" if mark in line.strip(" ")), "") for line in numeric)
@@ -124,17 +138,19 @@ def _split_at_spaces(lines: Iterable[Line]) -> Iterator[Row]:
 
 
 def _split(lines: Iterable[Line], separator: str) -> Iterator[Row]:
-    places: list[int] = []
+    taken: list[Line] = []
 
     def texts() -> Iterator[str]:
-        for place, line in lines:
-            places.append(place)
-            yield line
+        for each in lines:
+            taken.append(each)
+            yield each[1]
 
     for cells in csv.reader(texts(), delimiter=separator, skipinitialspace=True):
         # A quote that is never closed would swallow the samples after it.
-        if len(places) > 1 and (len(places) > 5 or re.search(r"\d[.,;\t]\d.*\d$", "".join(cells))):
-            raise csv.Error(f"a quote on line {places[0]} is not closed")
+        if len(taken) > 1 and any(
+            separator in line and is_data(line.split(separator)) and '"' not in line for _, line in taken[1:]
+        ):
+            raise csv.Error(f"a quote on line {taken[0][0]} is not closed")
         # A line "count dt" keeps its space, whatever separates the rest.
-        yield places[-1], cells[0].split() if len(cells) == 1 and _COUNT_AND_STEP.fullmatch(cells[0]) else cells
-        places.clear()
+        yield taken[-1][0], cells[0].split() if len(cells) == 1 and _COUNT_AND_STEP.fullmatch(cells[0]) else cells
+        taken.clear()

@@ -31,6 +31,11 @@ _STATEMENT = re.compile(
     r"(?:[ \t]*[(\[]?(?P<unit>(?:1?/)?[^\W\d_]+(?:(?:/| per )[^\W\d_]+)?)(?![^\W\d_]|\s*[:=]))?",
     re.IGNORECASE,
 )
+_NUMBER_FIRST = re.compile(
+    rf"(?<![\w.,:=])(?<![:=] )({_NUMBER}) ?(?:(k?Hz) sampl(?:e rate|ing)|"
+    r"(samples(?:/| per )s(?:ec(?:ond)?)?)\b)(?! ?[:=])",
+    re.IGNORECASE,
+)
 _SAMPLED_AT = re.compile(r"\b(?:sampled|recorded|acquired|logged) (?:at|every)\b", re.IGNORECASE)
 
 
@@ -48,11 +53,17 @@ def statements_in(lines: Iterable[tuple[int, str]], decimal_comma: bool) -> list
     """Finds each statement of a step or a rate. The cells of a line are parted by tabs."""
     found = []
     for line, text in lines:
-        for match in _STATEMENT.finditer(_SAMPLED_AT.sub("sample rate", text[:500])):
+        for match in _STATEMENT.finditer(_reworded(text[:500])):
             step = _step(match, decimal_comma)
             if step or not match["vague"]:
                 found.append(Statement(line, " ".join(match[0].split()), step))
     return found
+
+
+def _reworded(text: str) -> str:
+    """Puts the name of a rate before its number, and parts cells by tabs, whatever did."""
+    text = _NUMBER_FIRST.sub(lambda match: f"sample rate {match[1]} {match[2] or match[3]}", text)
+    return re.sub(r"(?<!\d),|,(?!\d)|[;|]", "\t", _SAMPLED_AT.sub("sample rate", text))
 
 
 def _step(match: re.Match[str], decimal_comma: bool) -> float | None:

@@ -31,6 +31,8 @@ STAMP = re.compile(
 STAMP_IN_LINE = re.compile(
     rf"(?:(?:{_DATE})(?:T| +))?\d+:\d\d(?::\d\d)?(?:\.\d+)?(?: ?[AP]M)?(?: ?(?:Z|UTC|[-+]\d\d:\d\d))?", re.IGNORECASE
 )
+# ISO 8601 without its dashes and colons.
+_BASIC = re.compile(r"\s*(\d{4})(\d\d)(\d\d)[T_ -](\d\d):?(\d\d):?(\d\d)(?!\d)", re.ASCII)
 _NO_DATE = -1
 
 
@@ -42,7 +44,11 @@ class Stamps:
 
 
 def is_stamp(cell: str) -> bool:
-    return STAMP.fullmatch(cell) is not None
+    return _parts(cell) is not None
+
+
+def _parts(cell: str) -> re.Match[str] | None:
+    return STAMP.fullmatch(cell) or (_BASIC.match(cell) and STAMP.fullmatch(_BASIC.sub(r"\1-\2-\3T\4:\5:\6", cell)))
 
 
 class StampReader:
@@ -57,7 +63,7 @@ class StampReader:
     def add(self, cells: Sequence[str]) -> list[int]:
         """Takes more cells, and gives the places of those that are no stamps."""
         others, forms = [], []
-        for place, match in enumerate(map(STAMP.fullmatch, cells)):
+        for place, match in enumerate(map(_parts, cells)):
             if match is None:
                 others.append(place)
                 self._date_of.append(_NO_DATE)

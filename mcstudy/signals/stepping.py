@@ -67,7 +67,7 @@ class Stepping:
             timed = timed.cautioned(f"column {name} is taken as the clock; if it is a temperature, give dt")
         for rival in rivals:
             if timed.dt and not rival.column.problem and np.isfinite(rival.column.values).all():
-                times = times_of(rival.column)
+                times = times_of(rival.column, self.chosen.name)
                 step = clocks.usual_step(times.seconds)
                 slack = 0.02 + times.resolution / (timed.dt * len(times.seconds))
                 if step and not math.isclose(step, timed.dt, rel_tol=slack):
@@ -88,7 +88,12 @@ class Stepping:
         filled = ~(np.isnan(clock.values) & np.isnan(self.chosen.values))
         end = len(filled) - int(np.argmax(filled[::-1]))
         self.check(clock, allow_missing=False, rows=slice(end))
-        times, is_plain = times_of(self._dated(clock).part(0, end)), is_plain and not clock.stamps
+        times, is_plain = (
+            times_of(
+                self._dated(clock).part(0, end), " ".join(each.name for each in self.columns if each is not clock)
+            ),
+            is_plain and not clock.stamps,
+        )
         said = self._statement()
         name, stated = f"column {clock.heading!r}", self.stated or (said.step if said else None)
         source = ", ".join(filter(None, (name, times.unit or "taken as seconds")))

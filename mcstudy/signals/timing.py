@@ -7,9 +7,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from mcstudy.signals.clocks import heading_of
+from mcstudy.signals.clocks import heading_of, is_owner
 from mcstudy.signals.column import Column
 from mcstudy.signals.evenness import resolution_of
+from mcstudy.signals.headings import words_of
 from mcstudy.signals.stamps import Stamps
 from mcstudy.signals.time_units import DAY, seconds_in
 
@@ -34,8 +35,8 @@ class Times:
     caution: str = ""
 
 
-def times_of(column: Column) -> Times:
-    """Reads a column that has no missing values as times."""
+def times_of(column: Column, channels: str) -> Times:
+    """Reads a column that has no missing values as times. Its heading may hold a word from `channels`."""
     values = column.values
     noise = float(np.spacing(np.abs(values).max()))
     if stamps := column.stamps:
@@ -47,6 +48,7 @@ def times_of(column: Column) -> Times:
 
     heading = heading_of(column)[0]
     unit = (heading.unit or heading.unknown) if heading else column.units
+    unit = "" if heading and not heading.unit and is_owner(unit, words_of(channels)) else unit
     unit = unit or (column.name if seconds_in(column.name) else "")
     length, first, resolution = seconds_in(unit), float(values[0]), resolution_of(values)
     for size, name in _UNIX_UNITS.items():
@@ -74,7 +76,7 @@ def times_of(column: Column) -> Times:
         )
     size = length or 1.0
     times = Times(values * size, 0.0, "elapsed", resolution * size, noise * size, f"in {unit}" if length else "")
-    if length is None and (heading.unit if heading else column.units):
+    if length is None and unit:
         return replace(
             times, caution=f"{unit!r} is no known unit of time, so column {column.heading!r} is taken as seconds"
         )
