@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from mcstudy.signals.signal import Signal
 from mcstudy.signals.time_units import DAY
+from mcstudy.signals.timing import UNIX_TIMES
 
 _DATED = ("local date", "date")
 _HOUR = 3600.0
@@ -15,7 +16,7 @@ def aligned(signals: Mapping[str, Signal], start: float | None) -> tuple[dict[st
 
     The signals are those of one cell, by channel, and `start` is the study's.
     """
-    signals, cautions = _on_one_day(signals), []
+    signals, cautions = _on_one_day({key: _with_clock(each) for key, each in signals.items()}), []
     by_clock = {key: each.provenance.clock for key, each in signals.items()}
     stamped = [key for key, clock in by_clock.items() if clock not in ("none", "elapsed")]
     elapsed = [key for key, clock in by_clock.items() if clock == "elapsed"]
@@ -45,6 +46,16 @@ def aligned(signals: Mapping[str, Signal], start: float | None) -> tuple[dict[st
                 f"t = {signals[late].start:g}; if they were recorded together, give both a dt"
             )
     return signals, cautions + _disagreements(signals)
+
+
+def _with_clock(signal: Signal) -> Signal:
+    """Names the clock of a format that states its start, which may be a date."""
+    provenance = signal.provenance
+    if provenance.clock in ("none", "elapsed") and UNIX_TIMES[0] < signal.start < UNIX_TIMES[1]:
+        return replace(signal, provenance=replace(provenance, clock="date", is_plain=False))
+    if provenance.clock == "none" and signal.start:
+        return replace(signal, provenance=replace(provenance, clock="elapsed"))
+    return signal
 
 
 def _on_one_day(signals: Mapping[str, Signal]) -> dict[str, Signal]:

@@ -15,7 +15,7 @@ from mcstudy.signals.stamps import Stamps
 from mcstudy.signals.time_units import DAY, seconds_in
 
 # From 1990 to 2100.
-_UNIX = (6.3e8, 4.1e9)
+UNIX_TIMES = (6.3e8, 4.1e9)
 _UNIX_UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
 # The number of 1 January 1970 in spreadsheets and in MATLAB.
 _SERIAL_DAYS = (25569.0, 719529.0)
@@ -52,7 +52,7 @@ def times_of(column: Column, channels: str) -> Times:
     unit = unit or (column.name if seconds_in(column.name) else "")
     length, first, resolution = seconds_in(unit), float(values[0]), resolution_of(values)
     for size, name in _UNIX_UNITS.items():
-        if length in (None, size) and _UNIX[0] < first * size < _UNIX[1]:
+        if length in (None, size) and UNIX_TIMES[0] < first * size < UNIX_TIMES[1]:
             # A counter of milliseconds since a device started gets here too, after a week.
             is_counter = length is None and size == 1 and resolution == 1 and np.median(np.diff(values[:999])) > 1
             is_assumed = bool(is_counter or (length is None and size < 1))
@@ -60,7 +60,7 @@ def times_of(column: Column, channels: str) -> Times:
             seconds, words = (values - first) * size, f"as Unix time in {name}"
             return Times(seconds, first * size, "date", resolution * size, noise * size, words, caution)
 
-    serial = next((day for day in _SERIAL_DAYS if _UNIX[0] < (first - day) * DAY < _UNIX[1]), None)
+    serial = next((day for day in _SERIAL_DAYS if UNIX_TIMES[0] < (first - day) * DAY < UNIX_TIMES[1]), None)
     says_date = heading is not None and heading.word in ("date", "datetime", "datum", "fecha")
     if (serial and length == DAY) or (length is None and _counts_days(values, serial is not None, says_date)):
         caution = f"column {column.heading!r} states no unit, and is taken as a spreadsheet's days; if not, give dt"

@@ -106,11 +106,10 @@ def test_without_a_step_the_refusal_names_the_likely_clock(tmp_path):
         study_of(tmp_path, table("a,u", stamps("0.{}", 0)), table("t,y", stamps("0.{}", 0)))
 
 
-def test_rows_can_be_swept(tmp_path):
-    u, y = (table(f"t,{name}", stamps("{}", 0)) for name in "uy")
-    study = study_of(tmp_path, u, y, sweep={"outputs.y.rows": ["0:3", "2:6"]})
-    assert [study.experiment_at(cell).signals.T.tolist() for cell in (0, 1)] == [[VALUES[:3]] * 2, [VALUES[2:]] * 2]
-    assert "rows [2, 6]; 4 samples" in channel_lines(study)[2]
+def test_chosen_rows_keep_their_times(tmp_path):
+    study = study_of(tmp_path, *(table(f"t,{name}", stamps("{}", 0)) for name in "uy"), outputs__y__rows=[2, 6])
+    assert study.experiment_at().signals.T.tolist() == [VALUES[2:]] * 2
+    assert "rows [2, 6]; 4 samples" in channel_lines(study)[1]
 
 
 def test_swept_files_each_begin_at_their_own_stamps(tmp_path):
