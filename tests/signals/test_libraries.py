@@ -164,3 +164,12 @@ for name in {list(files)}:
     assert kind == "text"
     for library, error in zip(("nptdms", "pyuff", "pyarrow"), errors, strict=True):
         assert f"needs {library}, and that is not installed; install the extra `formats`" in error
+
+
+def test_stamps_keep_their_date_and_rows_move_an_instruments_start(tmp_path):
+    frame = pd.DataFrame({"y": A}, pd.date_range("1970-01-02 01:00:00.5", periods=len(A), freq="10ms", tz="Etc/GMT-1"))
+    for content in (parquet(frame), frame.to_json(date_format="iso")):
+        signal = table(tmp_path, content).signal()
+        assert (signal.dt, signal.start, signal.provenance.clock) == (0.01, 86400.5, "date")
+    part = table(tmp_path, uff(A)).signal(rows=[25, 30])
+    assert (part.values.tolist(), part.start) == (A[25:30].tolist(), 2.25)

@@ -1,26 +1,34 @@
 """A table whose channels each have a time axis of their own, as instruments record them."""
 
-import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from mcstudy.errors import StudyError
+from mcstudy.signals.clocks import clock_for, find_clocks
 from mcstudy.signals.signal import Signal
 from mcstudy.signals.table import Column, Table
-
-_SECONDS = {"": 1.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "\u00b5s": 1e-6, "\u03bcs": 1e-6, "ns": 1e-9, "min": 60.0}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Channel(Column):
     dt: float | None = None
-    start: float = 0.0  # of the samples with `dt`; for a clock, what its values count from
-    clock: Column | None = None  # in place of `dt`
-    group: str = ""  # with which the heading begins, and which a study may leave out
-    is_axis: bool = False  # an index or a clock, and so never the default choice
+    start: float | None = None  # where an instrument gives one with `dt`; the two then come before a column of times
+    clock: Column | None = None  # in place of those
+    prefix: str = ""  # the groups with which the heading begins, and which a study may leave out
+    is_axis: bool = False  # an index or an abscissa, and so never the default choice
     doubt: str | None = None  # why it is not the clock, unless a study says so
+
+    @property
+    def group(self) -> str:
+        """None, since a slash may be part of a name, as in Dev1/ai0. `Channels` tells groups by their prefix."""
+        return ""
+
+    @property
+    def bare(self) -> "Channel":
+        return replace(self, heading=self.heading.removeprefix(self.prefix), prefix="")
 
 
 @dataclass(frozen=True)
@@ -28,63 +36,88 @@ class Channels(Table):
     def signal(self, column: str | int | None = None, time: str | int | None = None, **options: Any) -> Signal:
         chosen = self.choose(column, time)
         assert isinstance(chosen, Channel)
-        clock = chosen.clock if time is None else self.choose(time)
-        if time is None and not options.get("find_time", True):
-            clock = None
-        if time is None and isinstance(clock, Channel) and clock.doubt:
-            if not chosen.dt:
-                raise StudyError(f"{self.source}, {clock.doubt}")
-            clock = None
-        steps = {"": chosen.dt} if chosen.dt else {}
-        alone = Table(self.source, self.kind, [chosen] if clock is None else [chosen, clock], steps=steps)
-        if clock is None:
-            signal = alone.signal(0, **{**options, "find_time": False})
-            return replace(signal, start=signal.start + chosen.start) if options.get("find_time", True) else signal
-        signal = alone.signal(0, 1, **options)
-        if time is None and chosen.dt and signal.dt and abs(signal.dt / chosen.dt - 1) > 0.01:
+        if time is not None:
+            return self._of([chosen, self.choose(time)]).signal(0, 1, **options)
+        if not options.get("find_time", True):
+            return self._of([chosen], chosen.dt).signal(0, **options)
+        if chosen.clock:
+            return self._by_own(chosen, chosen.clock, options)
+        kin = self._kin(chosen)
+        found = clock_for(chosen, [chosen, *kin], is_ordered=False)[0]
+        clock = found.column if found and isinstance(found.column, Channel) else None
+        # LabVIEW writes a step of 1 for want of one.
+        if chosen.dt and (not clock or clock.doubt or (chosen.start is not None and chosen.dt != 1)):
+            return self._by_step(chosen, options)
+        if clock and clock.doubt:
+            raise StudyError(f"{self.source}, {clock.doubt}")
+        if not clock and (axis := self._axis(chosen, kin)):
+            return self._by_own(chosen, axis, options)
+        signal = self._of([chosen, *kin]).signal(0, **options)
+        if clock and chosen.start is None and chosen.dt and signal.dt and abs(signal.dt / chosen.dt - 1) > 0.01:
             raise StudyError(
                 f"{self.source} states a step of {chosen.dt:g}, but {clock.heading!r} has one of {signal.dt:g}; "
                 "give time or dt"
             )
-        return replace(signal, start=signal.start + clock.start) if isinstance(clock, Channel) else signal
+        return signal
 
     def choose(self, column: str | int | None, time: str | int | None = None) -> Column:
-        channels = [each for each in self.columns if isinstance(each, Channel)]
         if column is None:
             clock = None if time is None else self.choose(time)
-            others = [each for each in channels if not each.is_axis and each is not clock]
-            others = [each for each in others if len(each.values) > 1 and not np.isnan(each.values).all()] or others
-            if len(others) == 1:
-                return others[0]
-            if all(each.problem for each in others) and others:
+            others = [each for each in self._channels if not each.is_axis and each is not clock]
+            if others and all(each.problem for each in others):
                 raise StudyError(f"{self.source}, {others[0].problem}")
-            shown = ", ".join(each.heading for each in self.columns[:30])
-            raise StudyError(f"say which column of {self.source} to use: {shown}")
-        if isinstance(column, str) and not column.isdecimal() and all(column != each.heading for each in channels):
-            found = [each for each in channels if _plain(column) == _plain(each.heading[len(each.group) :])]
+            return self._of(others or self.columns).choose(None)
+        if isinstance(column, str) and not column.isdecimal() and all(column != each.heading for each in self.columns):
+            found = [each for each in self._channels if _plain(column) == _plain(each.bare.heading)]
             if len(found) == 1:
                 return found[0]
-            if found and any(each.group for each in found):
+            if any(each.prefix for each in found):
                 shown = ", ".join(each.heading for each in found[:30])
                 raise StudyError(f"say which {column!r} of {self.source} to use: {shown}")
         return super().choose(column)
 
+    @property
+    def _channels(self) -> list[Channel]:
+        return [each for each in self.columns if isinstance(each, Channel)]
+
+    def _of(self, columns: Sequence[Column], dt: float | None = None) -> Table:
+        return Table(self.source, self.kind, list(columns), steps={"": dt} if dt else {})
+
+    def _kin(self, chosen: Channel) -> list[Channel]:
+        """The other channels of its group and of those around it, from the inside out."""
+        kin = [each for each in self._channels if chosen.prefix.startswith(each.prefix) and each is not chosen]
+        return [each.bare for each in sorted(kin, key=lambda each: -len(each.prefix)) if each.heading != "X_Value"]
+
+    def _axis(self, chosen: Channel, kin: list[Channel]) -> Column | None:
+        """An index of times, or else a clock of the group whose other length is to be reported."""
+        for each in kin:
+            if each.is_axis and each.units == "s" and len(each.values) == len(chosen.values):
+                return each
+        group = [each.bare for each in self._channels if each.prefix == chosen.prefix and each is not chosen]
+        return next((each.column for each in find_clocks(group) if each.is_plain and len(each.column.values) > 1), None)
+
+    def _by_own(self, chosen: Channel, clock: Column, options: dict[str, Any]) -> Signal:
+        signal = self._of([chosen, clock]).signal(0, 1, **options)
+        return replace(signal, provenance=replace(signal.provenance, is_plain=False))
+
+    def _by_step(self, chosen: Channel, options: dict[str, Any]) -> Signal:
+        signal = self._of([chosen], chosen.dt).signal(0, **{**options, "find_time": False})
+        if chosen.start is None or not chosen.dt:
+            return signal
+        first = (options.get("rows") or [0])[0] % max(len(chosen.values), 1)
+        provenance = replace(signal.provenance, clock="elapsed")
+        return replace(signal, start=chosen.start + first * chosen.dt, provenance=provenance)
+
 
 def channel_table(source: str, kind: str, channels: list[Channel]) -> Table:
     if not any(len(each.values) or each.problem for each in channels):
-        raise StudyError(f"{source} is a {kind} file with no samples")
+        raise StudyError(f"{source} holds no samples; check how it was saved")
     return Channels(source, kind, list(channels))
 
 
-def unusable(heading: str, why: str, group: str = "") -> Channel:
+def unusable(heading: str, why: str, prefix: str = "") -> Channel:
     """A channel that is listed, and refused if it is chosen."""
-    return Channel(heading, np.empty(0), f"column {heading!r} {why}", group=group)
-
-
-def seconds_in(units: str) -> float | None:
-    """The length of a unit of time, or None for any other unit."""
-    plain = re.sub(r"sec(ond)?s?$", "s", units.strip(" ()[]").lower())
-    return _SECONDS.get(plain.replace("milli", "m").replace("micro", "u").replace("nano", "n"))
+    return Channel(heading, np.full(1, np.nan), f"column {heading!r} {why}", prefix=prefix)
 
 
 def _plain(name: str) -> str:

@@ -46,7 +46,7 @@ def read(lines: list[str], source: str) -> list[Channel]:
         channel, at = _channel(lines, at, integers, reals, unknown[-1], name, source)
         channels.append(channel)
         starts.append(_start(integers, reals))
-    if np.isnan(starts).any():
+    if not np.ptp(starts) > 0:
         return channels
     return [replace(each, start=round(start - min(starts), 5)) for each, start in zip(channels, starts, strict=True)]
 

@@ -10,64 +10,45 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcstudy.errors import StudyError
-from mcstudy.signals.formats.channels import Channel, seconds_in, unusable
+from mcstudy.signals.clocks import find_clocks
+from mcstudy.signals.formats.channels import Channel, unusable
+from mcstudy.signals.stamps import Stamps
+from mcstudy.signals.time_units import hertz_in, seconds_in
 
-_TIME = re.compile(r"(?:t|times?|time.?stamps?|date.?time|elapsed(?:.?time)?)(?:[ _](\w+))?", re.IGNORECASE)
+UTC, LOCAL = Stamps("date and time", has_zone=True), Stamps("date and time")
 _STEP = re.compile(r"(?:dt|deltat|timestep|sampl(?:e|ing)(?:interval|period|time))(s|sec|seconds|ms|us)?")
 _RATE = re.compile(r"(?:fs|sampl(?:e|ing)(?:rate|freq|frequency))(hz|khz)?")
 _ISO_STAMP = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d.*)?")
 _ISO_DURATION = re.compile(r"P\d+DT\d+H\d+M[\d.]+S")
 
 
-def time_units(channel: Channel) -> str | None:
-    """The units of a channel whose name says that it is the time, as in `time_ms`. For any other, None."""
-    name = channel.name.rpartition("/")[2]
-    # A capital T is as often a temperature or a torque.
-    match = _TIME.fullmatch(name) if name.split("_")[0] != "T" else None
-    units = (channel.units or match[1] or "") if match else None
-    return units if match and seconds_in(match[1] or "") and seconds_in(units or "") else None
+def clock_units(channel: Channel) -> str | None:
+    """The units of a channel that seems to be a clock, as `time_ms` does. For any other, None."""
+    clocks = find_clocks([channel.bare])
+    return clocks[0].heading.unit if clocks else None
 
 
-def with_clocks(channels: list[Channel], trusts_steps: bool = False) -> list[Channel]:
-    """Gives each channel the clock of its length in its group, or else in the nearest group around it.
-
-    With `trusts_steps`, an instrument's own step comes first, unless it is the 1 that LabVIEW writes for want of one.
-    """
-    channels = [_as_clock(each) for each in channels]
-    clocks = [each for each in channels if each.is_axis and each.stated_units == "s" and each.heading != "X_Value"]
-    # One that is called time comes before other stamps.
-    clocks.sort(key=lambda each: (-len(each.group), time_units(each) is None))
-    result = []
-    for each in channels:
-        around = [clock for clock in clocks if each.group.startswith(clock.group)]
-        clock = next((clock for clock in around if len(clock.values) == len(each.values)), None)
-        if trusts_steps and (each.dt not in (None, 1) or each.clock):
-            clock = None
-        elif not clock and around and around[0].group == each.group and not each.dt:
-            clock = around[0]  # so that the difference in length is reported
-        result.append(replace(each, clock=clock, dt=None if trusts_steps else each.dt) if clock else each)
-    return result
+def from_ticks(
+    heading: str,
+    ticks: NDArray[np.int64],
+    per_second: int,
+    known: NDArray[np.bool_] | bool = True,
+    prefix: str = "",
+    kind: Stamps | None = UTC,
+) -> Channel:
+    """A clock from whole ticks since 1970, or with no `kind` from durations."""
+    # Seconds since 1970 would round the step.
+    origin = int(ticks[np.argmax(known)]) // per_second if kind and len(ticks) else 0
+    seconds = np.where(known, (ticks - origin * per_second) / per_second, np.nan)
+    stamps = kind and replace(kind, origin=float(origin))
+    return Channel(heading, seconds, stated_units="s", stamps=stamps, prefix=prefix, is_axis=True)
 
 
-def _as_clock(channel: Channel) -> Channel:
-    units = time_units(channel)
-    if units is None or (channel.is_axis and channel.stated_units == "s"):
-        return channel
-    return replace(channel, values=channel.values * (seconds_in(units) or 1), stated_units="s", is_axis=True)
-
-
-def stamps(heading: str, ticks: NDArray[np.int64], per_second: int, known: NDArray[np.bool_], group: str) -> Channel:
-    """A clock from whole ticks. They count from the first, since seconds since 1970 would round the step."""
-    origin = int(ticks[known][0]) if known.any() else 0
-    seconds = np.where(known, (ticks - origin) / per_second, np.nan)
-    return Channel(heading, seconds, stated_units="s", start=origin / per_second, group=group, is_axis=True)
-
-
-def from_cells(heading: str, cells: Sequence[Any], group: str = "") -> Channel:
+def from_cells(heading: str, cells: Sequence[Any], prefix: str = "") -> Channel:
     """A channel from numbers, nulls and strings, which may spell numbers, stamps or durations."""
     first = next((cell for cell in cells if cell is not None and cell != ""), None)
     if isinstance(first, str) and (_ISO_STAMP.fullmatch(first) or _ISO_DURATION.fullmatch(first)):
-        return _from_iso(heading, cells, first, group)
+        return _from_iso(heading, cells, first, prefix)
     values, problem = np.full(len(cells), np.nan), None
     for row, cell in enumerate(cells):
         try:
@@ -75,10 +56,10 @@ def from_cells(heading: str, cells: Sequence[Any], group: str = "") -> Channel:
                 values[row] = float(cell.replace("_", "?") if isinstance(cell, str) else cell)
         except (ValueError, TypeError, OverflowError):
             problem = problem or f"row {row + 1}: {str(cell)[:40]!r} in column {heading!r} is not a number"
-    return Channel(heading, values, problem, group=group)
+    return Channel(heading, values, problem, prefix=prefix)
 
 
-def _from_iso(heading: str, cells: Sequence[Any], first: str, group: str) -> Channel:
+def _from_iso(heading: str, cells: Sequence[Any], first: str, prefix: str) -> Channel:
     import pandas as pd
 
     try:
@@ -88,9 +69,10 @@ def _from_iso(heading: str, cells: Sequence[Any], first: str, group: str) -> Cha
         index = pd.to_timedelta(list(cells)) if is_span else pd.to_datetime(list(cells), format="ISO8601", utc=True)
         ticks = index.as_unit("ns").to_numpy("m8[ns]" if is_span else "M8[ns]").view(np.int64)
     except (ValueError, OverflowError):
-        channel = unusable(heading, "has a time that is not in ISO 8601 form; correct it, or give dt", group)
+        channel = unusable(heading, "has a time that is not in ISO 8601 form; correct it, or give dt", prefix)
         return replace(channel, values=np.full(len(cells), np.nan), stated_units="s", is_axis=True)
-    return stamps(heading, ticks, 10**9, ~np.asarray(index.isna()), group)
+    kind = None if is_span else UTC if re.search(r"(Z|[-+]\d\d:?\d\d)$", first[11:]) else LOCAL
+    return from_ticks(heading, ticks, 10**9, ~np.asarray(index.isna()), prefix, kind)
 
 
 def from_integers(channel: Channel, ticks: Sequence[int] | NDArray[np.int64]) -> Channel:
@@ -100,21 +82,20 @@ def from_integers(channel: Channel, ticks: Sequence[int] | NDArray[np.int64]) ->
     """
     step = float(np.median(np.diff(channel.values))) if len(ticks) > 1 else 1
     for per_second in (1, 10**3, 10**6, 10**9):
-        if 0.9e9 < min(ticks) / per_second <= max(ticks) / per_second < 4.2e9 and step <= 60 * per_second:
-            whole = np.asarray(ticks, np.int64)
-            return stamps(channel.heading, whole, per_second, np.ones(len(ticks), bool), channel.group)
+        if 0.9e9 < min(ticks) / per_second <= max(ticks) / per_second < 4.2e9 and step <= max(60 * per_second, 86400):
+            return from_ticks(channel.heading, np.asarray(ticks, np.int64), per_second, prefix=channel.prefix)
     if step <= 1:
         return channel
     problem = (
         f"column {channel.heading!r} counts time in steps of {step:g} and states no unit; "
         "give dt, or name it as the time if the unit is the model's"
     )
-    return replace(channel, stated_units="s", is_axis=True, doubt=problem)
+    return replace(channel, is_axis=True, doubt=problem)
 
 
 def as_index(channel: Channel) -> Channel:
     """Marks a frame's unnamed index. One of fractions is the time; whole numbers only count rows."""
-    is_time = channel.stated_units == "s" or bool(np.any(channel.values != np.round(channel.values)))
+    is_time = channel.stated_units == "s" or bool(np.any(channel.values % 1 > 0))
     return replace(channel, is_axis=True, stated_units="s" if is_time else "")
 
 
@@ -129,10 +110,10 @@ def stated_step(metadata: Mapping[str, Any], source: str) -> float | None:
         except (ValueError, TypeError, OverflowError):
             continue
         if step and 1e-30 < number < 1e8:
-            scale = seconds_in(step[1] or units_of(key, metadata) or units_of("time", metadata))
+            scale = seconds_in(step[1] or units_of(key, metadata) or units_of("time", metadata) or "s")
             steps[key] = number * (scale or math.nan)
         elif rate and 1e-30 < number < 1e30:
-            scale = {"": 1, "hz": 1, "khz": 1e3}.get(rate[1] or units_of(key, metadata).lower())
+            scale = hertz_in(rate[1] or units_of(key, metadata) or "Hz")
             steps[key] = 1 / (number * (scale or math.nan))
     found = [step for step in steps.values() if step > 0]
     if found and max(found) > 1.01 * min(found):

@@ -6,7 +6,7 @@ from typing import Any
 
 from mcstudy.signals.formats.channels import Channel
 from mcstudy.signals.formats.fields import Damaged
-from mcstudy.signals.formats.frames import as_index, from_cells, from_integers, time_units, units_of
+from mcstudy.signals.formats.frames import as_index, clock_units, from_cells, from_integers, units_of
 
 Cells = list[tuple[str, list[Any]]]
 
@@ -64,22 +64,22 @@ def columns_of(node: Any, name: str, by_column: bool = False) -> Cells:
     return [("index", node["index"]), *columns] if isinstance(node.get("index"), list) else columns
 
 
-def named_channels(columns: Cells, group: str, metadata: dict[str, Any]) -> list[Channel]:
+def named_channels(columns: Cells, prefix: str, metadata: dict[str, Any]) -> list[Channel]:
     """Makes channels, with the units that `metadata` states, and the step that it has under the empty key."""
     channels, units = [], metadata.get("units", metadata.get("unit"))
     names = [name for name, _ in columns if name != "index"]
     for name, cells in columns:
-        channel = from_cells(group + name, cells, group)
+        channel = from_cells(prefix + name, cells, prefix)
         if not channel.is_axis:
-            stated = units_of(name, metadata) or (units_of("time", metadata) if time_units(channel) == "" else "")
+            stated = units_of(name, metadata) or (units_of("time", metadata) if clock_units(channel) == "" else "")
             if isinstance(units, list) and len(units) == len(names) and name in names:
                 stated = str(units[names.index(name)] or "")
             channel = replace(channel, stated_units=stated, dt=metadata.get(""))
             is_whole = bool(cells) and all(type(cell) is int and abs(cell) < 2**63 for cell in cells)
-            if is_whole and (time_units(channel) == "" or (name == "index" and cells[0] > 9e8)):
+            if is_whole and (clock_units(channel) == "" or (name == "index" and cells[0] > 9e8)):
                 channel = from_integers(channel, cells)
         channels.append(as_index(channel) if name == "index" else channel)
-    signals = [each for each in channels if not each.is_axis and time_units(each) is None]
+    signals = [each for each in channels if not each.is_axis and clock_units(each) is None]
     # One word for the units is the signals', if nothing suggests that they are of different kinds.
     if isinstance(units, str) and all(len(signals) == 1 or _is_component(each) for each in signals):
         return [

@@ -9,7 +9,7 @@ from typing import Any
 from mcstudy.errors import StudyError
 from mcstudy.signals.formats.channels import Channel
 from mcstudy.signals.formats.fields import Damaged
-from mcstudy.signals.formats.frames import stated_step, with_clocks
+from mcstudy.signals.formats.frames import stated_step
 from mcstudy.signals.formats.json_columns import Cells, columns_of, is_keyed_by_index, is_split, named_channels
 
 _OPENING = re.compile(r"""\s*(\{\s*["'}]|\[\s*([\[{"\]]|(-?[\d.]+(e[-+]?\d+)?|null|NaN)\s*,))""", re.IGNORECASE)
@@ -37,7 +37,7 @@ def read(lines: list[str], source: str) -> list[Channel]:
         raise Damaged("is nested too deeply") from None
     if not channels:
         raise StudyError(f"{source} is a JSON file with no list of numbers; save the signal as one, or as CSV")
-    return with_clocks(channels)
+    return channels
 
 
 def _parse(text: str) -> Any:
@@ -87,9 +87,9 @@ def _walk(node: Any, path: str, metadata: dict[str, Any], source: str) -> Iterat
             name = each.get("name") if isinstance(each.get("name"), str) else index
             yield from _walk(each, f"{inside}{name}", metadata, source)
     elif isinstance(node, list) and node and not any(isinstance(each, dict) for each in node):
-        group, _, name = path.rpartition("/")
-        group = f"{group}/" if group else ""
-        channels = named_channels(columns_of(node, name), group, metadata)
+        prefix, _, name = path.rpartition("/")
+        prefix = f"{prefix}/" if prefix else ""
+        channels = named_channels(columns_of(node, name), prefix, metadata)
         yield from _with_first_as_time(channels) if not metadata.get("") else channels
     elif isinstance(node, (list, dict)) and node:
         yield from named_channels(columns_of(node, ""), inside, metadata)

@@ -8,10 +8,10 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from mcstudy.signals.formats.channels import Channel, seconds_in, unusable
+from mcstudy.signals.formats.channels import Channel, unusable
 from mcstudy.signals.formats.fields import Damaged, real
-from mcstudy.signals.formats.frames import with_clocks
 from mcstudy.signals.formats.lvm_segments import Segment, split
+from mcstudy.signals.time_units import seconds_in
 
 _Numbers = NDArray[np.float64]
 # LabVIEW writes six decimals.
@@ -51,7 +51,7 @@ def read(lines: list[str], source: str) -> list[Channel]:
             for name, each in found:
                 seen[name] += 1
                 parts.setdefault((name, seen[name]), []).append(each)
-    return with_clocks([_joined(name, each) for (name, _), each in parts.items()], trusts_steps=True)
+    return [_joined(name, each) for (name, _), each in parts.items()]
 
 
 def _part(segment: Segment, column: int, axis: int) -> _Part:
@@ -82,7 +82,7 @@ def _part(segment: Segment, column: int, axis: int) -> _Part:
     else:
         times = x0 + rows * dx
     dimension = segment.tag("X_Dimension", column) or "Time"
-    scale = seconds_in(segment.tag("X_Unit_Label", column))
+    scale = seconds_in(segment.tag("X_Unit_Label", column) or "s")
     if dimension.lower() != "time" or scale is None:
         what = dimension if scale else segment.tag("X_Unit_Label", column)
         problem = f"column {name!r} is a function of {what.lower()}, not of time; use a file of time histories"

@@ -9,6 +9,7 @@ import numpy as np
 
 from mcstudy.signals.formats import frames
 from mcstudy.signals.formats.channels import Channel, unusable
+from mcstudy.signals.stamps import Stamps
 
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
@@ -37,17 +38,17 @@ def read(content: bytes, source: str) -> list[Channel]:
             units = own.get("units") or own.get("unit") or frames.units_of(field.name, metadata)
             channel = replace(channel, stated_units=str(units), dt=step)
             is_whole = pa.types.is_integer(column.type) and len(column) and not column.null_count
-            if is_whole and frames.time_units(channel) == "":
+            if is_whole and frames.clock_units(channel) == "":
                 channel = frames.from_integers(channel, column.to_numpy())
         if is_index:
             channel = frames.as_index(channel)
         elif field.name in pandas.get("index_columns", ()):
-            channel = replace(channel, is_axis=channel.is_axis or frames.time_units(channel) is None)
+            channel = replace(channel, is_axis=True)
         channels.append(channel)
-    signals = [index for index, each in enumerate(channels) if not each.is_axis and frames.time_units(each) is None]
+    signals = [index for index, each in enumerate(channels) if not each.is_axis and frames.clock_units(each) is None]
     if len(signals) == 1 and isinstance(metadata.get("units"), str) and not channels[signals[0]].units:
         channels[signals[0]] = replace(channels[signals[0]], stated_units=metadata["units"])
-    return frames.with_clocks(channels)
+    return channels
 
 
 def _metadata(pairs: dict[bytes, bytes] | None) -> dict[str, Any]:
@@ -70,7 +71,10 @@ def _channel(name: str, column: Any) -> Channel:
     kind = column.type
     if pa.types.is_timestamp(kind) or pa.types.is_duration(kind) or pa.types.is_time(kind):
         ticks = column.cast(pa.int32() if kind.bit_width == 32 else pa.int64()).fill_null(0).to_numpy()
-        return frames.stamps(name, ticks.astype(np.int64), _PER_SECOND[kind.unit], column.is_valid().to_numpy(), "")
+        stamps = (frames.UTC if kind.tz else frames.LOCAL) if pa.types.is_timestamp(kind) else None
+        stamps = Stamps("time of day") if pa.types.is_time(kind) else stamps
+        known = column.is_valid().to_numpy()
+        return frames.from_ticks(name, ticks.astype(np.int64), _PER_SECOND[kind.unit], known, kind=stamps)
     if pa.types.is_integer(kind) or pa.types.is_floating(kind):
         return Channel(name, column.to_numpy().astype(float))
     if pa.types.is_nested(kind):

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from mcstudy.signals.formats.channels import Channel, seconds_in, unusable
+from mcstudy.signals.formats.channels import Channel, unusable
 from mcstudy.signals.formats.fields import Damaged
-from mcstudy.signals.formats.frames import from_cells, stamps, with_clocks
+from mcstudy.signals.formats.frames import from_cells, from_ticks
+from mcstudy.signals.time_units import seconds_in
 
 _LEAD_IN, _BIG_ENDIAN = 28, 1 << 6
 _SECONDS_FROM_1904_TO_1970 = 2_082_844_800
@@ -37,7 +38,7 @@ def read(content: bytes, source: str) -> list[Channel]:
             for each, start in zip(group.channels(), starts, strict=True):
                 delay = 0.0 if start is None else round((start - earliest) / 2**64, 9)
                 channels.append(_channel(each, group, delay, warned))
-    return with_clocks(channels, trusts_steps=True)
+    return channels
 
 
 def _check_segments(content: bytes) -> None:
@@ -79,6 +80,8 @@ def _start_time(channel: Any) -> int | None:
 def _channel(channel: Any, group: Any, delay: float, warned: list[str]) -> Channel:
     prefix = f"{group.name}/"
     heading, properties = prefix + channel.name, {**group.properties, **channel.properties}
+    if not 0 <= properties.get("NI_Number_Of_Scales", 0) <= len(channel.properties) + 100:
+        raise Damaged(f"announces more scales for {heading!r} than it has")
     warned.clear()
     try:
         data: Any = channel[:] if len(channel) else np.empty(0)
@@ -90,13 +93,13 @@ def _channel(channel: Any, group: Any, delay: float, warned: list[str]) -> Chann
     if data.dtype.names:
         seconds = data["seconds"].astype(np.int64) - _SECONDS_FROM_1904_TO_1970
         ticks = seconds * 10**9 + np.round(data["second_fractions"] * (1e9 / 2**64)).astype(np.int64)
-        return stamps(heading, ticks, 10**9, np.ones(len(ticks), bool), prefix)
+        return from_ticks(heading, ticks, 10**9, prefix=prefix)
     if data.dtype.kind == "c":
         return unusable(heading, "is complex, and so no time history; choose another", prefix)
     if data.dtype.kind not in "fiub":
         return from_cells(heading, data.tolist(), prefix)
     axis, axis_units = str(properties.get("wf_xname", "")), str(properties.get("wf_xunit_string", ""))
-    scale = seconds_in(axis_units)
+    scale = seconds_in(axis_units or "s")
     if scale is None or "freq" in axis.lower() or properties.get("NI_ExpXDimension") == "f":
         what = f"{axis or 'frequency'} {axis_units}".strip()
         return unusable(heading, f"is a function of {what}, not of time; choose a time history", prefix)
@@ -111,5 +114,5 @@ def _channel(channel: Any, group: Any, delay: float, warned: list[str]) -> Chann
         stated_units=units,
         dt=float(f"{step * scale:.15g}") if is_stated else None,
         start=start if is_stated and np.isfinite(start) else 0.0,
-        group=prefix,
+        prefix=prefix,
     )

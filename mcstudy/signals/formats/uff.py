@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from mcstudy.errors import StudyError
-from mcstudy.signals.formats.channels import Channel, seconds_in, unusable
+from mcstudy.signals.formats.channels import Channel, unusable
 from mcstudy.signals.formats.fields import Damaged
+from mcstudy.signals.time_units import seconds_in
 from mcstudy.text_files import decode
 
 _OPENING = re.compile(rb"(?:\xef\xbb\xbf)?\s*?    -1 *\r?\n( {0,5}\d{1,4})([bB]?)[^\n]*\n")
@@ -103,7 +104,7 @@ def _label(text: str) -> str:
 def _channel(function: dict[str, Any], name: str) -> Channel:
     values, count, kind = function["data"], function["num_pts"], function["func_type"]
     abscissa, axis_units = function["abscissa_spec_data_type"], _label(function["abscissa_axis_units_lab"])
-    scale = seconds_in(axis_units)
+    scale = seconds_in(axis_units.strip("()[]") or "s")
     remedy = "export the time history from which it was computed"
     if abscissa == _FREQUENCY or axis_units.lower() == "hz":
         return unusable(name, f"is a function of frequency, not of time; {remedy}")
