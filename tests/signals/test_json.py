@@ -31,6 +31,8 @@ def test_each_orient_of_pandas(tmp_path, orient, time):
         ({"dt": 0.004, "y": Y, "units": "gal", "station": {"number": 7}}, None, "cm/s2"),
         ({"meta": {"sample_rate_hz": 250}, "data": {"y": Y, "z": Y[::-1]}}, "y", None),
         ({"dt": 4, "time units": "ms", "y": Y}, None, None),
+        ({"fs": "0.25 kHz", "y": Y}, None, None),
+        ({"dt": {"value": 4, "unit": "ms"}, "y": Y}, None, None),
         ({"time_ms": list(range(0, 80, 4)), "y": Y}, None, None),
         ({"timestamp": list(range(1_714_564_800_000, 1_714_564_800_080, 4)), "y": Y}, None, None),
         ({"y": {str(1_714_564_800_000 + 4 * row): y for row, y in enumerate(Y)}}, None, None),
@@ -61,6 +63,11 @@ def test_a_bare_list_and_rows_whose_keys_were_sorted_as_text(tmp_path):
         assert facts(table(tmp_path, json.dumps(content, indent=0, sort_keys=True)).signal()) == (Y, None, None)
 
 
+def test_the_remedies_for_a_doubtful_step_work(tmp_path):
+    found = table(tmp_path, '{"t": [0, 10, 20], "y": [1, 2, 4], "fs": "high"}')
+    assert (found.signal(find_time=False).dt, found.signal(time="t").dt) == (None, 10)
+
+
 def test_a_null_or_an_absent_key_is_a_missing_sample(tmp_path):
     found = table(tmp_path, '[{"t": 0.0, "y": 1}, {"t": 0.5}, {"t": 1.0, "y": null}, {"t": 1.5, "y": 2}]')
     assert np.isnan(found.signal(allow_missing=True).values).tolist() == [False, True, True, False]
@@ -78,6 +85,8 @@ def test_a_table_that_opens_with_a_bracket_is_still_a_table(tmp_path, text):
         ("{'y': [1, 2, 3]}", "cannot be parsed"),
         ('{"y": [1, 2], "y": [3, 4]}', "same key twice"),
         ("[[0, 1], [1], [2, 3]]", "rows of different lengths"),
+        ("[[0, 1, 5], [0.1, 2, 6]]", "no names to tell rows from columns"),
+        ('{"y": [1, 2], "dt": 2, "dt_unit": "ticks"}', "not understood; give dt"),
         ('{"a": 1}', "no list of numbers"),
         ('{"y": [1, "high", 3]}', "row 2: 'high' in column 'y'"),
         ('{"y": [1, 2, 3], "dt": 0.1, "fs": 100}', "different steps in 'dt' and 'fs'"),

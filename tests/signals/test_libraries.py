@@ -99,8 +99,9 @@ def test_the_time_history_among_spectra_is_the_default(tmp_path):
         pd.timedelta_range(0, periods=len(A), freq="20us", name="since"),
         pd.Index(np.arange(len(A)) * 2e-5),
         pd.Index(np.arange(len(A)) * 20, name="time_us"),
+        pd.RangeIndex(0, 20 * len(A), 20, name="time_us"),
     ],
-    ids=["stamps", "durations", "seconds", "named"],
+    ids=["stamps", "durations", "seconds", "named", "range"],
 )
 def test_a_parquet_index_is_the_time(tmp_path, index):
     found = table(tmp_path, parquet(pd.DataFrame({"a (g)": A, "note": "text"}, index)))
@@ -123,6 +124,7 @@ def test_row_numbers_left_by_a_filter_are_no_time(tmp_path):
     ("content", "message"),
     [
         (tdms([("g", "y", A, {"wf_increment": 0.5, "wf_xunit_string": "Hz"})]), "not of time"),
+        (tdms([("g", "y", A, {"NI_Number_Of_Scales": 10**9})]), "more scales"),
         (tdms([("g", "y", A + 1j)]), "is complex"),
         (tdms([("g", "y", A)], [("g", "y", B)])[:-16], "cut short or never closed"),
         (uff(A, kind=9, abscissa=(18, "Hz")), "function of frequency"),

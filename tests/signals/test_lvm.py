@@ -60,6 +60,7 @@ def test_special_blocks_and_escapes(tmp_path):
         (lvm(HALVES, starts=[0, 5]), "gap in time"),
         (lvm(HALVES, "No", starts=[0, 5], restart=True), "gap in time"),
         (lvm(HALVES, "No", starts=[0, 0]), "does not increase"),
+        (lvm([[A[:0], B]], "Multi"), "column 'a' is empty"),
         (lvm(HALVES).replace("Time\tTime", "Frequency\tFrequency"), "function of frequency"),
         (lvm(HALVES).replace("\tg\t", "\tV\t", 1), "changes its units"),
         (lvm(HALVES, separator=",", mark=","), "commas both between numbers and within"),

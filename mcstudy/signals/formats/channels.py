@@ -14,7 +14,7 @@ from mcstudy.signals.table import Column, Table
 
 @dataclass(frozen=True, kw_only=True)
 class Channel(Column):
-    dt: float | None = None
+    dt: float | None = None  # NaN where the file states one that is not understood
     start: float | None = None  # where an instrument gives one with `dt`; the two then come before a column of times
     clock: Column | None = None  # in place of those
     prefix: str = ""  # the groups with which the heading begins, and which a study may leave out
@@ -36,6 +36,8 @@ class Channels(Table):
     def signal(self, column: str | int | None = None, time: str | int | None = None, **options: Any) -> Signal:
         chosen = self.choose(column, time)
         assert isinstance(chosen, Channel)
+        if not len(chosen.values):
+            raise StudyError(f"{self.source}: column {chosen.heading!r} is empty; choose another")
         if time is not None:
             return self._of([chosen, self.choose(time)]).signal(0, 1, **options)
         if not options.get("find_time", True):
@@ -45,8 +47,10 @@ class Channels(Table):
         kin = self._kin(chosen)
         found = clock_for(chosen, [chosen, *kin], is_ordered=False)[0]
         clock = found.column if found and isinstance(found.column, Channel) else None
+        if not clock and np.isnan(chosen.dt or 0):
+            raise StudyError(f"{self.source} states a step or a rate in a way that is not understood; give dt")
         # LabVIEW writes a step of 1 for want of one.
-        if chosen.dt and (not clock or clock.doubt or (chosen.start is not None and chosen.dt != 1)):
+        if (chosen.dt or 0) > 0 and (not clock or clock.doubt or (chosen.start is not None and chosen.dt != 1)):
             return self._by_step(chosen, options)
         if clock and clock.doubt:
             raise StudyError(f"{self.source}, {clock.doubt}")
@@ -81,7 +85,7 @@ class Channels(Table):
         return [each for each in self.columns if isinstance(each, Channel)]
 
     def _of(self, columns: Sequence[Column], dt: float | None = None) -> Table:
-        return Table(self.source, self.kind, list(columns), steps={"": dt} if dt else {})
+        return Table(self.source, self.kind, list(columns), steps={"": dt} if dt and dt > 0 else {})
 
     def _kin(self, chosen: Channel) -> list[Channel]:
         """The other channels of its group and of those around it, from the inside out."""

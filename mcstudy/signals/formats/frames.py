@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from mcstudy.errors import StudyError
 from mcstudy.signals.clocks import find_clocks
 from mcstudy.signals.formats.channels import Channel, unusable
+from mcstudy.signals.formats.fields import NUMBER
 from mcstudy.signals.stamps import Stamps
 from mcstudy.signals.time_units import hertz_in, seconds_in
 
@@ -100,25 +101,30 @@ def as_index(channel: Channel) -> Channel:
 
 
 def stated_step(metadata: Mapping[str, Any], source: str) -> float | None:
-    """The step in seconds that a key such as `dt`, `fs` or `sample_rate_hz` states."""
+    """The step in seconds that a key such as `dt`, `fs` or `sample_rate_hz` states, or NaN if it is not understood."""
     steps = {}
     for key, value in metadata.items():
         plain = "dt" if key == "Ts" else re.sub(r"[^a-z0-9]", "", key.lower())
         step, rate = _STEP.fullmatch(plain), _RATE.fullmatch(plain)
-        try:
-            number = float(value) if (step or rate) and not isinstance(value, bool) else math.nan
-        except (ValueError, TypeError, OverflowError):
-            continue
-        if step and 1e-30 < number < 1e8:
-            scale = seconds_in(step[1] or units_of(key, metadata) or units_of("time", metadata) or "s")
-            steps[key] = number * (scale or math.nan)
-        elif rate and 1e-30 < number < 1e30:
-            scale = hertz_in(rate[1] or units_of(key, metadata) or "Hz")
-            steps[key] = 1 / (number * (scale or math.nan))
+        is_column = isinstance(value, list) or (isinstance(value, dict) and "value" not in value)
+        if (match := step or rate) and value is not None and not is_column:
+            number, units = _quantity(value)
+            units = units or match[1] or units_of(key, metadata)
+            size = seconds_in(units or units_of("time", metadata) or "s") if step else hertz_in(units or "Hz")
+            is_sound = 1e-30 < number < (1e8 if step else 1e30)
+            steps[key] = math.nan if not (size and is_sound) else number * size if step else 1 / (number * size)
     found = [step for step in steps.values() if step > 0]
     if found and max(found) > 1.01 * min(found):
         raise StudyError(f"{source} states different steps in {' and '.join(map(repr, steps))}; remove the wrong one")
-    return found[0] if found else None
+    return next(iter(found or steps.values()), None)
+
+
+def _quantity(value: Any) -> tuple[float, str]:
+    """The number and the units in 200, "200 Hz" or {"value": 200, "unit": "Hz"}."""
+    if isinstance(value, dict):
+        value = f"{value['value']} {value.get('units') or value.get('unit') or ''}"
+    match = re.fullmatch(rf"\s*({NUMBER})\s*(\D*?)\s*", str(value)[:100])
+    return (float(match[1].lower().replace("d", "e")), match[2]) if match else (math.nan, "")
 
 
 def units_of(name: str, metadata: Mapping[str, Any]) -> str:

@@ -14,6 +14,8 @@ _INDEX_KEY = re.compile(r"-?\d+(\.\d+)?([eE][-+]?\d+)?|\d{4}-\d\d-\d\d.*|P\d+DT.
 _NAMES = ("columns", "headers", "header", "names", "fields", "labels")
 _ROWS = ("data", "rows", "values")
 _MOST_COLUMNS = 1000
+# So many values may be one sample's, such as three axes. More are a channel's samples.
+MOST_AXES = 16
 
 
 def is_keyed_by_index(node: dict[str, Any]) -> bool:
@@ -139,6 +141,8 @@ def _of_rows(rows: list[Any], name: str, names: list[Any] | None) -> Cells:
     columns = [list(column) for column in zip(*rows, strict=True)]
     if names is None:
         # As in any matrix, the samples lie along the longer side.
+        if 1 < len(rows) < len(columns) <= MOST_AXES:
+            raise Damaged(f"has {len(rows)} lists of {len(columns)} values, with no names to tell rows from columns")
         columns = rows if len(columns) > len(rows) else columns
         return [(f"{name}.{index}".lstrip("."), column) for index, column in enumerate(columns)]
     if len(names) != len(columns):

@@ -10,13 +10,18 @@ from mcstudy.errors import StudyError
 from mcstudy.signals.formats.channels import Channel
 from mcstudy.signals.formats.fields import Damaged
 from mcstudy.signals.formats.frames import stated_step
-from mcstudy.signals.formats.json_columns import Cells, columns_of, is_keyed_by_index, is_split, named_channels
+from mcstudy.signals.formats.json_columns import (
+    MOST_AXES,
+    Cells,
+    columns_of,
+    is_keyed_by_index,
+    is_split,
+    named_channels,
+)
 
 _OPENING = re.compile(r"""\s*(\{\s*["'}]|\[\s*([\[{"\]]|(-?[\d.]+(e[-+]?\d+)?|null|NaN)\s*,))""", re.IGNORECASE)
 _SPACE = re.compile(r"\s*")
 _METADATA = ("meta", "metadata", "header", "info", "attrs", "attributes", "properties", "settings", "config")
-# Records may hold a few values under one key, such as three axes. More are a channel's samples.
-_MOST_AXES = 16
 
 
 def recognises(head: list[str], source: str) -> bool:
@@ -108,7 +113,7 @@ def _is_list_of_channels(node: list[Any]) -> bool:
     if not node or not all(isinstance(each, dict) for each in node):
         return False
     most = max(map(longest, node))
-    return most > min(_MOST_AXES, len(node)) or (most > 0 and all("name" in each for each in node))
+    return most > min(MOST_AXES, len(node)) or (most > 0 and all("name" in each for each in node))
 
 
 def _with_first_as_time(channels: list[Channel]) -> list[Channel]:

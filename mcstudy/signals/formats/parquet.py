@@ -27,6 +27,13 @@ def read(content: bytes, source: str) -> list[Channel]:
     metadata = _metadata(table.schema.metadata)
     pandas = metadata.get("pandas", {})
     metadata |= pandas.get("attributes") or metadata.get("PANDAS_ATTRS") or {}
+    # An index that is a range is kept only in the metadata.
+    for index in pandas.get("index_columns", ()):
+        if isinstance(index, dict) and index.get("name"):
+            counts = range(index["start"], index["stop"], index["step"])
+            if len(counts) == table.num_rows:
+                table = table.append_column(str(index["name"]), pa.array(counts, pa.int64()))
+    indices = [each["name"] if isinstance(each, dict) else each for each in pandas.get("index_columns", ())]
     while any(pa.types.is_struct(field.type) for field in table.schema):
         table = table.flatten()
     step, channels = frames.stated_step(metadata, source), []
@@ -42,7 +49,7 @@ def read(content: bytes, source: str) -> list[Channel]:
                 channel = frames.from_integers(channel, column.to_numpy())
         if is_index:
             channel = frames.as_index(channel)
-        elif field.name in pandas.get("index_columns", ()):
+        elif field.name in indices:
             channel = replace(channel, is_axis=True)
         channels.append(channel)
     signals = [index for index, each in enumerate(channels) if not each.is_axis and frames.clock_units(each) is None]
