@@ -100,3 +100,8 @@ def test_a_table_that_opens_with_a_bracket_is_still_a_table(tmp_path, text):
 def test_a_doubtful_table_is_refused(tmp_path, text, message):
     with pytest.raises(StudyError, match=message):
         table(tmp_path, text).signal()
+
+
+def test_an_infinite_time_is_refused_without_a_warning(tmp_path):
+    with pytest.raises(StudyError, match="infinite"):
+        table(tmp_path, '{"t": [Infinity, Infinity, 1], "y": [1, 2, 4]}').signal("y")

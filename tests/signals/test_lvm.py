@@ -26,7 +26,7 @@ def test_columns_are_numbered_as_in_the_file_and_x_value_is_no_choice(tmp_path):
 @pytest.mark.parametrize(("x", "restart"), [("One", False), ("Multi", True), ("No", True)])
 def test_a_rounded_delta_x_gives_way_to_finer_times(tmp_path, x, restart):
     signal = table(tmp_path, lvm(HALVES, x, dt=1 / 1024, restart=restart)).signal("b")
-    assert signal.dt == pytest.approx(1 / 1024, rel=2e-5)
+    assert signal.dt == 1 / 1024
 
 
 @pytest.mark.parametrize("x", ["No", "One", "Multi"])

@@ -8,6 +8,7 @@ import numpy as np
 
 from mcstudy.errors import StudyError
 from mcstudy.signals.clocks import clock_for, find_clocks
+from mcstudy.signals.evenness import simplest
 from mcstudy.signals.signal import Signal
 from mcstudy.signals.table import Column, Table
 
@@ -33,6 +34,8 @@ class Channel(Column):
 
 @dataclass(frozen=True)
 class Channels(Table):
+    # What is not finite is refused by name, once a clock is chosen.
+    @np.errstate(all="ignore")
     def signal(self, column: str | int | None = None, time: str | int | None = None, **options: Any) -> Signal:
         chosen = self.choose(column, time)
         assert isinstance(chosen, Channel)
@@ -102,15 +105,17 @@ class Channels(Table):
 
     def _by_own(self, chosen: Channel, clock: Column, options: dict[str, Any]) -> Signal:
         signal = self._of([chosen, clock]).signal(0, 1, **options)
-        return replace(signal, provenance=replace(signal.provenance, is_plain=False))
+        times = clock.values[_first_row(chosen, options) :][: len(signal.values)]
+        # The last stamp's rounding should not keep 1,024 Hz from being just that.
+        dt = signal.dt and simplest(times, signal.dt, float(np.spacing(np.abs(times).max())))
+        return replace(signal, dt=dt, provenance=replace(signal.provenance, is_plain=False))
 
     def _by_step(self, chosen: Channel, options: dict[str, Any]) -> Signal:
         signal = self._of([chosen], chosen.dt).signal(0, **{**options, "find_time": False})
         if chosen.start is None or not chosen.dt:
             return signal
-        first = (options.get("rows") or [0])[0] % max(len(chosen.values), 1)
         provenance = replace(signal.provenance, clock="elapsed")
-        return replace(signal, start=chosen.start + first * chosen.dt, provenance=provenance)
+        return replace(signal, start=chosen.start + _first_row(chosen, options) * chosen.dt, provenance=provenance)
 
 
 def channel_table(source: str, kind: str, channels: list[Channel]) -> Table:
@@ -122,6 +127,10 @@ def channel_table(source: str, kind: str, channels: list[Channel]) -> Table:
 def unusable(heading: str, why: str, prefix: str = "") -> Channel:
     """A channel that is listed, and refused if it is chosen."""
     return Channel(heading, np.full(1, np.nan), f"column {heading!r} {why}", prefix=prefix)
+
+
+def _first_row(chosen: Channel, options: dict[str, Any]) -> int:
+    return int((options.get("rows") or [0])[0]) % len(chosen.values)
 
 
 def _plain(name: str) -> str:
