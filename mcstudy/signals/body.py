@@ -4,8 +4,8 @@ import re
 from array import array
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import dataclass
 from itertools import chain, repeat, zip_longest
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,8 +23,7 @@ _NUMERAL = re.compile(r"\s*[-+]?\d+(?:[.,]\d*)?(?:[eE][-+]?\d+)?\s*")
 _ROWS = "choose the samples with rows"
 
 
-@dataclass(frozen=True)
-class Body:
+class Body(NamedTuple):
     columns: list[Column]
     lines: NDArray[np.intp]
     remarks: list[Remark]
@@ -59,7 +58,7 @@ class BodyReader:
 
     def read(self, rows: Iterable[Row]) -> Body:
         key, width = self._measured[0], self._width
-        is_usual = (STAMP if key in self._dated else _NUMERAL).fullmatch
+        is_usual = (STAMP.compiled if key in self._dated else _NUMERAL).fullmatch
         recent: deque[tuple[Row, bool]] = deque(maxlen=200)
         held: list[Row] = []  # rows since the last sample
         for row in rows:

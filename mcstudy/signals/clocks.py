@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,8 +28,7 @@ class Rank(IntEnum):
     TIME = 7
 
 
-@dataclass(frozen=True)
-class Clock:
+class Clock(NamedTuple):
     column: Column
     place: int
     rank: Rank

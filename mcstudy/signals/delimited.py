@@ -95,13 +95,17 @@ def _with_commented_units(lines: list[Line], comments: dict[int, str]) -> list[L
 
 
 def _loose_cells(line: str) -> list[str]:
-    return _SPACED_CELL.findall(re.sub(r"[,;|]", " ", STAMP_IN_LINE.sub("0", line[:100_000])))
+    return _SPACED_CELL.findall(re.sub(r"[,;|]", " ", _without_stamps(line[:100_000])))
+
+
+def _without_stamps(line: str) -> str:
+    return STAMP_IN_LINE.compiled.sub("0", line) if ":" in line else line
 
 
 def _separator(first: list[str], last: list[str], source: str) -> str:
     """Finds the separator from the data in the last lines, since a title may hold anything."""
     sample = [re.sub(r'"[^"]*"', "0.0", line) for line in last]
-    sample = [STAMP_IN_LINE.sub("0", line) if ":" in line else line for line in sample]
+    sample = list(map(_without_stamps, sample))
     numeric = [line for line in sample if re.match(r"[\s,;|]*[-+\u2212.,]*\d", line)] or sample
     votes = Counter(next((mark for mark in "\t;|" if mark in line.strip(" ")), "") for line in numeric)
     if votes and (mark := votes.most_common(1)[0][0]):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,8 +24,7 @@ class Even:
     is_certain: bool = True  # or else lost or doubled rows could give the same stamps
 
 
-@dataclass(frozen=True)
-class Uneven:
+class Uneven(NamedTuple):
     row: int
     why: str
 
@@ -67,7 +67,7 @@ def resolution_of(values: Floats) -> float:
 
 def _as_written(times: Floats) -> Even | Uneven:
     steps = np.diff(times)
-    usual = float(np.quantile(steps, 0.5, method="lower"))
+    usual = float(np.partition(steps, middle := (len(steps) - 1) // 2)[middle])
     dt = float(f"{(times[-1] - times[0]) / len(steps):.12g}")
     is_last = np.arange(len(steps)) == len(steps) - 1
     off_grid = ~(np.abs(times - times[0] - dt * np.arange(len(times)))[1:] <= _JITTER * dt)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from mcstudy.signals.header import Row
 from mcstudy.signals.headings import words_of
 from mcstudy.signals.numerals import number
+from mcstudy.signals.patterns import Pattern
 from mcstudy.signals.time_units import vocabulary
 
 Floats = NDArray[np.float64]
@@ -23,11 +24,10 @@ _SUMMARY_WORDS = vocabulary(
     "최대 최소 평균 합계"
 )
 # What an instrument or a spreadsheet writes in place of a value.
-_FAULT = re.compile(r"#.*|[-+*?]{1,9}|[-+]?(err(or)?|over(flow|load|range)?|under(flow|range)?|o[vf]?l|bad)|.*\d", re.I)
+_FAULT = Pattern(r"#.*|[-+*?]{1,9}|[-+]?(err(or)?|over(flow|load|range)?|under(flow|range)?|o[vf]?l|bad)|.*\d", re.I)
 
 
-@dataclass(frozen=True)
-class Line:
+class Line(NamedTuple):
     """A row near the end of a table."""
 
     row: Row
@@ -42,7 +42,7 @@ def is_summary(cells: Sequence[str]) -> bool:
 def is_flawed_sample(cells: Sequence[str], width: int) -> bool:
     """Whether a row that opens with text is still a sample, such as "#DIV/0!, 1.5"."""
     label = next((cell for cell in cells if cell), "")
-    is_fault = _FAULT.fullmatch(label) is not None and not re.search(r"[:=]|\w \w|^[-*]{3}", label)
+    is_fault = _FAULT.compiled.fullmatch(label) is not None and not re.search(r"[:=]|\w \w|^[-*]{3}", label)
     return len(cells) == width and is_fault and not is_summary(cells) and (width == 1 or _has_number(cells))
 
 

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 from mcstudy.signals.headings import is_unit, time_heading
 from mcstudy.signals.numerals import number
+from mcstudy.signals.patterns import Pattern
 from mcstudy.signals.stamps import is_stamp
 from mcstudy.signals.time_units import seconds_in
 
 Row = tuple[int, list[str]]  # a line's number and its cells
 
 # In any letter case these are units, if the whole row is of them.
-_PLAIN_UNITS = re.compile(
+_PLAIN_UNITS = Pattern(
     r"[(\[].*[)\]]|-|%|[mcku\u00b5\u03bc]?(s|sec|m|g|v|n|pa|rad|hz|a)(/(s|sec)(\^?2|\u00b2|/s)?)?|gal|min|deg|seconds?|",
     re.IGNORECASE,
 )
@@ -110,7 +111,7 @@ def _are_units(cells: list[str], names: list[str]) -> bool:
     """Whether a row gives the units of the names above it. Some may be units that are not known."""
     if len(names) < len(cells):
         return False
-    if all(_PLAIN_UNITS.fullmatch(cell) for cell in cells):
+    if all(_PLAIN_UNITS.compiled.fullmatch(cell) for cell in cells):
         return True
     if not _is_text(names) or any(_names_time(cell) and not is_unit(cell) for cell in cells[:1]):
         return False

@@ -2,9 +2,10 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
+from mcstudy.signals.patterns import Pattern
 from mcstudy.signals.time_units import folded, seconds_in, vocabulary
 
 _TIME_WORDS = vocabulary(
@@ -35,12 +36,11 @@ _UNIT = (
     r"(?i:lbf?|lbs|kips?|kgf|tonf|gf|[kp]si|in|inch|inches|ft|mil|gal|rpm|rev|volts?|amps?|newtons?|met(?:er|re)s?|"
     r"degrees?|celsius|kelvin|counts?|cycles?|segments|db|ppm|microstrain|sec|kn|mm|mv|mpa|hz|mph|h|min))(?:\^?-?\d)?"
 )
-_UNITS = re.compile(rf"(?:1/)?{_UNIT}(?:\s?[-*·./ ]\s?{_UNIT}){{0,3}}")
+_UNITS = Pattern(rf"(?:1/)?{_UNIT}(?:\s?[-*·./ ]\s?{_UNIT}){{0,3}}")
 _STAMP_FORMAT = re.compile(r"[ymdhsf0t]+(?:[-:./ ,]+[ymdhsf0t]+)+")
 
 
-@dataclass(frozen=True)
-class TimeHeading:
+class TimeHeading(NamedTuple):
     word: str  # for time, or empty where only the unit speaks of it
     unit: str  # as written, or empty
     others: tuple[str, ...]  # its other words, which may name the channel that it times
@@ -50,7 +50,7 @@ class TimeHeading:
 def is_unit(text: str) -> bool:
     """Whether this is a common unit of measurement, or anything in brackets."""
     plain = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
-    return bool(_UNITS.fullmatch(plain) or re.fullmatch(r"[(\[].*[)\]]", plain) or seconds_in(plain))
+    return bool(_UNITS.compiled.fullmatch(plain) or re.fullmatch(r"[(\[].*[)\]]", plain) or seconds_in(plain))
 
 
 def is_counter(name: str) -> bool:

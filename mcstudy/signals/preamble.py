@@ -3,9 +3,10 @@
 import math
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from mcstudy.signals.numerals import THOUSANDS, number
+from mcstudy.signals.patterns import Pattern
 from mcstudy.signals.time_units import hertz_in, seconds_in
 
 _RATE = (
@@ -24,23 +25,22 @@ _STEP = (
 # These may be of anything, so they count only where they open a statement, and with the right unit.
 _VAGUE = r"(?:^|(?<=[,;|\t#%]))\s*(?P<vague>rate|interval|step|increment)"
 _NUMBER = r"(?:\d{1,3}(?:[ ']\d{3})+(?!\d)|\d+(?:[.,]\d+)*\.?|\.\d+)(?:[eE][-+]?\d{1,3})?"
-_STATEMENT = re.compile(
+_STATEMENT = Pattern(
     rf"(?:(?<![^\W_])(?:(?P<rate>{_RATE})|(?P<step>{_STEP}))|{_VAGUE})"
     r"(?:[ _]*(?:[(\[](?P<bracketed>[^)\]]{1,20})[)\]]|(?:in |/|_)(?P<named>[^\W\d_]{1,12})))?"
     rf"(?:[\s:=\uff1a\"]| is | of )+\+?(?P<value>{_NUMBER})(?:/(?P<divisor>\d+))?"
     r"(?:[ \t]*[(\[]?(?P<unit>(?:1?/)?[^\W\d_]+(?:(?:/| per )[^\W\d_]+)?)(?![^\W\d_]|\s*[:=]))?",
     re.IGNORECASE,
 )
-_NUMBER_FIRST = re.compile(
+_NUMBER_FIRST = Pattern(
     rf"(?<![\w.,:=])(?<![:=] )({_NUMBER}) ?(?:(k?Hz) sampl(?:e rate|ing)|"
     r"(samples(?:/| per )s(?:ec(?:ond)?)?)\b)(?! ?[:=])",
     re.IGNORECASE,
 )
-_SAMPLED_AT = re.compile(r"\b(?:sampled|recorded|acquired|logged) (?:at|every)\b", re.IGNORECASE)
+_SAMPLED_AT = Pattern(r"\b(?:sampled|recorded|acquired|logged) (?:at|every)\b", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class Statement:
+class Statement(NamedTuple):
     line: int
     text: str
     step: float | None  # None where its number or its unit is not understood
@@ -53,7 +53,9 @@ def statements_in(lines: Iterable[tuple[int, str]], decimal_comma: bool) -> list
     """Finds each statement of a step or a rate. The cells of a line are parted by tabs."""
     found = []
     for line, text in lines:
-        for match in _STATEMENT.finditer(_reworded(text[:500])):
+        if not any(map(str.isdecimal, text)):
+            continue
+        for match in _STATEMENT.compiled.finditer(_reworded(text[:500])):
             step = _step(match, decimal_comma)
             if step or not match["vague"]:
                 found.append(Statement(line, " ".join(match[0].split()), step))
@@ -62,8 +64,8 @@ def statements_in(lines: Iterable[tuple[int, str]], decimal_comma: bool) -> list
 
 def _reworded(text: str) -> str:
     """Puts the name of a rate before its number, and parts cells by tabs, whatever did."""
-    text = _NUMBER_FIRST.sub(lambda match: f"sample rate {match[1]} {match[2] or match[3]}", text)
-    return re.sub(r"(?<!\d),|,(?!\d)|[;|]", "\t", _SAMPLED_AT.sub("sample rate", text))
+    text = _NUMBER_FIRST.compiled.sub(lambda match: f"sample rate {match[1]} {match[2] or match[3]}", text)
+    return re.sub(r"(?<!\d),|,(?!\d)|[;|]", "\t", _SAMPLED_AT.compiled.sub("sample rate", text))
 
 
 def _step(match: re.Match[str], decimal_comma: bool) -> float | None:

@@ -6,12 +6,12 @@ import re
 from array import array
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mcstudy.signals.patterns import Pattern
 from mcstudy.signals.time_units import DAY, folded, seconds_in
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -21,34 +21,39 @@ _DATE = (
     r"(?:\d\d?/\d\d?/|\d\d?\.\d\d?\.|\d\d?-\d\d?-)(?:\d\d){1,2}|"
     rf"\d\d?[- ]{_MONTH}[- ](?:\d\d){{1,2}}|{_MONTH} \d\d?,? \d{{4}}"
 )
-STAMP = re.compile(
+STAMP = Pattern(
     rf"\s*(?=\w)(?:({_DATE})(?:T|_|,? +|\s*$)|(\d{{1,5}}) days?,? )?"
     r"(?:(\d{1,4}):([0-5]?\d)(?::([0-5]?\d))?([.,]\d{1,18}|:\d{3})? ?([AP]M)? ?"
     r"(Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d(?::?\d\d)?)?)?\s*",
     re.IGNORECASE | re.ASCII,
 )
 # The same inside a line, where a comma may be the separator.
-STAMP_IN_LINE = re.compile(
+STAMP_IN_LINE = Pattern(
     rf"(?:(?:{_DATE})(?:T| +))?\d+:\d\d(?::\d\d)?(?:\.\d+)?(?: ?[AP]M)?(?: ?(?:Z|UTC|[-+]\d\d:\d\d))?", re.IGNORECASE
 )
 # ISO 8601 without its dashes and colons.
-_BASIC = re.compile(r"\s*(\d{4})(\d\d)(\d\d)[T_ -](\d\d):?(\d\d):?(\d\d)(?!\d)", re.ASCII)
+_BASIC = Pattern(r"\s*(\d{4})(\d\d)(\d\d)[T_ -](\d\d):?(\d\d):?(\d\d)(?!\d)", re.ASCII)
+_ISO_TIME = r"(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?"
+_ISO = Pattern(rf"{_ISO_TIME}(Z|[-+]\d\d:\d\d)?", re.ASCII)
 _NO_DATE = -1
 
 
-@dataclass(frozen=True)
-class Stamps:
+class Stamps(NamedTuple):
     kind: Literal["date and time", "date", "time of day"]
     origin: float = 0.0  # the Unix time that the seconds count from, which keeps their digits for the step
     has_zone: bool = False
 
 
 def is_stamp(cell: str) -> bool:
-    return _parts(cell) is not None
+    # Plain numbers and words are told apart without the long pattern.
+    is_plain = re.fullmatch(r"[-+]?\d*[.,]?\d*([eE][-+]?\d+)?|\D*", cell) is not None
+    return not is_plain and _parts(cell) is not None
 
 
 def _parts(cell: str) -> re.Match[str] | None:
-    return STAMP.fullmatch(cell) or (_BASIC.match(cell) and STAMP.fullmatch(_BASIC.sub(r"\1-\2-\3T\4:\5:\6", cell)))
+    return STAMP.compiled.fullmatch(cell) or (
+        _BASIC.compiled.match(cell) and STAMP.compiled.fullmatch(_BASIC.compiled.sub(r"\1-\2-\3T\4:\5:\6", cell))
+    )
 
 
 class StampReader:
@@ -62,6 +67,8 @@ class StampReader:
 
     def add(self, cells: Sequence[str]) -> list[int]:
         """Takes more cells, and gives the places of those that are no stamps."""
+        if self._add_iso(cells):
+            return []
         others, forms = [], []
         for place, match in enumerate(map(_parts, cells)):
             if match is None:
@@ -83,6 +90,24 @@ class StampReader:
             self._seconds.append(seconds - _zone_offset(zone) if zone else seconds)
         self._forms.update(forms)
         return others
+
+    def _add_iso(self, cells: Sequence[str]) -> bool:
+        """Takes cells that are all in ISO 8601's usual form, with one zone. NumPy reads those faster."""
+        first = _ISO.compiled.fullmatch(cells[0]) if cells else None
+        zone = (first and first[1]) or ""
+        if not first or not re.fullmatch(f"(?:{_ISO_TIME}{re.escape(zone)}\n)*+", "\n".join(cells) + "\n", re.ASCII):
+            return False
+        try:
+            moments = np.array([cell.removesuffix(zone) for cell in cells], "datetime64[ns]")
+        except ValueError:
+            return False
+        days = moments.astype("datetime64[D]")
+        changes = np.flatnonzero(np.append(True, days[1:] != days[:-1]))
+        dates = [self._dates.setdefault(str(day), len(self._dates)) for day in days[changes]]
+        self._date_of.extend(np.repeat(dates, np.diff(changes, append=len(days))).tolist())
+        self._seconds.extend(((moments - days) / np.timedelta64(1, "s") - _zone_offset(zone)).tolist())
+        self._forms["zoned" if zone else "time"] += len(cells)
+        return True
 
     def finish(self, rows: int) -> tuple[NDArray[np.float64], Stamps, str | None]:
         """The seconds of the first rows, what they count from, and any reason why they cannot be trusted."""

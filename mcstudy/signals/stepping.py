@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,8 +27,7 @@ class Timed:
         return replace(self, provenance=replace(self.provenance, cautions=added))
 
 
-@dataclass(frozen=True)
-class Stepping:
+class Stepping(NamedTuple):
     columns: Sequence[Column]  # cut to the chosen rows
     chosen: Column
     source: str

@@ -3,6 +3,7 @@
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,8 +19,7 @@ from mcstudy.units import known_units
 __all__ = ["Column", "Remark", "Table"]
 
 
-@dataclass(frozen=True)
-class Remark:
+class Remark(NamedTuple):
     """Says what was left out of a table, or may not belong in it."""
 
     row: int  # before which it stands

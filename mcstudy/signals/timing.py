@@ -54,7 +54,7 @@ def times_of(column: Column, channels: str) -> Times:
     for size, name in _UNIX_UNITS.items():
         if length in (None, size) and UNIX_TIMES[0] < first * size < UNIX_TIMES[1]:
             # A counter of milliseconds since a device started gets here too, after a week.
-            is_counter = length is None and size == 1 and resolution == 1 and np.median(np.diff(values[:999])) > 1
+            is_counter = length is None and size == 1 and resolution == 1 and np.ptp(values) > 1.5 * len(values)
             is_assumed = bool(is_counter or (length is None and size < 1))
             caution = f"column {column.heading!r} states no unit, and is taken as Unix time in {name}" * is_assumed
             seconds, words = (values - first) * size, f"as Unix time in {name}"
