@@ -134,7 +134,7 @@ class BodyReader:
         self._convert()
         lines = np.frombuffer(self._lines, np.int64).astype(np.intp, copy=False)
         tail = [
-            footers.Line(row, not is_sample, at > 0 and not recent[at - 1][0][1])
+            footers.Line(row, not is_sample, at > 0 and (not recent[at - 1][0][1] or row[0] > recent[at - 1][0][0] + 1))
             for at, (row, is_sample) in enumerate(recent)
             if row[1] and not (self._bursts and row[0] <= lines[self._bursts[-1]])
         ]
@@ -167,7 +167,11 @@ class BodyReader:
         remarks = []
         for line, why in self._interruptions:
             if line <= lines[-1]:
-                text = f"{why} and is left out, so the rows around it are joined" if why else "a row opens with text"
+                text = (
+                    f"{why} and is left out, so the rows around it are joined"
+                    if why
+                    else "a row that opens with text is read as a sample"
+                )
                 remarks.append(Remark(int(np.searchsorted(lines, line)), f"on line {line} {text}", is_repeated=True))
         return remarks
 

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 
 import numpy as np
 
 from mcstudy.errors import StudyError
 from mcstudy.signals.body import BodyReader, trimmed
 from mcstudy.signals.header import Header, Row, first_data_row, header_of, is_data
+from mcstudy.signals.headings import time_heading
 from mcstudy.signals.numerals import number
-from mcstudy.signals.preamble import Statement, statements_in
+from mcstudy.signals.preamble import Statement, statements_in, time_unit_in
 from mcstudy.signals.stamps import is_stamp
 from mcstudy.signals.table import Remark, Table
 
@@ -38,10 +39,14 @@ def table_of(
 
     first_rows = [cells for at, (_, cells) in enumerate(body[:50]) if at == 0 or is_data(cells)]
     has_comma = any("," in cell for cells in first_rows for cell in cells)
-    preamble = [(line, "\t".join(cells)) for line, cells in above]
-    statements += statements_in([each for each in (*comments, *preamble) if each[0] < body[0][0]], has_comma)
+    preamble = [each for each in comments if each[0] < body[0][0]] + [(line, "\t".join(cells)) for line, cells in above]
+    statements += statements_in(preamble, has_comma)
     stating = {each.line for each in statements if "increment" not in each.text.lower()}
+    statements += statements_in(_names_over_values(above), has_comma)
     header = _header([row for row in above if row[0] not in stating], first_rows, named=not announced)
+    if unit := time_unit_in(preamble):
+        units = [each or unit * _is_bare_clock(name) for name, each in zip(header.headings, header.units, strict=True)]
+        header = replace(header, units=units)
     if len(header.headings) == 1 and header.rows and not announced:
         body = [row for row in head[:first] if row[0] > header.rows[-1][0] and not row[1]] + body
     with np.errstate(all="ignore"):
@@ -56,6 +61,9 @@ def table_of(
     if len(skipped) > 2 or any(len(cells) == len(read.columns) for _, cells in skipped):
         text = f"the numbers from line {skipped[0][0]} on stand above the headings, and are left out"
         read.remarks.insert(0, Remark(0, text))
+    if not header.rows and _numbers_columns(first_rows):
+        text = f"line {body[0][0]} is read as a sample, but may number the columns; if so, give rows = [1]"
+        read.remarks.insert(0, Remark(0, text))
     return Table(
         source,
         kind,
@@ -68,6 +76,27 @@ def table_of(
         remarks=read.remarks,
         bursts=read.bursts,
     )
+
+
+def _names_over_values(rows: list[Row]) -> Iterator[tuple[int, str]]:
+    """Pairs each setting with its value, where a preamble has a row of names over a row of numbers."""
+    for (_, names), (line, values) in pairwise(rows):
+        if len(names) == len(values):
+            yield from (
+                (line, f"{name}: {value}") for name, value in zip(names, values, strict=True) if value[:1].isdecimal()
+            )
+
+
+def _numbers_columns(rows: list[list[str]]) -> bool:
+    """Whether the first row is 0, 1, 2, as pandas heads columns with no names, over rows that are not whole."""
+    numbers = [cell for cell in rows[0] if cell]
+    is_counted = len(numbers) > 1 and numbers == list(map(str, range(len(numbers))))
+    return is_counted and len(rows) > 1 and not rows[1][-1].isdecimal()
+
+
+def _is_bare_clock(heading: str) -> bool:
+    found = time_heading(heading)
+    return found is not None and not found.unit and not found.others and heading != "T"
 
 
 def _header(above: list[Row], first_rows: list[list[str]], named: bool) -> Header:

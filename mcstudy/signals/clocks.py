@@ -77,7 +77,7 @@ def clock_for(chosen: Column, columns: Sequence[Column], is_ordered: bool) -> tu
     free = [clock for clock in clocks if not owners[clock.place]]
     if not clocks or not (free or is_ordered):
         return None, []
-    best = max(free or clocks, key=lambda each: (each.rank, not each.column.name.isupper()))
+    best = max(free or clocks, key=lambda each: (each.rank, not each.heading.others, not each.column.name.isupper()))
 
     def kin(clock: Clock) -> tuple[str, list[str]]:
         words = [] if owners[clock.place] else [each for each in clock.heading.others if not _is_tag(each)]
@@ -110,6 +110,8 @@ def doubt_among(columns: Sequence[Column], chosen: Column) -> Doubt | None:
         if (power := _STEP_COLUMNS.get(column.name.lower())) and len(values) and values.min() == values.max() > 0:
             step = float(values[0]) ** power * (seconds_in(column.units) or 1.0)
             return Doubt(f"{name} may state a step of {step:g}; give dt", step)
+        if (column.stamps and len(values) and np.ptp(values) > 0) or re.search(r"\d:\d\d", column.problem or ""):
+            return Doubt(f"{name} holds stamps that do not rise, or whose form is not known; give dt")
         is_named = heading is not None and heading.word not in ("", "t", "ts", "date", "datum", "fecha")
         unit = (heading.unit or heading.unknown) if heading else column.units
         if heading and heading.word and unit and not seconds_in(unit) and rises(values):

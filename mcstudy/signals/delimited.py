@@ -8,7 +8,7 @@ from itertools import chain, islice
 
 from mcstudy.errors import StudyError
 from mcstudy.signals.cells import HEAD, Row, is_data, number, table_of
-from mcstudy.signals.headings import is_unit
+from mcstudy.signals.headings import is_unit, time_heading
 from mcstudy.signals.stamps import STAMP_IN_LINE
 from mcstudy.signals.table import Table
 from mcstudy.text_files import blocks_of
@@ -51,6 +51,8 @@ def read_blocks(blocks: Callable[[], Iterable[str]], source: str) -> Table:
         if separator == " " and sum(len(cells) > 1 for _, cells in top if is_data(cells)) <= 1:
             # Over a single column, a heading may hold spaces.
             top = [(place, cells if is_data(cells) else [" ".join(cells)]) for place, cells in top]
+        elif separator == " ":
+            top = _with_whole_headings(top, dict(head))
         is_parted = separator in _NAMES and any(len(cells) > 1 for _, cells in top)
         kind = f"text, separated by {_NAMES[separator]}" if is_parted else "text"
         return table_of(chain(top, rows), source, kind, short_rows=separator != " ", comments=comments)
@@ -131,6 +133,21 @@ def _separator(first: list[str], last: list[str], source: str) -> str:
             f"{source}: {with_comma[0]!r} could be one number with a decimal comma, or two; add a row of headings"
         )
     return ","
+
+
+def _with_whole_headings(rows: list[Row], lines: dict[int, str]) -> list[Row]:
+    """Puts together headings of several words, where wider gaps part them or the words name a clock."""
+    first = next((at for at, (_, cells) in enumerate(rows) if is_data(cells)), 0)
+    width = len(rows[first][1]) if rows else 0
+    for at in range(max(0, first - 2), first):
+        place, cells = rows[at]
+        if len(cells) > width:
+            joined = " ".join(cells[: len(cells) - width + 1])
+            if len(wide := re.split(r"\s{2,}", lines[place].strip())) == width:
+                rows[at] = (place, wide)
+            elif (clock := time_heading(joined)) and not clock.others:
+                rows[at] = (place, [joined, *cells[len(cells) - width + 1 :]])
+    return rows
 
 
 def _split_at_spaces(lines: Iterable[Line]) -> Iterator[Row]:

@@ -55,6 +55,12 @@ def simplest(times: Floats, step: float, noise: float) -> float:
     return next((each for each in near if _spread(times, each) <= allowed), step)
 
 
+def keeps_pace(times: Floats, step: float) -> bool:
+    """Whether uneven stamps end as near to this grid as they begin, which they do not once a row is lost."""
+    errors, part = times - step * np.arange(len(times)), max(1, len(times) // 10)
+    return bool(abs(np.median(errors[:part]) - np.median(errors[-part:])) < 0.5 * step)
+
+
 def resolution_of(values: Floats) -> float:
     """The last decimal place that the last stamps show, or 0 if they use all their digits."""
     last = values[-max(200, len(values) // 20) :]

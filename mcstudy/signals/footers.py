@@ -24,7 +24,9 @@ _SUMMARY_WORDS = vocabulary(
     "최대 최소 평균 합계"
 )
 # What an instrument or a spreadsheet writes in place of a value.
-_FAULT = Pattern(r"#.*|[-+*?]{1,9}|[-+]?(err(or)?|over(flow|load|range)?|under(flow|range)?|o[vf]?l|bad)|.*\d", re.I)
+_FAULT = Pattern(
+    r"#.*|[-+*?]{1,9}|[-+]?(err(or)?|over(flow|load|range)?|under(flow|range)?|o[vf]?l|bad)|[^a-z]*\d|.*\d[.,]\d+", re.I
+)
 
 
 class Line(NamedTuple):
@@ -32,7 +34,7 @@ class Line(NamedTuple):
 
     row: Row
     is_labelled: bool  # with text where its first number should be
-    is_apart: bool  # from the row above, by a blank line
+    is_apart: bool  # from the row above, by a blank line or a comment
 
 
 def is_summary(cells: Sequence[str]) -> bool:
@@ -59,7 +61,7 @@ def find_footer(tail: Sequence[Line], columns: list[Floats], lines: NDArray[np.i
         if len(lines) - above > LONGEST or above < max(2, end - above):
             break
         counts_on = _counts_on(columns, above, above < end and lines[above] == place) if above < end else None
-        is_named = is_summary(cells)
+        is_named = is_summary(cells) or re.fullmatch(r"[-=*_]{4,}", cells[0]) is not None
         if counts_on:
             continue
         if line.is_labelled:
@@ -74,9 +76,29 @@ def find_footer(tail: Sequence[Line], columns: list[Floats], lines: NDArray[np.i
             are_statistics = _are_statistics(columns, above, end, tail, lines)
             if (are_statistics and (is_apart or breaks_off)) or (is_apart and is_unnumbered):
                 certain, possible = place, None
-            elif is_apart or is_unnumbered or (are_statistics and (line.is_apart or len(columns) > 1)):
+            elif (
+                is_apart
+                or is_unnumbered
+                or (are_statistics and (line.is_apart or len(columns) > 1))
+                or _stands_out(line, tail, columns, above)
+            ):
                 possible = place
     return certain, possible
+
+
+def _stands_out(line: Line, tail: Sequence[Line], columns: list[Floats], row: int) -> bool:
+    """Whether the first column does what it never did above: it skips a count, is empty, or changes its label."""
+    first = columns[0]
+    if row < 8:
+        return False
+    if len(columns) == 1:
+        return line.is_apart and len(first) - row < 5 and not np.isnan(first[: max(row - 5, 1)]).any()
+    if np.isnan(first[:row]).all():
+        labels = {each.row[1][0] for each in tail if each.row[0] < line.row[0]}
+        return len(labels) == 1 and line.row[1][0] not in labels
+    if np.isnan(first[row]) and not line.row[1][0]:
+        return len(first) - row < 5 and not np.isnan(first[:row]).any()
+    return bool(np.all(np.diff(first[:row]) == 1) and np.isfinite(first[row]))
 
 
 def _has_number(cells: Sequence[str]) -> bool:

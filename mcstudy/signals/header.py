@@ -31,6 +31,9 @@ def is_data(cells: Sequence[str]) -> bool:
     filled = [cell for cell in cells if cell]
     values = [number(cell) is not None for cell in filled]
     if any(values):
+        # Channels may be numbered, as in "Time, 1, 2".
+        if not values[0] and all(cell.isdecimal() for cell in filled[1:]) and _names_time(filled[0]):
+            return False
         values = [value or is_stamp(cell) for value, cell in zip(values, filled, strict=True)]
     return any(values) and (values[0] or 2 * sum(values) > len(values))
 
@@ -44,7 +47,10 @@ def first_data_row(rows: list[Row]) -> int | None:
     table = [rows[index][1] for index in filled]
     data = [is_data(cells) for cells in table]
     if not any(data):
-        return None
+        # Each row may open with a label, or with a stamp of a form that is not known.
+        data = [len(cells) == len(table[-1]) > 1 and not _is_text(cells) for cells in table]
+        if sum(data) < 3:
+            return None
     start = data.index(True)
     for place in range(start, min(len(data) - 1, start + 200)):
         if data[place + 1] and _is_text(table[place]) and _opens_table(table, data, start, place):
@@ -56,7 +62,7 @@ def first_data_row(rows: list[Row]) -> int | None:
     if start >= 2 and len(set(map(len, table[start - 2 : start + 1]))) == 1:
         names, between = table[start - 2 : start]
         are_units = is_unit(between[0]) and _is_text(between, but="1")
-        start -= _is_text(names) and not _is_text(between) and not are_units
+        start -= _is_text(names) and not _is_text(between) and not are_units and not _names_time(between[0])
     return filled[start]
 
 

@@ -9,7 +9,7 @@ from mcstudy.signals.patterns import Pattern
 from mcstudy.signals.time_units import folded, seconds_in, vocabulary
 
 _TIME_WORDS = vocabulary(
-    "t time times timestamp timestamps stamp tstamp ts datetime date clock elapsed epoch unix utc millis micros "
+    "t time timer times timestamp timestamps stamp tstamp ts datetime date clock elapsed epoch unix utc millis micros "
     "zeit zeitstempel zeitpunkt datum temps horodatage tiempo fecha tempo tijd tijdstip tijdstempel tid czas aika "
     "aikaleima čas cas idő ido timp zaman süre vrijeme vreme laikas laiks aeg waktu masa thời время час време "
     "χρόνος χρονος זמן الوقت الزمن زمن زمان وقت समय เวลา"
@@ -20,7 +20,7 @@ _UNSPACED = re.compile("时间戳|时间|時間|时刻|時刻|日時|タイム�
 # Words that say which time is meant, and leave its unit alone.
 _QUALIFIERS = vocabulary(
     "in en em i w в of the since from start day relative rel absolute abs total test run running local gmt iso "
-    "posix excel serial axis vector vec value values data col channel ch real sim elapsed x base s1 "
+    "unit units posix excel serial axis vector vec value values data col channel ch real sim elapsed x base "
     "relativ gesamt écoulé ecoule transcurrido decorrido trascorso gian de du di essai ensayo prova"
 )
 _LENGTHS = vocabulary(
@@ -120,5 +120,5 @@ def _unit_among(units: str) -> str:
         return units
     if units.strip() in ("-", "1") or _STAMP_FORMAT.fullmatch(folded(units)):
         return ""
-    kept = [word for word in re.split(r"[\s,;]+", units) if folded(word) not in _QUALIFIERS | _TIME_WORDS]
+    kept = [word for word in re.split(r"[\s,;:()\[\]]+", units) if folded(word) not in _QUALIFIERS | _TIME_WORDS]
     return units if units == "in" else " ".join(kept).strip()

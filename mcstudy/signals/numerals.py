@@ -54,8 +54,10 @@ class ColumnReader:
     def finish(self, lines: NDArray[np.intp]) -> Column:
         """The column of the first rows, which stand on these lines."""
         rows, what = len(lines), "a date or time" if self._stamps else "a number"
+        is_text = len(self._texts) >= min(rows, _MOST_FLAWS)
+        remedy = "choose another column, or give dt if it is the clock" if is_text else "mend it, or choose other rows"
         flaws = {
-            row: f"line {lines[row]}: {text!r} in column {self._heading!r} is not {what}; mend it, or choose other rows"
+            row: f"line {lines[row]}: {text!r} in column {self._heading!r} is not {what}; {remedy}"
             for row, text in self._texts.items()
             if row < rows
         }

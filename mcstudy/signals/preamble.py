@@ -28,13 +28,18 @@ _NUMBER = r"(?:\d{1,3}(?:[ ']\d{3})+(?!\d)|\d+(?:[.,]\d+)*\.?|\.\d+)(?:[eE][-+]?
 _STATEMENT = Pattern(
     rf"(?:(?<![^\W_])(?:(?P<rate>{_RATE})|(?P<step>{_STEP}))|{_VAGUE})"
     r"(?:[ _]*(?:[(\[](?P<bracketed>[^)\]]{1,20})[)\]]|(?:in |/|_)(?P<named>[^\W\d_]{1,12})))?"
-    rf"(?:[\s:=\uff1a\"]| is | of )+\+?(?P<value>{_NUMBER})(?:/(?P<divisor>\d+))?"
+    rf"(?:[\s:=\uff1a\"]| is | of )+\+?(?P<value>{_NUMBER})(?:/(?P<divisor>\d+))?(?![\d.,:/-]?\d)"
     r"(?:[ \t]*[(\[]?(?P<unit>(?:1?/)?[^\W\d_]+(?:(?:/| per )[^\W\d_]+)?)(?![^\W\d_]|\s*[:=]))?",
     re.IGNORECASE,
 )
 _NUMBER_FIRST = Pattern(
     rf"(?<![\w.,:=])(?<![:=] )({_NUMBER}) ?(?:(k?Hz) sampl(?:e rate|ing)|"
     r"(samples(?:/| per )s(?:ec(?:ond)?)?)\b)(?! ?[:=])",
+    re.IGNORECASE,
+)
+_TIME_UNIT = Pattern(
+    r"\b(?:(?:time(?:stamp)?s?|t)[ _-]?(?:units?|(?:is |are )?in)|zeit ?(?:einheit|in)|x[ _-]?units?|horizontal units?)"
+    r"[\s:=,;(\[]+([^\W\d_]+)\b(?![)\]\s:=,;]*\d)",
     re.IGNORECASE,
 )
 _SAMPLED_AT = Pattern(r"\b(?:sampled|recorded|acquired|logged) (?:at|every)\b", re.IGNORECASE)
@@ -44,6 +49,7 @@ class Statement(NamedTuple):
     line: int
     text: str
     step: float | None  # None where its number or its unit is not understood
+    is_sure: bool = True  # or else its name has other meanings, as FS has for full scale
 
     def __str__(self) -> str:
         return f"{self.text!r} on line {self.line}"
@@ -58,12 +64,31 @@ def statements_in(lines: Iterable[tuple[int, str]], decimal_comma: bool) -> list
         for match in _STATEMENT.compiled.finditer(_reworded(text[:500])):
             step = _step(match, decimal_comma)
             if step or not match["vague"]:
-                found.append(Statement(line, " ".join(match[0].split()), step))
+                found.append(Statement(line, " ".join(match[0].split()), step, _is_sure(match)))
     return found
+
+
+def time_unit_in(lines: Iterable[tuple[int, str]]) -> str:
+    """The unit that a line such as "Time units: ms" gives the clock, or empty."""
+    found = (
+        _TIME_UNIT.compiled.search(text[:500]) for _, text in lines if ":" in text or " in " in text or "nit" in text
+    )
+    return next((match[1] for match in found if match and seconds_in(match[1])), "")
+
+
+def _is_sure(match: re.Match[str]) -> bool:
+    name = match["rate"] or match["step"] or match["vague"]
+    if match["vague"]:
+        return name.lower() == "increment"
+    if match["bracketed"] or match["named"] or match["unit"]:
+        return re.fullmatch(r"(?i)sampling.?time", name) is None
+    return re.fullmatch(r"FS|TS|(?i:sampling.?time|.*x.*)", name) is None or "=" in match[0]
 
 
 def _reworded(text: str) -> str:
     """Puts the name of a rate before its number, and parts cells by tabs, whatever did."""
+    text = re.sub(r"(?<=\d)\t(?=0\d|\d+ ?[^\W\d])", ",", text)  # a number that a comma cut in two
+    text = re.sub(rf"^\W*(?={_NUMBER} ?k?Hz\W*$)", "rate ", text)
     text = _NUMBER_FIRST.compiled.sub(lambda match: f"sample rate {match[1]} {match[2] or match[3]}", text)
     return re.sub(r"(?<!\d),|,(?!\d)|[;|]", "\t", _SAMPLED_AT.compiled.sub("sample rate", text))
 
@@ -71,6 +96,8 @@ def _reworded(text: str) -> str:
 def _step(match: re.Match[str], decimal_comma: bool) -> float | None:
     text, unit = match["value"], match["bracketed"] or match["named"] or match["unit"] or ""
     # In "1,000 Hz" the mark is a decimal one only if the data has the same.
+    if re.fullmatch(r"[1-9]\d*,\d+", text) and not (decimal_comma or match["unit"]):
+        return None
     if THOUSANDS.fullmatch(text) and ("," in text) != decimal_comma:
         if "." in text or not text.endswith("0"):
             return None

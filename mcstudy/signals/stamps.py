@@ -22,9 +22,9 @@ _DATE = (
     rf"\d\d?[- ]{_MONTH}[- ](?:\d\d){{1,2}}|{_MONTH} \d\d?,? \d{{4}}"
 )
 STAMP = Pattern(
-    rf"\s*(?=\w)(?:({_DATE})(?:T|_|,? +|\s*$)|(\d{{1,5}}) days?,? )?"
+    rf"\s*(?=\w)(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?:({_DATE})(?:T|_|,? +|\s*$)|(\d{{1,5}}) days?,? )?"
     r"(?:(\d{1,4}):([0-5]?\d)(?::([0-5]?\d))?([.,]\d{1,18}|:\d{3})? ?([AP]M)? ?"
-    r"(Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d(?::?\d\d)?)?)?\s*",
+    r"(Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d(?::?\d\d)?)?(?:(?<= )[A-Z]{1,3}T)?)?\s*",
     re.IGNORECASE | re.ASCII,
 )
 # The same inside a line, where a comma may be the separator.

@@ -63,8 +63,9 @@ class Stepping(NamedTuple):
         if clock is None or (self.stated and not clock.is_plain and clock.rank < clocks.Rank.STAMPS):
             return self.as_stated() if self.stated else self._by_statement()
         timed, name = self.by_column(clock.column, clock.is_plain, is_named=False), repr(clock.column.heading)
-        if clock.rank == clocks.Rank.LETTER and clock.column.name == "T" and abs(timed.start) > 1.5 * (timed.dt or 0):
-            timed = timed.cautioned(f"column {name} is taken as the clock; if it is a temperature, give dt")
+        is_letter = clock.column.name == "T" or (clock.rank == clocks.Rank.LETTER and clock.place > 0)
+        if is_letter and abs(timed.start) > 1.5 * (timed.dt or math.inf):
+            timed = timed.cautioned(f"column {name} is taken as the clock; if it is a temperature or a period, give dt")
         for rival in rivals:
             if timed.dt and not rival.column.problem and np.isfinite(rival.column.values).all():
                 times = times_of(rival.column, self.chosen.name)
@@ -129,8 +130,11 @@ class Stepping(NamedTuple):
         is_bare = not times.unit and times.resolution == 1
         remedy = "state its unit in the heading, or give dt"
         if stated and not math.isclose(stated, step, rel_tol=0.01):
-            if is_bare and not is_plain:
-                return self.as_stated() if self.stated else self._by_statement()
+            if is_bare and (not is_plain or step == 1):
+                by_header = self.as_stated() if self.stated else self._by_statement()
+                return by_header.cautioned(
+                    f"{name} is taken as a counter, since the header states a step of {stated:g}"
+                )
             return timed.cautioned(f"{name} has a step of {step:g}, which is used, but the header states {stated:g}")
         if stated or times.unit or (self.study_dt and math.isclose(self.study_dt, step, rel_tol=1e-3)):
             return timed
@@ -145,17 +149,16 @@ class Stepping(NamedTuple):
         """Refuses uneven stamps, unless they only jitter about the study's own step."""
         seconds, row = times.seconds, uneven.row
         fault = f"{self.where(row)}: {uneven.why} ({seconds[row - 1]:.12g}, then {seconds[row]:.12g})"
-        if may_pass and (dt := self.study_dt):
-            drift = np.ptp(seconds - dt * np.arange(len(seconds)))
-            if not times.unit or drift < max(0.02 * dt * len(seconds), 2 * dt):
-                return Timed(
-                    provenance=Provenance(doubt=Doubt(f"{name} is uneven at {fault}; give dt if that is right"))
-                )
+        units = [1.0] if times.unit else [1.0, 1e-3, 1e-6]
+        if may_pass and (dt := self.study_dt) and any(evenness.keeps_pace(seconds * unit, dt) for unit in units):
+            return Timed(provenance=Provenance(doubt=Doubt(f"{name} is uneven at {fault}; give dt if that is right")))
         if self.bursts:
             remedy = (
                 f"the file holds {len(self.bursts) + 1:,} bursts, each under a header. Choose one with rows, "
                 f"such as [{self.first}, {self.first + self.bursts[0]}], or give dt to join them"
             )
+        elif np.all(np.diff(seconds) < 0):
+            remedy = "save the rows with the earliest first"
         elif "strays" in uneven.why:
             remedy = "if the samples are even and only their stamps are not, give dt"
         else:
@@ -189,6 +192,8 @@ class Stepping(NamedTuple):
                 doubt = Doubt(f"no step can be told from {' and '.join(map(str, self.statements[:3]))}; give dt")
             return Timed(provenance=Provenance(doubt=doubt))
         timed = Timed(said.step, self.start, Provenance(step_from=str(said)))
+        if not said.is_sure and not math.isclose(said.step, self.study_dt or 0, rel_tol=1e-3):
+            return timed.cautioned(f"{said} is taken as a step of {said.step:g}; give dt if it means something else")
         if self.study_dt and not math.isclose(said.step, self.study_dt, rel_tol=1e-3):
             return timed.cautioned(f"its step is {said.step:g} by {said}, and not time.dt; give dt if that is wrong")
         return timed

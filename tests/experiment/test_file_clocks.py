@@ -98,7 +98,7 @@ def test_a_counter_a_ramp_or_a_settled_step_needs_no_warning(tmp_path, u, settin
 
 def test_a_gap_is_refused_though_the_study_has_a_step(tmp_path):
     with pytest.raises(StudyError, match="line 5: there is a gap"):
-        study_of(tmp_path, table("Zeit (s),u", [0, 1, 2, 13, 14, 15]), table("x,y"), time={"dt": 1})
+        study_of(tmp_path, table("Zeit (s),u", [0, 1, 2, 4, 5, 6]), table("x,y"), time={"dt": 1})
 
 
 def test_without_a_step_the_refusal_names_the_likely_clock(tmp_path):

@@ -238,7 +238,6 @@ def test_lost_rows_are_not_taken_for_rounding(rate, lost):
         "Time step [ms]: 5",
         "// delta_t: 5e-3 s",
         "Scan rate: 200 S/s",
-        "Rate: 200 Hz",
         "Increment,5.0e-03",
         "采样率\uff1a200 Hz",
         "# dt=1/200",
@@ -276,6 +275,44 @@ def test_a_statement_that_is_not_clear_is_shown(lines):
     signal = read(f"{lines}\nx,y", Y)
     assert signal.dt is None
     assert "no step can be told from" in said(signal)
+
+
+@pytest.mark.parametrize("line", ["Rate: 200 Hz", "200 Hz", "FS 200", "Sampling time: 5 ms"])
+def test_a_name_with_other_meanings_gives_the_step_and_a_warning(line):
+    signal = read(f"{line}\nx,y", Y)
+    assert signal.dt == 0.005
+    assert "if it means something else" in said(signal)
+
+
+@pytest.mark.parametrize(
+    ("header", "dt"),
+    [
+        ("Sample rate: 1,000 Hz\nx,y", 0.001),
+        ("Sample rate\n100\nx,y", 0.01),
+        ("Sample time: 10:00:00\nx,y", None),
+        ("Sample time: 2024-03-05\nx,y", None),
+    ],
+)
+def test_a_stated_number_is_read_whole(header, dt):
+    assert read(header, Y).dt == dt
+
+
+@pytest.mark.parametrize(
+    ("header", "dt"),
+    [("Time units: ms\nTime,y", 5e-4), ("# t in minutes\nt,y", 30), ("Test time in minutes: 30\nTime,y", 0.5)],
+)
+def test_a_unit_of_time_stated_above_the_table(header, dt):
+    assert read(header, ramp(0.5)).dt == dt
+
+
+@pytest.mark.parametrize("headings", ["Elapsed Time (s) y", "Time in s   y (mm)"])
+def test_a_heading_of_several_words_between_spaces(headings):
+    assert read(headings, ramp(0.5), separator=" ").dt == 0.5
+
+
+@pytest.mark.parametrize("form", ["10:00:{}", "Tue Mar  5 10:00:{} 2024"])
+def test_stamps_that_cannot_be_used_are_not_passed_over(form):
+    assert "'when' holds stamps" in said(read("when,y", [form.format(59 - row) for row in range(12)]))
 
 
 def test_a_clock_that_contradicts_the_header_is_used_and_said():

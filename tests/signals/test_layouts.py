@@ -89,7 +89,7 @@ def test_a_footer_under_a_single_column(footer):
     assert read("y\n" + "".join(f"{y}\n" for y in Y) + footer).values.tolist() == Y.tolist()
 
 
-@pytest.mark.parametrize("footer", ["\n0.1,0.2", f"{X.max()},{Y.max()}"])
+@pytest.mark.parametrize("footer", ["\n0.1,0.2", ",0.2", "# Mean\n0.1,0.2", f"{X.max()},{Y.max()}"])
 def test_what_only_may_be_a_footer_is_kept_and_said(footer):
     signal = read(f"x,y\n{ROWS}{footer}\n")
     assert len(signal.values) == 31
@@ -108,6 +108,11 @@ def test_a_fault_in_the_last_row_is_no_footer(last):
     assert len(read(f"x,y\n{ROWS}{last},2\n").values) == 31
     with pytest.raises(StudyError, match="line 32: .* is not a number"):
         read(f"x,y\n{ROWS}{last},2\n", "x")
+
+
+def test_numbers_may_head_the_channels():
+    assert read(f"Time,1,2\n{COUNTED}", 2).values.tolist() == Y.tolist()
+    assert "may number the columns" in read(f"0,1\n{ROWS}", 1).provenance.cautions[0]
 
 
 def bursts(second_start):
