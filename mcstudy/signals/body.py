@@ -45,6 +45,7 @@ class BodyReader:
         self._width = len(header.headings)
         kinds = [_kind([row[at] for row in first_rows if at < len(row) and row[at]]) for at in range(self._width)]
         self._measured = [at for at, kind in enumerate(kinds) if kind != "text"] or [0]
+        self._labels = {row[0] for row in first_rows}
         self._dated = {at for at, kind in enumerate(kinds) if kind == "stamps"}
         self._readers = [
             ColumnReader(heading or str(at), header.units[at], _aliases(header, at), at in self._dated)
@@ -86,7 +87,7 @@ class BodyReader:
     def _is_labelled(self, cells: list[str]) -> bool:
         at = next((at for at in self._measured if at < len(cells) and cells[at]), None)
         if at is None:
-            return len(cells) == 1 or footers.is_summary(cells)
+            return len(cells) == 1 and cells[0] not in self._labels
         if is_stamp(cells[at]) if at in self._dated else number(cells[at]) is not None:
             return False
         return not footers.is_flawed_sample(cells, self._width)

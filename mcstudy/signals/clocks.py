@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcstudy.signals.column import Column
-from mcstudy.signals.headings import TimeHeading, is_counter, is_unit, time_heading, words_of
+from mcstudy.signals.headings import DATE_WORDS, TimeHeading, is_counter, is_unit, time_heading, words_of
 from mcstudy.signals.signal import Doubt
 from mcstudy.signals.time_units import seconds_in
 
@@ -68,6 +68,7 @@ def clock_for(chosen: Column, columns: Sequence[Column], is_ordered: bool) -> tu
     """A channel's clock, and the others that could have been meant. If `is_ordered`, neighbours belong together."""
     place = next(at for at, each in enumerate(columns) if each is chosen)
     clocks = [each for each in find_clocks(columns) if len(each.column.values) == len(chosen.values)]
+    clocks = [each for each in clocks if each.column is not chosen or each.rank != Rank.UNIT]
     own = [each for each in clocks if each.group == chosen.group and (each.group or not is_ordered)]
     clocks = own or [each for each in clocks if is_ordered or not each.group]
     data = [each for each in columns if not any(each is clock.column for clock in clocks)]
@@ -112,7 +113,7 @@ def doubt_among(columns: Sequence[Column], chosen: Column) -> Doubt | None:
             return Doubt(f"{name} may state a step of {step:g}; give dt", step)
         if (column.stamps and len(values) and np.ptp(values) > 0) or re.search(r"\d:\d\d", column.problem or ""):
             return Doubt(f"{name} holds stamps that do not rise, or whose form is not known; give dt")
-        is_named = heading is not None and heading.word not in ("", "t", "ts", "date", "datum", "fecha")
+        is_named = heading is not None and heading.word not in ("", "t", "ts", *DATE_WORDS)
         unit = (heading.unit or heading.unknown) if heading else column.units
         if heading and heading.word and unit and not seconds_in(unit) and rises(values):
             if is_named or not is_unit(unit):
@@ -131,7 +132,7 @@ def doubt_among(columns: Sequence[Column], chosen: Column) -> Doubt | None:
 def rises(values: NDArray[np.float64]) -> bool:
     """Whether these could be times, with a few faults."""
     steps = np.diff(values[np.isfinite(values)])
-    return bool(np.sum(steps < 0) <= max(1, len(steps) // 20) and np.sum(steps > 0) > np.sum(steps < 0))
+    return bool(np.sum(steps < 0) <= (len(steps) + 12) // 20 and np.sum(steps > 0) > np.sum(steps < 0))
 
 
 def usual_step(values: NDArray[np.float64]) -> float | None:
@@ -164,7 +165,7 @@ def _rank(column: Column, heading: TimeHeading, place: int, names: set[str]) -> 
         if heading.unit or (starts_at_zero and rises(values)):
             return Rank.T
         return Rank.LETTER if place == 0 or rises(values) else None
-    if not rises(values):
+    if not rises(values) or (heading.word in DATE_WORDS and not heading.unit and values[0] < 1e4):
         return None
     if not heading.word or (heading.word == "t" and re.match(r"T(?![a-z])", name)):
         if name == "T" and not heading.unit:
@@ -173,8 +174,9 @@ def _rank(column: Column, heading: TimeHeading, place: int, names: set[str]) -> 
         if name == "T":
             return Rank.T if starts_at_zero or place == 0 else Rank.LETTER
         # Under a name of its own, a length of time may be a channel.
-        is_clock = heading.word or not heading.others or place == 0 or values[0] > 1e8
-        return Rank.UNIT if heading.unit and is_clock and (not heading.others or usual_step(values)) else None
+        is_placed = heading.word or not heading.others or place == 0 or values[0] > 1e8
+        is_only_unit = not (heading.others or column.units)
+        return Rank.UNIT if heading.unit and is_placed and (is_only_unit or usual_step(values)) else None
     if heading.others and not heading.unit and not usual_step(values):
         return None
     return Rank.WORD_AND_UNIT if heading.unit else Rank.WORD

@@ -67,7 +67,7 @@ def find_footer(tail: Sequence[Line], columns: list[Floats], lines: NDArray[np.i
         if line.is_labelled:
             if (above == end and place not in lines[above:]) or is_named or line.is_apart:
                 certain, possible = place, None
-        elif is_named and end - above == 1:
+        elif is_named and end - above == 1 and not _is_usual_note(cells, tail):
             certain, possible = place, None
         elif above < end:
             # In a single column, a blank line is only a missing sample.
@@ -76,14 +76,15 @@ def find_footer(tail: Sequence[Line], columns: list[Floats], lines: NDArray[np.i
             are_statistics = _are_statistics(columns, above, end, tail, lines)
             if (are_statistics and (is_apart or breaks_off)) or (is_apart and is_unnumbered):
                 certain, possible = place, None
-            elif (
-                is_apart
-                or is_unnumbered
-                or (are_statistics and (line.is_apart or len(columns) > 1))
-                or _stands_out(line, tail, columns, above)
-            ):
+            elif (are_statistics and len(columns) > 1) or is_apart or _stands_out(line, tail, columns, above):
                 possible = place
     return certain, possible
+
+
+def _is_usual_note(cells: Sequence[str], others: Sequence[Line]) -> bool:
+    """Whether samples further up have such a label too, as when each peak is marked "max"."""
+    labels = {cell for cell in cells if is_summary([cell])}
+    return any(labels.intersection(each.row[1]) for each in others if each.row[1] is not cells)
 
 
 def _stands_out(line: Line, tail: Sequence[Line], columns: list[Floats], row: int) -> bool:

@@ -73,9 +73,9 @@ def header_of(above: list[Row], width: int) -> Header:
     if len(rows) > 1 and _are_units(rows[-1], rows[-2]) and not _mostly_units(rows[-2], but=rows[-1]):
         # A lone g or s under a title could be a name too, and either way the same column is meant.
         names, units = names - 1, names
-    elif len(rows) > 2 and len(rows[0]) >= width > 1 and _is_text(rows[0]) and _are_units(rows[1], rows[0]):
+    elif len(rows) > 2 and len(rows[0]) >= width > 1 and _are_units(rows[1], rows[0]) and _is_third_row(rows[2]):
         names, units = 0, 1
-    elif len(rows) > 1 and len(rows[-2]) == len(rows[-1]) > 1 and _mostly_units(rows[-2]):
+    elif len(rows) > 1 and len(rows[-2]) == len(rows[-1]) > 1 and _are_units_above(rows[-2], rows[-1]):
         units = names - 1
     if not rows or len(rows[names]) == 1 < width:
         return Header([""] * width, [""] * width)
@@ -92,7 +92,9 @@ def _opens_table(table: list[list[str]], data: list[bool], start: int, place: in
     """Whether a row of text heads the true table, so that the numbers from `start` on were only a preamble."""
     cells, following = table[place], table[place + 1]
     before = [table[at] for at in range(start, place) if data[at]]
-    if not before or len(following) > len(cells) or cells in table[:start]:
+    if not before or (start and not cells[0] and len(table[start - 1]) == len(cells)):
+        return False
+    if len(following) > len(cells) or cells in table[:start]:
         return False
     samples = [each for each in before if number(each[0]) is not None or is_stamp(each[0])]
     # A summary under a short table has headings too.
@@ -130,6 +132,16 @@ def _are_units(cells: list[str], names: list[str]) -> bool:
     # Names such as V, A and m are units as well, so it takes more than one of them.
     is_clear = any(is_unit(cell) and (len(cell) > 1 or cell in "g%") for cell in cells if cell)
     return bool(under_clocks and len(cells) > 1) or all(known) or (is_clear and len(cells) == len(names))
+
+
+def _is_third_row(cells: list[str]) -> bool:
+    """Whether a row under the units may only add to them, as a logger's "Avg" does, and is not the headings."""
+    return not any(_names_time(cell) or cell.endswith((")", "]")) for cell in cells)
+
+
+def _are_units_above(cells: list[str], names: list[str]) -> bool:
+    fits = (seconds_in(_unit_in(cell)) or not _names_time(name) for name, cell in zip(names, cells, strict=True))
+    return _mostly_units(cells) and all(fits) and not any(name.endswith((")", "]")) for name in names)
 
 
 def _mostly_units(cells: list[str], but: Sequence[str] = ()) -> bool:

@@ -14,6 +14,7 @@ _TIME_WORDS = vocabulary(
     "aikaleima čas cas idő ido timp zaman süre vrijeme vreme laikas laiks aeg waktu masa thời время час време "
     "χρόνος χρονος זמן الوقت الزمن زمن زمان وقت समय เวลา"
 )
+DATE_WORDS = ("date", "datum", "fecha")
 _TIME_ENDINGS = ("time", "timestamp", "zeit", "tijd", "aika")
 # These scripts put no space between words, and split the words of others at their vowel signs.
 _UNSPACED = re.compile("时间戳|时间|時間|时刻|時刻|日時|タイムスタンプ|타임스탬프|시간|시각|समय|เวลา")

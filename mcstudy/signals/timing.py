@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from mcstudy.signals.clocks import heading_of, is_owner
 from mcstudy.signals.column import Column
 from mcstudy.signals.evenness import resolution_of
-from mcstudy.signals.headings import words_of
+from mcstudy.signals.headings import DATE_WORDS, words_of
 from mcstudy.signals.stamps import Stamps
 from mcstudy.signals.time_units import DAY, seconds_in
 
@@ -61,7 +61,7 @@ def times_of(column: Column, channels: str) -> Times:
             return Times(seconds, first * size, "date", resolution * size, noise * size, words, caution)
 
     serial = next((day for day in _SERIAL_DAYS if UNIX_TIMES[0] < (first - day) * DAY < UNIX_TIMES[1]), None)
-    says_date = heading is not None and heading.word in ("date", "datetime", "datum", "fecha")
+    says_date = heading is not None and heading.word in ("datetime", *DATE_WORDS)
     if (serial and length == DAY) or (length is None and _counts_days(values, serial is not None, says_date)):
         caution = f"column {column.heading!r} states no unit, and is taken as a spreadsheet's days; if not, give dt"
         whole = math.floor(first)

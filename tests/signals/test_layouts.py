@@ -110,6 +110,16 @@ def test_a_fault_in_the_last_row_is_no_footer(last):
         read(f"x,y\n{ROWS}{last},2\n", "x")
 
 
+def test_notes_beside_the_samples_are_no_footer():
+    signal = read("y,note\n1,\n,max\n2,\n5,max\n", allow_missing=True)
+    assert (len(signal.values), signal.provenance.cautions) == (4, ())
+
+
+def test_a_title_that_looks_like_units_does_not_spoil_the_headings():
+    signal = read(f"a,b,c\nmm,kN,V\ntime [ms],x,y (g)\n{COUNTED}")
+    assert (signal.dt, signal.units) == (0.001, "g")
+
+
 def test_numbers_may_head_the_channels():
     assert read(f"Time,1,2\n{COUNTED}", 2).values.tolist() == Y.tolist()
     assert "may number the columns" in read(f"0,1\n{ROWS}", 1).provenance.cautions[0]
