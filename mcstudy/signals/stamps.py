@@ -6,7 +6,8 @@ import re
 from array import array
 from collections import Counter
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,7 +39,8 @@ _ISO = Pattern(rf"{_ISO_TIME}(Z|[-+]\d\d:\d\d)?", re.ASCII)
 _NO_DATE = -1
 
 
-class Stamps(NamedTuple):
+@dataclass(frozen=True)
+class Stamps:
     kind: Literal["date and time", "date", "time of day"]
     origin: float = 0.0  # the Unix time that the seconds count from, which keeps their digits for the step
     has_zone: bool = False
