@@ -33,6 +33,13 @@ INLINE Real reduced_expm1(Real x, Real& n) {
   return r * r * expm1_tail(r) + r;
 }
 
+// exp(x) - 1 for an x that cannot overflow it.
+INLINE Real expm1_of_moderate(Real x) {
+  Real n;
+  const Real fraction = reduced_expm1(x, n), scale = times_two_to_the(real(1), n);
+  return fraction * scale + (scale - 1);
+}
+
 // log2(m / centre) + offset for a ratio within a factor sqrt(2) of 1, by log q = 2 atanh((q - 1) / (q + 1)).
 INLINE Real log2_of_ratio(Real m, Scalar centre, Real offset) {
   const Real s = (m - centre) / (m + centre);
@@ -81,10 +88,7 @@ INLINE Real pow(Real x, Real y) {
 }
 
 INLINE Real tanh(Real x) {
-  Real n;
-  const Real fraction = detail::reduced_expm1(2 * at_most(abs(x), real(20)), n);
-  const Real scale = times_two_to_the(real(1), n);
-  const Real expm1 = fraction * scale + (scale - 1);
+  const Real expm1 = detail::expm1_of_moderate(2 * at_most(abs(x), real(20)));
   return from_bits(to_bits(expm1 / (expm1 + 2)) | (to_bits(x) & sign_bit));
 }
 

@@ -3,6 +3,7 @@ import itertools
 
 import numpy as np
 import pytest
+import scipy.special
 
 EPS = np.finfo(float).eps
 LARGEST = np.finfo(float).max
@@ -36,6 +37,7 @@ WIDE = RANDOM.choice([-1, 1], 20_000) * 10 ** RANDOM.uniform(-320, 308, 20_000)
 MODERATE = np.concatenate(
     [RANDOM.uniform(-3, 3, 20_000), RANDOM.uniform(-750, 750, 20_000), 1 + RANDOM.normal(size=1000) * 1e-9]
 )
+EVERYWHERE = ["exp", "log", "sqrt", "tanh", "abs", "sign", "arcsin", "arccos", "arctan", "sinh", "cosh", "erf", "floor"]
 
 
 def call(probe, name, x, y=0.0):
@@ -47,10 +49,10 @@ def call(probe, name, x, y=0.0):
 
 def numpy(name, *arguments):
     with np.errstate(all="ignore"):
-        return getattr(np, name)(*arguments)
+        return (scipy.special.erf if name == "erf" else getattr(np, name))(*arguments)
 
 
-@pytest.mark.parametrize("name", ["exp", "log", "sqrt", "tanh", "abs", "sign"])
+@pytest.mark.parametrize("name", EVERYWHERE)
 def test_function_is_numpys_to_a_few_roundings(probe, name):
     x = np.concatenate([EDGES, WIDE, MODERATE])
     np.testing.assert_allclose(call(probe, name, x), numpy(name, x), rtol=4 * EPS, atol=5e-324)
@@ -65,6 +67,26 @@ def test_sine_and_cosine(probe, name):
     far = ~near & ~meaningless
     assert np.all(np.abs(got[far] - expected[far]) <= EPS * np.abs(x[far]))
     assert np.isnan(got[meaningless]).all()
+
+
+def test_tangent(probe):
+    x = np.concatenate(
+        [MODERATE, RANDOM.uniform(-1e7, 1e7, 10_000), np.arange(100) * np.pi / 2, [5e-324, np.inf, np.nan]]
+    )
+    np.testing.assert_allclose(call(probe, "tan", x), numpy("tan", x), rtol=10 * EPS, atol=1e-25)
+
+
+def two_arguments(name, edges, largest):
+    x, y = np.hstack([np.array(list(itertools.product(edges, edges))).T, [MODERATE, MODERATE[::-1]]])
+    # A remainder whose quotient overflows is NaN.
+    overflows = (numpy("abs", numpy("divide", x, y)) > largest) & np.isfinite(x) & (y != 0) & (name == "mod")
+    return x[~overflows], y[~overflows]
+
+
+@pytest.mark.parametrize("name", ["arctan2", "mod"])
+def test_functions_of_two(probe, name):
+    x, y = two_arguments(name, np.append(EDGES[np.abs(EDGES) != LARGEST], [0.1, -0.1]), LARGEST)
+    np.testing.assert_allclose(call(probe, name, x, y), numpy(name, x, y), rtol=4 * EPS, atol=5e-324)
 
 
 @pytest.mark.parametrize("name", ["minimum", "maximum"])
@@ -110,17 +132,25 @@ def in_float32(*values):
         return np.concatenate(values).astype(np.float32).astype(float)
 
 
-@pytest.mark.parametrize("name", ["exp", "log", "sqrt", "tanh", "abs", "sign"])
+@pytest.mark.parametrize("name", EVERYWHERE)
 def test_float32_function_is_numpys_to_a_few_roundings(probe32, name):
     x = in_float32(EDGES32, np.sign(WIDE) * np.abs(WIDE) ** (1 / 8), MODERATE)
     np.testing.assert_allclose(call(probe32, name, x), in_float32(numpy(name, x)), rtol=4 * EPS32, atol=2.0**-149)
 
 
-@pytest.mark.parametrize("name", ["sin", "cos"])
+@pytest.mark.parametrize("name", ["sin", "cos", "tan"])
 def test_float32_sine_and_cosine(probe32, name):
     x = in_float32(MODERATE, RANDOM.uniform(-1e4, 1e4, 10_000), np.arange(100) * np.pi / 2)
-    np.testing.assert_allclose(call(probe32, name, x), numpy(name, x), rtol=4 * EPS32, atol=1e-10)
+    np.testing.assert_allclose(
+        call(probe32, name, x), numpy(name, x), rtol=(4 if name != "tan" else 500) * EPS32, atol=1e-10
+    )
     assert np.isnan(call(probe32, name, np.array([2.0**21, np.inf, np.nan]))).all()
+
+
+@pytest.mark.parametrize("name", ["arctan2", "mod"])
+def test_float32_functions_of_two(probe32, name):
+    x, y = map(in_float32, two_arguments(name, EDGES32, float(np.finfo(np.float32).max)))
+    np.testing.assert_allclose(call(probe32, name, x, y), in_float32(numpy(name, x, y)), rtol=4 * EPS32, atol=2.0**-149)
 
 
 def test_float32_power(probe32):

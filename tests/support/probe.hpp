@@ -1,4 +1,5 @@
 // Opens the kernels' maths and random numbers to the tests. Counts are multiples of the lane count.
+#include "numerics/further_maths.hpp"
 #include "numerics/random.hpp"
 
 using namespace mcstudy;
@@ -18,6 +19,16 @@ PROBE(sqrt, mcstudy::sqrt(x))
 PROBE(sin, mcstudy::sin(x))
 PROBE(cos, mcstudy::cos(x))
 PROBE(tanh, mcstudy::tanh(x))
+PROBE(tan, mcstudy::tan(x))
+PROBE(arcsin, mcstudy::asin(x))
+PROBE(arccos, mcstudy::acos(x))
+PROBE(arctan, mcstudy::atan(x))
+PROBE(arctan2, mcstudy::atan2(x, y))
+PROBE(sinh, mcstudy::sinh(x))
+PROBE(cosh, mcstudy::cosh(x))
+PROBE(erf, mcstudy::erf(x))
+PROBE(floor, mcstudy::floor(x))
+PROBE(mod, mcstudy::mod(x, y))
 PROBE(abs, mcstudy::abs(x))
 PROBE(sign, mcstudy::sign(x))
 PROBE(minimum, mcstudy::min(x, y))
