@@ -3,9 +3,11 @@
 // M is a generated model (mcstudy/engine/codegen.py). Its equations take one flat point z, which holds the
 // states, the estimated parameters, the inputs and the fixed parameters, in that order. The first
 // M::quantities entries are estimated. With the inputs they make the M::uncertain entries that carry
-// variance.
+// variance. Time, where the equations use it, is the last input, and has none.
 #pragma once
 
+#include "numerics/further_maths.hpp"
+#include "numerics/lookup.hpp"
 #include "numerics/matrix.hpp"
 
 namespace mcstudy {
@@ -63,6 +65,22 @@ struct Bounds {
 template <class M>
 using Bends = Matrix<M::inputs, M::bend_terms>;
 
+// The time from one sample to the next, and the Runge-Kutta steps that it is cut into.
+struct Step {
+  Scalar dt;
+  int substeps;
+};
+
+// Where samples are uneven, the data holds each step's `length`. A gap is crossed in pieces of about the usual step.
+template <class M>
+INLINE Step step_of(const double* length, double usual, int substeps) {
+  if constexpr (M::uneven) {
+    return {Scalar(*length), substeps * (*length > 2.5 * usual ? int(*length / usual + 0.5) : 1)};
+  } else {
+    return {Scalar(usual), substeps};
+  }
+}
+
 // The way from one sample to the next, seen from a moment on it.
 template <class M>
 struct Interval {
@@ -72,9 +90,8 @@ struct Interval {
   int substeps;
   Real elapsed = {};
 
-  INLINE Interval(const Point<M>& z, const Vector<M::inputs>& next_input, const Bends<M>& bends, Scalar dt,
-                  int substeps)
-      : bends(bends), dt(dt), substeps(substeps) {
+  INLINE Interval(const Point<M>& z, const Vector<M::inputs>& next_input, const Bends<M>& bends, Step whole)
+      : bends(bends), dt(whole.dt), substeps(whole.substeps) {
     ALWAYS_UNROLL for (int i = 0; i < M::inputs; ++i) {
       input_rate[i] = M::held_input(i) ? Real{} : (next_input[i] - z[M::quantities + i]) * (1 / dt);
     }

@@ -20,6 +20,10 @@ struct Tuning {
   Vector<M::quantities> drift;
   Vector<M::inputs> input_std;
   Vector<M::outputs> output_std;
+  Vector<M::periods> period;  // of each output, if any is an angle
+  // Correlations, each as the Cholesky factor of their matrix. The drift's is among the quantities M::drifting(i).
+  Triangle<M::correlated_outputs> output_mixing;
+  Triangle<M::correlated_drift> drift_mixing;
   Real MCSTUDY_TUNING;  // alpha and the like: the tuning keys of the filters' table
 };
 

@@ -5,6 +5,9 @@
 
 namespace mcstudy {
 
+// Of |s|, with s ~ N(0, 1).
+constexpr double folded_mean = 0.7978845608028654, folded_std = 0.6028102749890869;
+
 // For each point, the number of Runge-Kutta stages that left a state on a bound.
 template <class M>
 using Contacts = Vector<SigmaPoints<M>::count>;
@@ -24,13 +27,16 @@ INLINE Vector<M::uncertain> clipped_shares(const SigmaPoints<M>& sigma, const Co
     if (!any((most > 0) & (reach > 0))) continue;
 
     Vector<M::quantities> excess;
-    Real square = {};
+    Real square = {}, variance = {};
     KEEP_LOOP for (int j = 0; j <= i; ++j) {
       const Real beyond = sigma.gamma * abs(sigma.L(i, j)) - room;
       excess[j] = select((beyond > 0) & (reach > 0), beyond / most, 0);
       square += excess[j] * excess[j];
+      variance += power<2>(sigma.L(i, j));
     }
-    const Real inverse = select(square > 0, 1 / sqrt(square), 0);
+    // Between two close bounds, a wide prior can shift the mean to their middle at most.
+    const Real width = at_most((bounds.upper[i] - bounds.lower[i]) / (real(folded_mean) * sqrt(variance)), real(1));
+    const Real inverse = select(square > 0, width / sqrt(square), 0);
     KEEP_LOOP for (int j = 0; j <= i; ++j) share[j] = at_least(share[j], excess[j] * inverse);
   }
 

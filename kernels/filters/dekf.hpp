@@ -25,7 +25,7 @@ struct Dekf : Discontinuous<M, ForceAsState<M>> {
   // An event is a change in what is identifiable. A step that ends with other parameters frozen than it began
   // with is taken again, this time stopping at each border. Any other step is the EKF's.
   static INLINE Mask predict(Belief<M>& belief, const Interval<M>& interval, const Tuning<M>& tuning) {
-    if constexpr (M::events > 0) return Ekf<M>::predict(belief, interval, tuning);
+    if constexpr (M::discrete || M::events > 0) return Ekf<M>::predict(belief, interval, tuning);
     const Real h = interval.step();
     Sensitivity<M> S = identity<M>();
     KEEP_LOOP for (int substep = 0; substep < interval.substeps; ++substep) {

@@ -1,6 +1,7 @@
 // The extended Kalman filter: the model is replaced by its tangent at the mean.
 #pragma once
 
+#include "dynamics/discrete.hpp"
 #include "dynamics/events.hpp"
 #include "filters/filter.hpp"
 #include "filters/projection.hpp"
@@ -28,7 +29,8 @@ INLINE LinearOutputs<M> tangent_outputs(const Point<M>& z, const Tuning<M>& tuni
 template <class M>
 INLINE UpdateResult<M> linearised_update(Belief<M>& belief, const Vector<M::outputs>& y, const Tuning<M>& tuning) {
   LinearOutputs<M> outputs = tangent_outputs<M>(belief.z, tuning);
-  return kalman_update<M, !M::feed_through>(belief, outputs, y, tuning);
+  return kalman_update < M,
+         !M::feed_through && !M::correlated_outputs > (belief, outputs, y, tuning.output_std, tuning);
 }
 
 template <class M>
@@ -36,7 +38,9 @@ struct Ekf : PlainFilter<M> {
   // x = f(x) and P = F P F' + B Q B', where S = [F B] is the derivative of the step.
   static INLINE Mask predict(Belief<M>& belief, const Interval<M>& interval, const Tuning<M>& tuning) {
     Sensitivity<M> S = identity<M>();
-    if constexpr (M::events > 0) {
+    if constexpr (M::discrete) {
+      discrete_step<M>(belief.z, S, tuning.bounds);
+    } else if constexpr (M::events > 0) {
       // No step can be taken across a jump, so every filter stops at those.
       integrate_through_events<M>(belief.z, S, interval, tuning.bounds);
     } else {

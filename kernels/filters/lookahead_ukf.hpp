@@ -39,8 +39,9 @@ struct LookaheadUkf : Ukf<M> {
     for (int p = 0; p < SigmaPoints<M>::count; ++p) points[p] = sigma[p];
     Images<M, stacked> images = {};
     Contacts<M> contacts = {};
-    Vector<stacked> stack;
+    Vector<stacked> stack, stack_std = {};
     for (int i = 0; i < stacked; ++i) stack[i] = not_a_number();
+    Vector<M::outputs> std = tuning.output_std;
 
     Point<M> measured = belief.z;
     for (int step = 0; sample + step < sensors.launch.samples && any(furthest >= real(step)); ++step) {
@@ -48,13 +49,14 @@ struct LookaheadUkf : Ukf<M> {
         Vector<M::inputs> u;
         Bends<M> bends;
         sensors.read(sample + step, u, y, bends);
+        sensors.read_std(sample + step, std);
         // Ahead of the current sample, the inputs count as exact.
         for (int p = 0; p < SigmaPoints<M>::count; ++p) {
           for (int i = M::quantities; i < M::uncertain; ++i) points[p][i] = measured[i];
         }
         const Contacts<M> before = contacts;
-        advance_points<M>(points, Interval<M>(measured, u, bends, sensors.launch.dt, sensors.launch.substeps),
-                          tuning.bounds, contacts);
+        advance_points<M>(points, Interval<M>(measured, u, bends, sensors.step_to(sample + step)), tuning.bounds,
+                          contacts);
         // Another lane may look further than this one.
         if constexpr (Bounds<M>::any_below(M::states)) assign_where(furthest < real(step), contacts, before);
         for (int i = 0; i < M::inputs; ++i) {
@@ -65,7 +67,10 @@ struct LookaheadUkf : Ukf<M> {
       for (int slot = 0; slot < M::most_stacked; ++slot) {
         const Mask drawn = ahead[slot] == real(step);
         if (!any(drawn)) continue;
-        for (int i = 0; i < M::outputs; ++i) assign_where(drawn, stack[slot * M::outputs + i], y[i]);
+        for (int i = 0; i < M::outputs; ++i) {
+          assign_where(drawn, stack[slot * M::outputs + i], y[i]);
+          assign_where(drawn, stack_std[slot * M::outputs + i], std[i]);
+        }
         for (int p = 0; p < SigmaPoints<M>::count; ++p) {
           const Vector<M::outputs> seen = observe_point<M>(points[p]);
           for (int i = 0; i < M::outputs; ++i) assign_where(drawn, images[p][slot * M::outputs + i], seen[i]);
@@ -73,8 +78,9 @@ struct LookaheadUkf : Ukf<M> {
       }
     }
 
+    if constexpr (M::periods > 0) unwrap<M, stacked>(images, tuning);
     LinearOutputs<M, stacked> outputs = fitted_outputs(Unscented<M, stacked>(images, sigma, contacts), root.L);
-    UpdateResult<M> result = kalman_update<M, false>(belief, outputs, stack, tuning);
+    UpdateResult<M> result = kalman_update<M, false>(belief, outputs, stack, stack_std, tuning);
     result.indefinite |= root.indefinite;
     return result;
   }

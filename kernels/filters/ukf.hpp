@@ -15,7 +15,12 @@ constexpr int points_together = lanes > 1 && small_model&& M::calls_functions ? 
 template <class M, int count>
 INLINE void advance_points(Array<Point<M>, count>& points, const Interval<M>& interval, const Bounds<M>& bounds,
                            Vector<count>& contacts) {
-  if constexpr (M::events > 0) {
+  if constexpr (M::discrete) {
+    KEEP_LOOP for (int p = 0; p < count; ++p) {
+      discrete_step<M>(points[p], bounds);
+      bounds.count_contacts(points[p], contacts[p]);
+    }
+  } else if constexpr (M::events > 0) {
     NoSensitivity none;
     KEEP_LOOP for (int p = 0; p < count; ++p) {
       KEEP_LOOP for (int substep = 0; substep < interval.substeps; ++substep) {
@@ -63,6 +68,17 @@ INLINE Unscented<M, M::states> predict_states(Belief<M>& belief, const Triangle<
   return next;
 }
 
+// An angle may jump by its period between two sigma points, so each image goes to the turn nearest the centre's.
+template <class M, int size>
+INLINE void unwrap(Images<M, size>& images, const Tuning<M>& tuning) {
+  UNROLL for (int i = 0; i < size; ++i) {
+    if (!M::wraps(i % M::outputs)) continue;
+    UNROLL for (int p = 1; p < SigmaPoints<M>::count; ++p) {
+      images[p][i] = images[0][i] + wrapped(images[p][i] - images[0][i], tuning.period[i % M::outputs]);
+    }
+  }
+}
+
 // The line that fits the sigma points' outputs best: H = Pxy' P^-1, and E = Pyy - H P H' for what it leaves over. With
 // these the shared update is the UKF's, K = Pxy (Pyy + R)^-1.
 template <class M, int count>
@@ -90,6 +106,7 @@ INLINE Unscented<M, M::outputs> transform_outputs(const Point<M>& z, const Trian
   const SigmaPoints<M> sigma{z, L, tuning};
   Images<M, M::outputs> images;
   UNROLL_ON_GPU for (int p = 0; p < SigmaPoints<M>::count; ++p) images[p] = observe_point<M>(sigma[p]);
+  if constexpr (M::periods > 0) unwrap<M, M::outputs>(images, tuning);
   return {images, sigma};
 }
 
@@ -117,7 +134,7 @@ struct Ukf : PlainFilter<M> {
     } else {
       const auto root = Form<M>::root(belief);
       LinearOutputs<M> outputs = fitted_outputs(transform_outputs<M>(belief.z, root.L, tuning), root.L);
-      UpdateResult<M> result = kalman_update<M, false>(belief, outputs, y, tuning);
+      UpdateResult<M> result = kalman_update<M, false>(belief, outputs, y, tuning.output_std, tuning);
       result.indefinite |= root.indefinite;
       return result;
     }

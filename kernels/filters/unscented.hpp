@@ -51,7 +51,6 @@ struct Unscented {
   // gamma, so bend / gamma would grow without limit. It is read as slope s + bend |s| with s ~ N(0, 1), which is exact
   // for a mean on its bound: |s| has the mean sqrt(2 / pi) and the variance 1 - 2 / pi.
   INLINE void allow_for_kinks(const Vector<size>& centre, Real inverse_gamma, const Vector<M::uncertain>& share) {
-    constexpr double folded_mean = 0.7978845608028654, folded_std = 0.6028102749890869;
     Mask clipped = never();
     UNROLL for (int j = 0; j < M::uncertain; ++j) clipped |= share[j] > 0;
     if (!any(clipped)) return;

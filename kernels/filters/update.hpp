@@ -28,17 +28,35 @@ INLINE void decorrelate(Triangle<count>& R, Matrix<count, M::quantities>& H, Vec
   }
 }
 
-// A measurement that is NaN gets h = 0 and r = 0. `sparse` promises that E is zero and H has the model's own pattern.
+// Adds row i of the sensors' covariance to R. Channels are correlated only within one sample of a stack.
+template <class M, int count>
+INLINE void add_sensor_noise(Triangle<count>& R, int i, const Vector<count>& std, const Tuning<M>& tuning) {
+  R(i, i) += std[i] * std[i];
+  if constexpr (M::correlated_outputs > 0) {
+    const int own = i % M::outputs, first = i - own;
+    UNROLL for (int j = 0; j < own; ++j) {
+      Real correlation = {};
+      UNROLL for (int k = 0; k <= j; ++k) correlation += tuning.output_mixing(own, k) * tuning.output_mixing(j, k);
+      R(i, first + j) += correlation * std[i] * std[first + j];
+    }
+  }
+}
+
+// A measurement that is NaN gets h = 0 and r = 0. `sparse` promises that R is diagonal and H has the model's own
+// pattern.
 template <class M, bool sparse, int count>
 INLINE UpdateResult<M> kalman_update(Belief<M>& belief, LinearOutputs<M, count>& outputs, const Vector<count>& y,
-                                     const Tuning<M>& tuning) {
+                                     const Vector<count>& std, const Tuning<M>& tuning) {
   using Pattern = OutputPattern<M, sparse>;
   Triangle<count>& R = outputs.E;
   Vector<count> innovation;
   UNROLL for (int i = 0; i < count; ++i) {
     const Mask missing = is_nan(y[i]);
     innovation[i] = select(missing, 0, y[i] - outputs.mean[i]);
-    R(i, i) += tuning.output_std[i % M::outputs] * tuning.output_std[i % M::outputs];
+    if constexpr (M::periods > 0) {
+      if (M::wraps(i % M::outputs)) innovation[i] = wrapped(innovation[i], tuning.period[i % M::outputs]);
+    }
+    add_sensor_noise<M>(R, i, std, tuning);
     UNROLL for (int j = 0; j <= i; ++j) R(i, j) = select(missing | is_nan(y[j]), 0, R(i, j));
     UNROLL for (int k = 0; k < Pattern::count(i); ++k)
         assign_where(missing, outputs.H[i][Pattern::column(i, k)], Real{});

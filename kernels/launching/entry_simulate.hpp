@@ -2,10 +2,11 @@
 // system a call, so that both back ends filter the very same data.
 #pragma once
 
+#include "dynamics/discrete.hpp"
 #include "dynamics/events.hpp"
 
-// `start` is the first point, `inputs` has a row per sample of the inputs and then any bends, and `response` receives a
-// row per sample of the states and then the outputs.
+// `start` is the first point, `inputs` has a row per sample of the inputs, any bends and any step, and `response`
+// receives a row per sample of the states and then the outputs.
 EXPORTED void simulate(const double* start, const double* inputs, double* response, int samples, int substeps,
                        double dt) {
   using namespace mcstudy;
@@ -26,8 +27,11 @@ EXPORTED void simulate(const double* start, const double* inputs, double* respon
     for (int i = 0; i < M::inputs; ++i) {
       for (int k = 0; k < M::bend_terms; ++k) bends[i][k] = *inputs++;
     }
+    const Step step = step_of<M>(inputs, dt, substeps);
+    inputs += M::uneven;
     NoSensitivity none;
-    if (sample > 0) integrate_through_events<M>(z, none, Interval<M>(z, u, bends, dt, substeps), unbounded);
+    if (sample > 0 && M::discrete) discrete_step<M>(z, unbounded);
+    if (sample > 0 && !M::discrete) integrate_through_events<M>(z, none, Interval<M>(z, u, bends, step), unbounded);
     for (int i = 0; i < M::inputs; ++i) z[M::quantities + i] = u[i];
     Vector<M::outputs> y;
     M::observe(z, y);

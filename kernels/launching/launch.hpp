@@ -11,7 +11,7 @@ namespace mcstudy {
 struct Launch {
   const double* settings;     // table: what the runs are told, and the noise to add
   double* state;              // table: where the runs stand; read at the start and written at the end
-  const double* signals;      // for each data set and sample: the inputs, the outputs, then any bends
+  const double* signals;      // for each data set and sample: the columns that sensors.hpp reads
   const Index* signal_start;  // for each run: where in `signals` its data set begins
   const Word* seed;           // for each run
   const Word* realization;    // for each run

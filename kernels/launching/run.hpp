@@ -45,8 +45,7 @@ INLINE void run_filter(const Launch& launch, Index run) {
     belief.P = Form<M>::from_covariance(belief.P);
     assign_where(state.has_root, belief.P.packed, state.root.packed);
   }
-  const Scalar dt = launch.dt;
-  Sensors<M> sensors{launch, run, settings.added_noise};
+  Sensors<M> sensors{launch, run, settings.added_noise, tuning.output_mixing};
 
   for (int sample = launch.first_sample; sample < launch.end_sample; ++sample) {
     if (!any(state.status == real(ok))) break;
@@ -54,15 +53,22 @@ INLINE void run_filter(const Launch& launch, Index run) {
     Vector<M::outputs> y;
     Bends<M> bends;
     sensors.read(sample, u, y, bends);
+    sensors.read_std(sample, settings.tuning.output_std);
+    const Step step = sensors.step_to(sample);
+    const Branch<M> taken = M::discrete ? branch_at<M>(belief.z) : Branch<M>{};
 
     // The guess is the prior at the first sample, so that one has no prediction.
     if (sample > 0) {
-      const Interval<M> interval(belief.z, u, bends, dt, launch.substeps);
+      const Interval<M> interval(belief.z, u, bends, step);
       state.fail(Filter::predict(belief, interval, tuning), covariance_indefinite, sample);
     }
     UNROLL for (int i = 0; i < M::inputs; ++i) belief.z[M::quantities + i] = u[i];
     belief.branch = Filter::branch(belief);
-    if (sample > 0) add_drift<M, Filter>(belief, tuning, dt);
+    if constexpr (M::discrete) {
+      // This sample tells of the branch that the step took, not of the one that the next will take.
+      UNROLL for (int i = 0; i < M::rate_comparisons; ++i) belief.branch[i] = sample > 0 ? taken[i] : belief.branch[i];
+    }
+    if (sample > 0) add_drift<M, Filter>(belief, tuning, step.dt);
     state.fail(!all_finite<M, M::states>(belief), prediction_not_finite, sample);
     tuning.bounds.template confine<M::states>(belief.z);
     TableWriter trace = {};

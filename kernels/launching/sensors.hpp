@@ -10,9 +10,13 @@ namespace mcstudy {
 template <class M>
 struct Sensors {
   static constexpr int channels = M::inputs + M::outputs;
+  // Where the other columns of a sample begin; mcstudy/engine/tables.py lays them out.
+  static constexpr int first_bend = channels + M::varying_stds, step_column = first_bend + M::inputs * M::bend_terms;
+  static constexpr int columns = step_column + M::uneven;
   const Launch& launch;
   Index run;
   const Vector<channels>& noise_std;
+  const Triangle<M::correlated_outputs>& mixing;
   Vector<channels> next_noise = {};
   int next_sample = -1;
   // Then one number serves all lanes.
@@ -27,20 +31,44 @@ struct Sensors {
     return one_data_set ? real(place[*start]) : gather(place, start);
   }
 
+  INLINE bool noisy_outputs() const {
+    Mask noisy = never();
+    UNROLL for (int c = M::inputs; c < channels; ++c) noisy |= noise_std[c] != 0;
+    return any(noisy);
+  }
+
+  INLINE const double* row_of(int sample) const { return launch.signals + Index(sample) * columns; }
+
+  // The runs of a launch share their times.
+  INLINE Step step_to(int sample) const { return step_of<M>(row_of(sample) + step_column, launch.dt, launch.substeps); }
+
+  // Replaces the std of each output that has one for each sample.
+  INLINE void read_std(int sample, Vector<M::outputs>& std) const {
+    UNROLL for (int i = 0; i < M::varying_stds; ++i) std[M::varying_std(i)] = clean(row_of(sample) + channels + i);
+  }
+
   INLINE void read(int sample, Vector<M::inputs>& u, Vector<M::outputs>& y, Bends<M>& bends) {
-    const double* row = launch.signals + Index(sample) * (channels + M::inputs * M::bend_terms);
+    const double* row = row_of(sample);
+    Vector<M::correlated_outputs> independent;
     UNROLL for (int i = 0; i < M::inputs; ++i) {
-      UNROLL for (int k = 0; k < M::bend_terms; ++k) bends[i][k] = clean(row + channels + i * M::bend_terms + k);
+      UNROLL for (int k = 0; k < M::bend_terms; ++k) bends[i][k] = clean(row + first_bend + i * M::bend_terms + k);
     }
     UNROLL for (int c = 0; c < channels; ++c) {
       const bool is_input = c < M::inputs;
+      const bool is_mixed = M::correlated_outputs > 0 && !is_input;
       Real noise = next_noise[c];
-      if ((sample % 2 == 0 || sample != next_sample) && any(noise_std[c] != 0)) {
+      if ((sample % 2 == 0 || sample != next_sample) && (is_mixed ? noisy_outputs() : any(noise_std[c] != 0))) {
         // Inputs draw from the even streams and outputs from the odd, so adding one changes no other's noise.
         const int stream = is_input ? 2 * c : 2 * (c - M::inputs) + 1;
         const NormalPair pair = normal_pair(seed(), realization(), stream, sample / 2);
         noise = sample % 2 == 0 ? pair.even : pair.odd;
         next_noise[c] = pair.odd;
+      }
+      if (is_mixed) {
+        const int own = c - M::inputs;
+        independent[own] = noise;
+        noise = Real{};
+        UNROLL for (int k = 0; k <= own; ++k) noise += mixing(own, k) * independent[k];
       }
       (is_input ? u[c] : y[c - M::inputs]) = clean(row + c) + noise_std[c] * noise;
     }

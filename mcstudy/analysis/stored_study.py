@@ -22,7 +22,7 @@ class StoredStudy(Store):
     @property
     def corrected_faults(self) -> list[str]:
         """The faults of earlier releases that may have changed its runs."""
-        return list(corrected_since(self.attributes["computed_with"], self.definition))
+        return list(corrected_since(self, self.definition))
 
     @property
     def claims_estimates(self) -> bool:

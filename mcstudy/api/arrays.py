@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mcstudy.api import tables
+from mcstudy.api import matrices, samples, tables
 from mcstudy.errors import StudyError
 from mcstudy.experiment import checks
 from mcstudy.experiment.models import build_model
 from mcstudy.model.description import Model
 from mcstudy.signals import arrays
+from mcstudy.spec import keys
 from mcstudy.spec.schema import ModelSection
 from mcstudy.spec.spelling import respelt_key
 from mcstudy.wording import plain_name
@@ -63,13 +64,21 @@ class Filtered:
 def run_filter(
     model: Model | str,
     *,
-    dt: float,
+    dt: float | None = None,
+    times: ArrayLike | None = None,
     outputs: ByChannel,
-    output_std: ByChannel,
-    guess: Mapping[str, Mapping[str, Any]],
+    output_std: ByChannel | None = None,
+    guess: Mapping[str, Any],
     inputs: ByChannel | None = None,
     input_std: ByChannel | None = None,
     known: Mapping[str, ArrayLike] | ArrayLike | None = None,
+    R: ArrayLike | None = None,
+    P0: ArrayLike | None = None,
+    Q: ArrayLike | None = None,
+    std_values: ByChannel | None = None,
+    wrap: ByChannel | None = None,
+    delay: ByChannel | None = None,
+    rate_of: Mapping[str, str] | None = None,
     filter: str = "ukf",
     substeps: int = 1,
     alpha: ArrayLike = 0.5,
@@ -90,8 +99,19 @@ def run_filter(
 
     Args:
         model: A Model, or the name of a built-in one.
-        guess: For each quantity, its `mean` and `std`, and optionally `min`, `max`, `drift` and `log`.
+        dt: The step between samples. For a discrete model, and beside `times`, it defaults to 1.
+        times: Each sample's time, where they are uneven or `t` does not begin at 0. All runs share them.
+        guess: For each quantity, its `mean` and `std`, and optionally `min`, `max`, `drift` and `log`. Beside P0, a
+            mean alone will do.
         known: The parameters that are not estimated, and initial states that are exact. Those default to 0.
+        R: The outputs' covariance, in the model's order, in place of `output_std`.
+        P0: The prior's covariance, in place of each `std`. Its rows are the states, and then either all the
+            parameters under `guess`, in that order, or none.
+        Q: Likewise the covariance that process noise adds in a step of `dt`, in place of each `drift`.
+        std_values: For an output, a std for each of its samples, in place of its `output_std`.
+        wrap: For an output that is an angle, its period.
+        delay: For an input, how much later it acts than it was sampled.
+        rate_of: For an input with no samples, the input whose rate it is.
     """
     for name, choice in (("filter", filter), ("backend", backend), ("precision", precision)):
         if not isinstance(choice, str):
@@ -100,41 +120,57 @@ def run_filter(
         if not isinstance(tables.plain(flag), int | None):
             raise StudyError(f"{name}: should be True or False, not {flag!r:.60}")
     equations = _equations(model)
-    names = cache(partial(_channel_names, model))
-    dt = _step(dt)
+    built = cache(partial(_built, model))
+    if dt is None and times is None and "step" not in equations:
+        raise StudyError("dt: give the step between samples, or their times")
+    step = samples.step_of(1 if dt is None else dt)
 
     def by_channel(argument: str, value: Any, section: str) -> dict[str, Any]:
-        given = tables.channels(argument, value, lambda: names()[section])
+        given = tables.channels(argument, value, lambda: getattr(built(), section))
         return {respelt_key(f"{section}.{name}", equations.get("outputs", ())): each for name, each in given.items()}
 
     given = by_channel("inputs", inputs, "inputs") | by_channel("outputs", outputs, "outputs")
-    channels = _channels(given)
-    stds = {key: 0 for key in channels if key.startswith("inputs.")}
-    stds |= by_channel("input_std", input_std, "inputs") | by_channel("output_std", output_std, "outputs")
-    for key in channels.keys() - stds.keys():
-        raise StudyError(f"output_std: the output {key.partition('.')[2]!r} needs one")
+    by_sample = by_channel("std_values", std_values, "outputs")
+    channels = samples.read_channels(given, by_sample)
+    grid = samples.grid_of(times, step, next(iter(channels.values())).shape[-1])
+    rates = {f"inputs.{plain_name(name)}": plain_name(str(of)) for name, of in tables.named("rate_of", rate_of).items()}
+    channels |= samples.derived_inputs(channels, by_channel("delay", delay, "inputs"), rates, grid)
 
     priors = {plain_name(name): entry for name, entry in tables.priors(guess).items()}
+    stds = by_channel("input_std", input_std, "inputs") | by_channel("output_std", output_std, "outputs")
     numbers: dict[str, Any] = {"filter.alpha": alpha, "filter.beta": beta, "filter.kappa": kappa}
     numbers |= {"filter.window": window, "filter.count": count}
     numbers |= {f"truth.{plain_name(name)}": value for name, value in tables.named("known", known).items()}
+    numbers |= {f"{key}.std": 0 for key in channels if key.startswith("inputs.")}
     numbers |= {f"{key}.std": value for key, value in stds.items()}
+    numbers |= {f"{key}.wrap": value for key, value in by_channel("wrap", wrap, "outputs").items()}
     for name, entry in priors.items():
         numbers |= {f"guess.{name}.{key}": value for key, value in entry.items() if key != "log"}
+    if any(each is not None for each in (R, P0, Q)):
+        numbers |= _from_matrices(built(), numbers, list(priors), R, P0, Q, step)
+    for key in (key for key in given if key.startswith("outputs.")):
+        if f"{key}.std" not in numbers and key not in by_sample:
+            raise StudyError(f"output_std: the output {key.partition('.')[2]!r} needs one")
+        if f"{key}.std" in numbers and key in by_sample and R is None:
+            raise StudyError(f"std_values: {key} has an output_std too; give only one")
     numbers = {key: arrays.numbers(key, value) for key, value in numbers.items()}
     shapes = {key: each.shape[:-1] for key, each in channels.items()} | {key: np.shape(x) for key, x in numbers.items()}
     shape = _batch_shape(shapes)
 
-    shared = {"time": {"dt": dt, "substeps": substeps}, "filter": {"precision": precision}}
+    shared: dict[str, Any] = {"time": {"dt": step, "substeps": substeps}, "filter": {"precision": precision}}
     shared["guess"] = {name: {"log": entry["log"]} if "log" in entry else {} for name, entry in priors.items()}
-    problem = filtering.prepare(filter, equations, tables.plain(shared), numbers, channels, shape)
-    doubts = [
-        *checks.unused_inputs(problem.model.program),
-        *(arrays.clock_doubt(key, each, dt) for key, each in given.items()),
-        *tables.clock_doubts("inputs", inputs, dt),
-        *tables.clock_doubts("outputs", outputs, dt),
-        *_batch_doubts(shapes, problem.runs.batch.samples),
-    ]
+    shared = tables.plain(shared)
+    for key in by_sample:
+        shared = keys.with_value(shared, f"{key}.std_values", "given")
+    for key, source in rates.items():
+        shared = keys.with_value(shared, f"{key}.rate_of", source)
+    problem = filtering.prepare(filter, equations, shared, numbers, channels, shape, grid)
+    doubts: list[str | None] = [*checks.unused_inputs(problem.estimator.values, problem.model.program)]
+    doubts += _batch_doubts(shapes, grid.samples)
+    if times is None:
+        stated = None if dt is None else step
+        doubts += [arrays.clock_doubt(key, each, stated) for key, each in given.items()]
+        doubts += tables.clock_doubts("inputs", inputs, stated) + tables.clock_doubts("outputs", outputs, stated)
     for doubt in doubts:
         if doubt:
             warnings.warn(doubt, stacklevel=2)
@@ -149,38 +185,45 @@ def _equations(model: Any) -> dict[str, Any]:
     return {"name": model} if isinstance(model, str) else model._as_table()
 
 
-def _channel_names(model: Model | str) -> dict[str, Sequence[str]]:
-    built = build_model(ModelSection(name=model), [], Path()) if isinstance(model, str) else model
-    return {"inputs": built.inputs, "outputs": built.outputs}
+def _built(model: Model | str) -> Model:
+    return build_model(ModelSection(name=model), [], Path()) if isinstance(model, str) else model
 
 
-def _step(dt: Any) -> float:
-    if (found := arrays.numbers("dt", arrays.seconds(dt))).size != 1 or not 0 < found.item() < np.inf:
-        raise StudyError(f"dt: should be one number above 0, not {dt!r:.60}")
-    return float(found.item())
+def _from_matrices(
+    model: Model, numbers: Mapping[str, Any], guessed: Sequence[str], R: Any, P0: Any, Q: Any, dt: float
+) -> dict[str, Any]:
+    """The keys that say what the matrices do. `numbers` are those of the other arguments."""
+    quantities = [*model.states, *(name for name in guessed if name not in model.states)]
+    found: dict[str, Any] = {}
+    for argument, matrix, table, key, factor in (
+        ("R", R, "outputs", "outputs.{}.std", 1),
+        ("P0", P0, "guess", "guess.{}.std", 1),
+        ("Q", Q, "drift", "guess.{}.drift", 1 / math.sqrt(dt)),
+    ):
+        if matrix is not None:
+            orders = (model.outputs,) if argument == "R" else (quantities, model.states)
+            stds, correlations = matrices.split(argument, matrix, table, *orders)
+            for twice in numbers.keys() & set(map(key.format, stds)):
+                raise StudyError(f"{argument}: gives {twice}, which another argument gives too")
+            found |= {key.format(name): std * factor for name, std in stds.items()} | correlations
+    # A state that only a matrix speaks of starts where it would without one.
+    for name in (name for name in model.states if name not in guessed and (P0 is not None or Q is not None)):
+        found = {f"guess.{name}.mean": numbers.get(f"truth.{name}", 0), f"guess.{name}.std": 0} | found
+    return found
 
 
-def _channels(given: Mapping[str, Any]) -> dict[str, Floats]:
-    """Reads each channel's samples. An input may be a number, which then holds throughout."""
-    read = {key: arrays.samples(key, each, key.startswith("outputs.")) for key, each in given.items()}
-    for key in (key for key, each in read.items() if each.ndim == 0 and key.startswith("outputs.")):
-        raise StudyError(f"{key}: should have samples along its last axis")
-    length = max((each.shape[-1] for each in read.values() if each.ndim), default=1)
-    return {key: each if each.ndim else np.full(length, each) for key, each in read.items()}
-
-
-def _batch_doubts(shapes: Mapping[str, tuple[int, ...]], samples: int) -> Iterator[str]:
+def _batch_doubts(shapes: Mapping[str, tuple[int, ...]], length: int) -> Iterator[str]:
     """Finds batches that were probably meant as samples."""
     batched = {key: shape for key, shape in shapes.items() if math.prod(shape) > 1}
-    by_sample = [key for key, shape in batched.items() if key.endswith(".std") and math.prod(shape) == samples]
+    by_sample = [key for key, shape in batched.items() if key.endswith(".std") and math.prod(shape) == length]
     for key, shape in batched.items():
         section, _, name = key.partition(".")
         is_channel = section in ("inputs", "outputs")
         if is_channel and name.endswith(".std") and by_sample == list(batched):
             advice = "; for a std that changes by sample, give std_values" if section == "outputs" else ""
-            yield f"{key} is as long as the samples, and makes a batch of {samples:,} runs with one std each{advice}"
-        elif is_channel and "." not in name and samples < _FEW_SAMPLES and shape[-1] > _FEW_SAMPLES * samples:
-            yield f"{key} is read as {shape[-1]:,} runs of {samples} samples each; samples run along the last axis"
+            yield f"{key} is as long as the samples, and makes a batch of {length:,} runs with one std each{advice}"
+        elif is_channel and "." not in name and length < _FEW_SAMPLES and shape[-1] > _FEW_SAMPLES * length:
+            yield f"{key} is read as {shape[-1]:,} runs of {length} samples each; samples run along the last axis"
 
 
 def _batch_shape(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:

@@ -122,8 +122,8 @@ def _channel_names(table: dict[str, Any], section: str) -> Sequence[str]:
     model = build_model(written, [], Path())
     if section == "outputs":
         return model.outputs
-    if written.ode is None or written.inputs is not None:
+    if not written.is_spelt_out or written.inputs is not None:
         return model.inputs
     # Equations that list no inputs leave them to be the names that have no value.
     valued = {plain_name(name) for part in ("truth", "guess") for name in named(part, table.get(part))}
-    return [name for name in model.parameters if name not in valued]
+    return [name for name in model.parameters if name not in {*valued, "t", "pi"}]

@@ -16,7 +16,7 @@ _CLOCKS = ("t", "time")
 
 def plain(value: Any, key: str = "") -> Any:
     """Converts arrays, tables, tuples, ranges and paths to what TOML would give. Samples stay as they are."""
-    if key.rpartition(".")[2] == "values":
+    if key.rpartition(".")[2] in ("values", "times", "std_values") and not key.startswith(("truth", "guess", "model")):
         return value
     if key == "guess" and hasattr(value, "columns"):
         value = priors(value)
@@ -51,10 +51,16 @@ def priors(guess: Any) -> dict[str, dict[str, Any]]:
         guess = guess.T
     found = {}
     for name, entry in named("guess", guess).items():
-        if (parts := arrays.by_name(entry)) is None:
-            raise StudyError(f"guess.{name}: should be a dict with a mean and a std")
-        found[name] = {key: each for key, each in parts.items() if each is not None and not (is_frame and each != each)}
+        # A mean alone will do beside P0.
+        parts = arrays.by_name(entry)
+        parts = {"mean": entry} if parts is None else parts
+        given = {key: each for key, each in parts.items() if each is not None}
+        found[name] = {key: each for key, each in given.items() if not (is_frame and _is_nan(each))}
     return found
+
+
+def _is_nan(value: Any) -> bool:
+    return isinstance(value, float) and value != value
 
 
 def channels(argument: str, value: Any, names: Callable[[], Sequence[str]]) -> dict[str, Any]:

@@ -22,9 +22,6 @@ def identify_study(file: StudyFile, out: Path | None, backend: str) -> None:
     for name, other in others.items():
         for line in channel_lines(other, f"validation.{name}."):
             console.say(line)
-        for caution in other.cautions:
-            if caution not in study.cautions:
-                console.warn(f"validation.{name}: {caution}")
     folder = Folder(out or Path("results", study.name))
     with folder.exclusive():
         folder.check_free(["parameters.csv", "starts.csv", "validation.csv"])

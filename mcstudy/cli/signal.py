@@ -2,6 +2,7 @@
 
 import datetime
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -32,19 +33,19 @@ def show_signal(
         raise StudyError(f"{file.name}: column {chosen.heading!r} is empty")
     samples, peak = len(signal.values), float(np.abs(present).max())
     if as_json:
-        click.echo(
-            json.dumps({"samples": samples, "dt": dt, "units": signal.units or chosen.units or None, "peak": peak})
-        )
+        facts = {"samples": samples, "dt": dt, "units": signal.units or chosen.units or None, "peak": peak}
+        click.echo(json.dumps(facts | ({} if signal.times is None else {"uneven": True})))
         return
 
     units = f"{chosen.units}, used as it is" if chosen.units else "not stated"
+    uneven = "" if signal.times is None else "uneven, usually "
     found = {
         "format": table.kind,
         "column": chosen.heading
         + (f", of {', '.join(each.heading for each in table.columns[:30])}" if len(table.columns) > 1 else ""),
         "samples": f"{samples:,}"
         + (f", of which {samples - len(present):,} are empty" if len(present) < samples else ""),
-        "dt": f"{dt:.10g}, {_extent(signal, dt)}" if dt else "not stated",
+        "dt": f"{uneven}{dt:.10g}, {_extent(signal, dt)}" if dt else "not stated",
         **({"dt from": step_from} if dt else {}),
         "units": f"{signal.units}, which a study converts to m/s2" if signal.units not in (None, "m/s2") else units,
         "peak": f"{peak:.8g}",
@@ -65,7 +66,7 @@ def _span(rows: str) -> list[int]:
 
 
 def _extent(signal: Signal, dt: float) -> str:
-    start, duration, clock = signal.start, dt * (len(signal.values) - 1), signal.provenance.clock
+    start, duration, clock = signal.start, replace(signal, dt=dt).span, signal.provenance.clock
     if clock in ("none", "elapsed") or not 0 <= start < 1e11:
         return f"from t = {start:g} to {start + duration:g}"
     moment = datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=start)

@@ -18,6 +18,9 @@ class Settings(NamedTuple):
     upper: Floats
     drift: Floats  # process noise: the std that a random walk gains in unit time
     assumed_noise: Floats  # the std of each input, then of each output
+    period: Floats  # of each output, if any wraps
+    output_mixing: Floats  # the Cholesky factor of the outputs' correlations, as a packed triangle
+    drift_mixing: Floats  # and that of the process noise's
     tuning: Floats  # a row for each of the program's tuning keys
     added_noise: Floats
 
@@ -32,11 +35,11 @@ class Batch:
 
     program: Program
     settings: Floats
-    signals: Floats  # data set, sample, column (inputs, outputs, then any bends)
+    signals: Floats  # data set, sample, column (as tables.sample lays them out)
     data_set: NDArray[np.int64]  # which of them each run uses
     seed: NDArray[np.uint64]
     realization: NDArray[np.uint64]
-    dt: float
+    dt: float  # where samples are uneven, their usual step
     substeps: int
 
     @property

@@ -1,10 +1,11 @@
 """Generates the one C++ struct that stands for a model in the kernels: its equations and exact Jacobians."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import sympy
 
-from mcstudy.engine.cpp_printer import Log2OfMagnitude, PowerFromLog2, assignments, is_square_root
+from mcstudy.engine.cpp_printer import Log2OfMagnitude, PowerFromLog2, assignments, is_square_root, lookup_table
 from mcstudy.engine.program import Features, Program
 from mcstudy.model import nodes
 from mcstudy.model.description import Model
@@ -15,6 +16,8 @@ from mcstudy.model.text import as_text
 _POINT = "const Vector<variables>& z"
 _BRANCH = "const Masks<switches>& branch"
 _FUNCTION_COSTS = {nodes.Power: 60, nodes.Exp: 25, nodes.Log: 30, nodes.Sin: 30, nodes.Cos: 30, nodes.Tanh: 30}
+_FUNCTION_COSTS |= dict.fromkeys((nodes.Tan, nodes.Asin, nodes.Acos, nodes.Atan, nodes.Atan2), 45)
+_FUNCTION_COSTS |= dict.fromkeys((nodes.Sinh, nodes.Cosh, nodes.Erf, nodes.Lookup), 45)
 
 Jacobian = list[tuple[int, int, Expr]]  # row, column and value of each nonzero entry
 Targets = list[tuple[str, Expr]]
@@ -24,22 +27,20 @@ def generate(model: Model, estimated: Sequence[str], features: Features | None =
     """The program that estimates the states and the `estimated` parameters. Other parameters are arguments."""
     features = features or Features()
     logged = [name for name in estimated if name in features.logged]
-    fixed = tuple(name for name in model.parameters if name not in estimated)
-    variables = (*model.states, *estimated, *model.inputs, *fixed)
-    quantities = len(model.states) + len(estimated)
+    system = model._system.with_time_and_pi(features.own_names)
+    fixed = tuple(name for name in system.parameters if name not in estimated)
+    quantities, variables = (*model.states, *estimated), (*model.states, *estimated, *system.inputs, *fixed)
+    features = replace(
+        features,
+        wrapped=tuple(name for name in model.outputs if name in features.wrapped),
+        varying_stds=tuple(name for name in model.outputs if name in features.varying_stds),
+        correlated_drift=tuple(name for name in quantities if name in features.correlated_drift),
+    )
     exponentials = {sympy.Symbol(name): nodes.Exp(sympy.Symbol(name)) for name in logged}
-    struct = _Struct(model._system.substituted(exponentials), variables, quantities)
+    struct = _Struct(system.substituted(exponentials), variables, len(quantities))
     parts = (
         struct.sizes(features.bounded),
-        [
-            *_constants(
-                bend_terms=features.bend_terms,
-                truncates=int(features.truncates),
-                keeps_root=int(features.keeps_root),
-                most_stacked=features.most_stacked,
-            ),
-            _table("bool", "held_input", [int(name in features.held) for name in model.inputs]),
-        ],
+        _feature_members(features, quantities, system.inputs, model.outputs),
         struct.branches(),
         struct.rates_in_two_parts(),
         struct.dynamics(),
@@ -51,6 +52,7 @@ def generate(model: Model, estimated: Sequence[str], features: Features | None =
     source = [
         *legend,
         "namespace mcstudy {",
+        *(lookup_table(struct.names[points], points) for points in system.lookup_tables()),
         "struct Model {",
         *_indent([line for part in parts for line in part]),
         "};",
@@ -62,13 +64,20 @@ def generate(model: Model, estimated: Sequence[str], features: Features | None =
         source="\n".join(source),
         states=model.states,
         estimated=tuple(estimated),
-        inputs=model.inputs,
-        unused_inputs=model._system.unused_inputs(),
+        inputs=system.inputs,
+        unused_inputs=system.unused_inputs(),
         fixed=fixed,
         outputs=model.outputs,
-        switches=(*map(as_text, _Struct(model._system, variables, quantities).comparisons), *limits),
+        switches=(*map(as_text, _Struct(system, variables, len(quantities)).comparisons), *limits),
         logged=tuple(logged),
         tuning=features.tuning,
+        discrete=system.discrete,
+        has_time=len(system.inputs) > len(model.inputs),
+        wrapped=features.wrapped,
+        varying_stds=features.varying_stds,
+        correlated_drift=features.correlated_drift,
+        correlated_outputs=features.correlated_outputs,
+        uneven=features.uneven,
         bend_terms=features.bend_terms,
         keeps_root=features.keeps_root,
         precision="float32" if features.float32 else "float64",
@@ -78,6 +87,29 @@ def generate(model: Model, estimated: Sequence[str], features: Features | None =
     )
 
 
+def _feature_members(
+    features: Features, quantities: Sequence[str], inputs: Sequence[str], outputs: Sequence[str]
+) -> list[str]:
+    """The members that say what the study needs. A size of 0 compiles its feature away."""
+    return [
+        *_constants(
+            bend_terms=features.bend_terms,
+            truncates=int(features.truncates),
+            keeps_root=int(features.keeps_root),
+            most_stacked=features.most_stacked,
+            uneven=int(features.uneven),
+            periods=len(outputs) * bool(features.wrapped),
+            varying_stds=len(features.varying_stds),
+            correlated_outputs=len(outputs) * features.correlated_outputs,
+            correlated_drift=len(features.correlated_drift),
+        ),
+        _table("bool", "held_input", [int(name in features.held) for name in inputs]),
+        _table("bool", "wraps", [int(name in features.wrapped) for name in outputs]),
+        _table("int", "varying_std", [outputs.index(name) for name in features.varying_stds]),
+        _table("int", "drifting", [quantities.index(name) for name in features.correlated_drift]),
+    ]
+
+
 class _Struct:
     """Writes the members of the struct, each as lines of C++."""
 
@@ -85,6 +117,7 @@ class _Struct:
         self.system, self.variables, self.quantities = system, variables, quantities
         self.uncertain = [sympy.Symbol(name) for name in variables[: quantities + len(system.inputs)]]
         self.names = {sympy.Symbol(name): f"z[{index}]" for index, name in enumerate(variables)}
+        self.names |= {points: f"table_{index}" for index, points in enumerate(system.lookup_tables())}
 
         # Rates, rules and events read their conditions from a branch, which an integrator may hold.
         rules = {index: system.rules[name] for index, name in enumerate(variables[:quantities]) if name in system.rules}
@@ -106,6 +139,7 @@ class _Struct:
     def sizes(self, bounded: Collection[str]) -> list[str]:
         return [
             *_constants(
+                discrete=int(self.system.discrete),
                 states=len(self.system.states),
                 quantities=self.quantities,
                 inputs=len(self.system.inputs),
@@ -113,6 +147,7 @@ class _Struct:
                 variables=len(self.variables),
                 outputs=len(self.system.readings),
                 comparisons=len(self.comparisons),
+                rate_comparisons=len(nodes.outer_comparisons(self.system.rates.values())),
                 constraints=len(self.system.constraints),
                 switches="comparisons + 2 * constraints",
                 events=len(self.system.events),
@@ -197,6 +232,7 @@ class _Struct:
         D = [(row, column - self.quantities, value) for row, column, value in jacobian if column >= self.quantities]
         # A jump has no derivative to show it, so comparisons are looked at as well.
         curved = [value for _, _, value in jacobian] + nodes.outer_comparisons(readings)
+        curved += [jump for each in readings for jump in each.atoms(nodes.Floor, nodes.Mod)]
         linear = all(each.free_symbols.isdisjoint(self.uncertain) for each in curved)
         arguments, values = f"{_POINT}, Vector<outputs>& y", _into("y", readings)
         matrices = "Matrix<outputs, quantities>& H, Matrix<outputs, inputs>& D"

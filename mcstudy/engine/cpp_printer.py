@@ -32,6 +32,18 @@ _CALLS = {
     nodes.Sin: "sin",
     nodes.Cos: "cos",
     nodes.Tanh: "tanh",
+    nodes.Tan: "tan",
+    nodes.Asin: "asin",
+    nodes.Acos: "acos",
+    nodes.Atan: "atan",
+    nodes.Atan2: "atan2",
+    nodes.Sinh: "sinh",
+    nodes.Cosh: "cosh",
+    nodes.Erf: "erf",
+    nodes.Floor: "floor",
+    nodes.Mod: "mod",
+    nodes.Lookup: "lookup",
+    nodes.LookupSlope: "lookup_slope",
 }
 _INFIX = {nodes.Less: "<", nodes.Both: "&", nodes.Either: "|"}
 
@@ -54,6 +66,13 @@ def assignments(targets: Sequence[tuple[str, Expr]], names: Mapping[Expr, str]) 
     return statements
 
 
+def lookup_table(name: str, points: nodes.Points) -> str:
+    """The definition of a table, as kernels/numerics/lookup.hpp reads it."""
+    rows = zip((points.x[0], *points.x), (points.y[0], *points.y), points.slopes, strict=True)
+    pieces = (", ".join(f"Scalar({number!r})" for number in row) for row in rows)
+    return f"LOOKUP_TABLE Piece {name}[] = {{{', '.join(f'{{{piece}}}' for piece in pieces)}}};"
+
+
 def is_square_root(expression: Expr) -> bool:
     return isinstance(expression, nodes.Power) and expression.args[1] == sympy.Float(0.5)
 
@@ -68,7 +87,7 @@ class _Printer:
             return "infinity()" if expression > 0 else "-infinity()"
         if expression.is_Number:
             return f"real({float(expression)!r})"
-        if expression.is_Symbol:
+        if expression.is_Symbol or isinstance(expression, nodes.Points):
             return self.names[expression]
         if expression.is_Add:
             return " + ".join(map(self.lanes, expression.args)).replace("+ -", "- ")

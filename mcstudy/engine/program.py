@@ -12,6 +12,12 @@ class Features:
     logged: tuple[str, ...] = ()  # parameters carried as their logarithms
     held: tuple[str, ...] = ()  # inputs that keep their value until the next sample
     tuning: tuple[str, ...] = ()  # the keys that each run has a number for
+    own_names: tuple[str, ...] = ()  # t or pi, where the study has them as parameters
+    wrapped: tuple[str, ...] = ()  # outputs that are angles
+    varying_stds: tuple[str, ...] = ()  # outputs with a std for each sample
+    correlated_drift: tuple[str, ...] = ()  # quantities whose process noise is correlated with another's
+    correlated_outputs: bool = False
+    uneven: bool = False  # whether the steps between samples differ
     bend_terms: int = 0
     most_stacked: int = 1
     truncates: bool = False
@@ -39,6 +45,13 @@ class Program:
     switches: tuple[str, ...]  # the conditions that make up a branch, in words
     logged: tuple[str, ...]  # the estimated parameters that are carried as their logarithms
     tuning: tuple[str, ...]  # the filters' own keys, such as alpha
+    discrete: bool  # whether it gives the next states, and not their rates
+    has_time: bool  # whether its last input is the time
+    wrapped: tuple[str, ...]  # these five are as in Features, in the model's order
+    varying_stds: tuple[str, ...]
+    correlated_drift: tuple[str, ...]
+    correlated_outputs: bool
+    uneven: bool
     bend_terms: int  # for each input, in each row of the signals
     keeps_root: bool  # whether its tables have room for the factor of the square-root form
     precision: str  # "float64" or "float32"
@@ -49,6 +62,11 @@ class Program:
     @property
     def quantities(self) -> tuple[str, ...]:
         return self.states + self.estimated
+
+    @property
+    def given_inputs(self) -> tuple[str, ...]:
+        """The inputs that need a source, which the time does not."""
+        return self.inputs[: len(self.inputs) - self.has_time]
 
     @property
     def parameters(self) -> tuple[str, ...]:

@@ -27,7 +27,7 @@ def simulate(program: Program, start: Floats, inputs: Floats, dt: float, filter_
     """Halves the step, from half of the filters', until that moves no output by TOLERANCE of its RMS.
 
     `start` holds the true value of each of the program's variables.
-    `inputs` has a row per sample of the inputs and then any bends.
+    `inputs` has a row per sample of the inputs, any bends and any step.
     """
     states = len(program.states)
     substeps = 2 * filter_substeps

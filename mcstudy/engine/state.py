@@ -110,6 +110,11 @@ class FilterState:
         rows = replace(self, table=np.arange(len(self.table), dtype=np.float64)[:, None])
         return np.vstack([rows.status, rows.branch, rows.mean, rows.covariance[self.diagonal]])[:, 0].astype(np.intp)
 
+    def decouple_states(self) -> None:
+        """Makes the states independent of the parameters."""
+        rows, columns = np.tril_indices(len(self.mean))
+        self.covariance[(columns < len(self.program.states)) & (rows >= len(self.program.states))] = 0
+
     def full_covariance(self) -> Floats:
         """The covariance matrices, by run, quantity and quantity."""
         return unpacked(self.covariance.T, len(self.mean))

@@ -45,6 +45,9 @@ def settings(program: Program) -> TableLayout:
         Field("drift", "tuning.drift", n),
         Field("assumed_noise", "tuning.input_std", inputs),
         Field("assumed_noise", "tuning.output_std", outputs),
+        Field("period", "tuning.period", outputs * bool(program.wrapped)),
+        Field("output_mixing", "tuning.output_mixing.packed", _entries(outputs * program.correlated_outputs)),
+        Field("drift_mixing", "tuning.drift_mixing.packed", _entries(len(program.correlated_drift))),
         *(Field("tuning", f"tuning.{key}") for key in program.tuning),
         Field("added_noise", "added_noise", inputs + outputs),
     )
@@ -64,6 +67,18 @@ def state(program: Program) -> TableLayout:
         Field("covariance", "belief.P.packed", _triangle(program)),
         Field("root", "has_root", program.keeps_root * 1),
         Field("root", "root.packed", program.keeps_root * _triangle(program)),
+    )
+
+
+@lru_cache(maxsize=256)
+def sample(program: Program) -> TableLayout:
+    """Lays out the columns of one sample of the data. Sensors in sensors.hpp counts them alike."""
+    return TableLayout(
+        Field("inputs", "u", len(program.inputs)),
+        Field("outputs", "y", len(program.outputs)),
+        Field("stds", "std", len(program.varying_stds)),
+        Field("bends", "bends", len(program.inputs) * program.bend_terms),
+        Field("step", "step", int(program.uneven)),
     )
 
 
@@ -89,7 +104,12 @@ def _traced_update(program: Program) -> list[Field]:
 
 
 def _triangle(program: Program) -> int:
-    return len(program.quantities) * (len(program.quantities) + 1) // 2
+    return _entries(len(program.quantities))
+
+
+def _entries(size: int) -> int:
+    """The number of entries in a lower triangle."""
+    return size * (size + 1) // 2
 
 
 def macros(program: Program, smoothing: bool) -> dict[str, str | int]:

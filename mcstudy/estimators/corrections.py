@@ -4,28 +4,34 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from mcstudy.estimators.lineup import features_of
+from mcstudy.experiment.data import stored_signals
+from mcstudy.experiment.prepared import PreparedStudy
 from mcstudy.spec.definition import Definition
 from mcstudy.spec.sweep import Sweep
+from mcstudy.store.store import Store
 
 
 @dataclass(frozen=True)
 class Correction:
     releases: tuple[str, ...]  # that had the fault
     fault: str
-    affects: Callable[[Definition], bool]
+    affects: Callable[[PreparedStudy], bool]
 
 
-def _first_cell_misled(definition: Definition) -> bool:
+def _first_cell_misled(study: PreparedStudy) -> bool:
+    definition = study.definition
     first, every = features_of(Definition(definition.spec, Sweep(()))), features_of(definition)
     return (set(first.bounded), set(first.logged)) != (set(every.bounded), set(every.logged))
 
 
-def _may_clip_sigma_points(definition: Definition) -> bool:
+def _may_clip_sigma_points(study: PreparedStudy) -> bool:
+    definition = study.definition
     unscented = {"ukf", "dukf", "srukf", "dsrukf", "lookahead_ukf"} & set(map(definition.kind, definition.filters))
     return bool(unscented and features_of(definition).bounded)
 
 
-def _may_drift_on_a_limit(definition: Definition) -> bool:
+def _may_drift_on_a_limit(study: PreparedStudy) -> bool:
+    definition = study.definition
     model = definition.spec.model
     # A ready model may have constraints of its own.
     may_yield = model is not None and (model.ode is None or bool(model.constraints))
@@ -33,7 +39,8 @@ def _may_drift_on_a_limit(definition: Definition) -> bool:
     return may_yield and drifts and "dekf" in map(definition.kind, definition.filters)
 
 
-def _smooths_within_bounds(definition: Definition) -> bool:
+def _smooths_within_bounds(study: PreparedStudy) -> bool:
+    definition = study.definition
     return definition.gives("filter.initial_state") and bool(features_of(definition).bounded)
 
 
@@ -42,12 +49,15 @@ _CORRECTIONS = (
     Correction(("0.1.0",), "biased the unscented filters wherever a sigma point met a bound", _may_clip_sigma_points),
     Correction(("0.1.0",), "ignored any drift on a yield limit in the DEKF", _may_drift_on_a_limit),
     Correction(("0.1.0",), "let the smoother of filter.initial_state pass bounds", _smooths_within_bounds),
+    Correction(("0.1.0",), "moved samples onto an even grid that they did not lie on", PreparedStudy.is_uneven),
 )
 
 
-def corrected_since(computed_with: list[str], definition: Definition) -> Iterator[str]:
-    """Names each fault that bears on this study. `computed_with` is the store's attribute."""
-    for correction in _CORRECTIONS:
-        for release in correction.releases:
-            if any(each.startswith(f"mcstudy {release} ") for each in computed_with) and correction.affects(definition):
-                yield f"the store holds runs from mcstudy {release}, which {correction.fault}"
+def corrected_since(store: Store, definition: Definition) -> Iterator[str]:
+    """Names each fault that bears on the store, whose study this is."""
+    releases = {each.split()[1] for each in store.attributes["computed_with"]}
+    if not (suspects := [each for each in _CORRECTIONS if releases & set(each.releases)]):
+        return
+    study = PreparedStudy("", definition, {}, stored_signals(store.data()) if definition.measured else {})
+    for correction in (each for each in suspects if each.affects(study)):
+        yield f"the store holds runs from mcstudy {min(releases & set(correction.releases))}, which {correction.fault}"

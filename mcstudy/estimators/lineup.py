@@ -10,6 +10,7 @@ from mcstudy.engine.program import Features
 from mcstudy.estimators import results
 from mcstudy.estimators.estimator import Cost, Estimator, Scores
 from mcstudy.estimators.table import ESTIMATORS, build_estimator
+from mcstudy.experiment.data import to_store
 from mcstudy.experiment.generated import ModelSource, WrittenModel, stated_features
 from mcstudy.experiment.prepared import PreparedStudy
 from mcstudy.spec.definition import Definition
@@ -87,9 +88,6 @@ def layout_of(study: PreparedStudy) -> Layout:
         variables_of(study),
         list(study.program_at().states),
         {str(cell): model.equations for cell, model in study.models.items()},
-        {
-            key: Samples(each.values, {"dt": each.dt, "start": each.start, "units": each.units})
-            for key, each in study.data.items()
-        },
+        {key: Samples(*each) for key, each in to_store(study.data).items()},
         {key: each.digest() for key, each in study.data.items()},
     )

@@ -95,9 +95,10 @@ def _settled(start: FilterState, end: FilterState, tolerance: Floats) -> NDArray
 
 
 def _restart(start: FilterState, end: FilterState, carry_covariance: bool) -> None:
-    """Moves the last pass's parameters into a copy of the first prior. The states stay independent of them."""
+    """Moves the last pass's parameters into a copy of the first prior. A carried covariance ties no state."""
     states = len(start.program.states)
     start.mean[states:] = end.mean[states:]
     if carry_covariance:
+        start.decouple_states()
         _, columns = np.tril_indices(len(start.mean))
         start.covariance[columns >= states] = end.covariance[columns >= states]

@@ -19,6 +19,8 @@ def check_sizes(batch: Batch, prior: FilterState) -> None:
     """Refuses a number whose square float32 cannot hold."""
     program, std = batch.program, np.sqrt(prior.covariance[prior.diagonal])
     channels = [f"inputs.{name}" for name in program.inputs] + [f"outputs.{name}" for name in program.outputs]
+    if program.has_time and (latest := np.abs(batch.signals[..., len(program.inputs) - 1]).max()) > 1e5 * batch.dt:
+        raise StudyError(f"t reaches {latest:g}, where float32 cannot divide a step; begin nearer 0, {_REMEDY}")
     for pattern, names, values in (
         ("guess.{}.std", program.quantities, std),
         ("guess.{}.drift", program.quantities, batch.fields.drift),

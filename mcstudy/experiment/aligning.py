@@ -90,7 +90,7 @@ def _disagreements(signals: Mapping[str, Signal]) -> list[str]:
 
 
 def _overlap(one: Signal, other: Signal) -> bool:
-    ends = [each.start + (each.dt or 0) * (len(each.values) - 1) for each in (one, other)]
+    ends = [each.start + each.span for each in (one, other)]
     return max(one.start, other.start) <= min(ends)
 
 

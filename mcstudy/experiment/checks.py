@@ -5,7 +5,8 @@ from collections.abc import Collection, Iterable, Sequence
 
 from mcstudy.engine.program import Program
 from mcstudy.errors import StudyError, suggest
-from mcstudy.experiment.noise import assumed_key, noise_keys
+from mcstudy.experiment import correlations
+from mcstudy.experiment.noise import assumed_key, noise_keys, settled_noise
 from mcstudy.experiment.sampling import shapes_grid
 from mcstudy.spec.definition import Definition
 from mcstudy.spec.values import Values
@@ -37,9 +38,10 @@ def check_channels(definition: Definition, programs: Sequence[Program]) -> None:
     if len({(each.variables, len(each.switches)) for each in programs}) > 1:
         raise StudyError("sweep: a model's option that changes its states or parameters cannot be an axis")
     spec, outputs = definition.spec, list(dict.fromkeys(name for each in programs for name in each.outputs))
-    check_known("inputs", spec.inputs, programs[0].inputs, "input")
+    inputs = programs[0].given_inputs
+    check_known("inputs", [name for name in spec.inputs if name not in definition.rate_sources()], inputs, "input")
     check_known("outputs", spec.outputs, outputs, "output")
-    for name in programs[0].inputs:
+    for name in inputs:
         if name not in spec.inputs:
             raise StudyError(f"inputs.{name}: the model needs this input; give it a record, a file or a signal")
     for name in outputs if spec.measured else ():
@@ -70,6 +72,7 @@ def check_priors(values: Values, model: Program, allow_ranges: bool) -> None:
     for name in values.names("guess"):
         _check_prior(values, model, name, allow_ranges)
         _check_bounds(values, f"guess.{name}")
+    correlations.check(values, model)
 
 
 def _check_prior(values: Values, model: Program, name: str, allow_ranges: bool) -> None:
@@ -119,24 +122,36 @@ def check_history(definition: Definition) -> None:
             )
 
 
-def unused_inputs(model: Program) -> list[str]:
-    return [f"inputs.{name}: no equation uses this input, so it has no effect" for name in model.unused_inputs]
+def check_steps(values: Values, model: Program) -> None:
+    """Checks that a discrete model is given what it can use: whole steps, all of one length."""
+    if model.discrete and values.extent("time.substeps", 1)[1] > 1:
+        raise StudyError("time.substeps: a model with step goes from one sample to the next at once; leave it at 1")
+    if model.discrete and model.uneven:
+        raise StudyError(
+            "model.step: a discrete model needs every sample on one even grid of times, and these are not; "
+            "give each channel dt to ignore its stamps, or write the model as an ode"
+        )
+
+
+def unused_inputs(values: Values, model: Program) -> list[str]:
+    unused = [name for name in model.unused_inputs if name not in values.rate_sources()]
+    return [f"inputs.{name}: no equation uses this input, so it has no effect" for name in unused]
 
 
 def cautions(definition: Definition, model: Program, chosen_noise: Collection[str]) -> list[str]:
     """Lists what is allowed, yet probably not meant. The estimators find the keys `chosen_noise` from the data."""
-    found, keys = unused_inputs(model), noise_keys(model)
-    outputs = keys[len(model.inputs) :]
-    for kind, channels in (("input", keys[: len(model.inputs)]), ("output", outputs)):
+    found, keys = unused_inputs(definition, model), noise_keys(model)
+    outputs, settled = keys[len(model.inputs) :], settled_noise(model)
+    for kind, channels in (("input", keys[: len(model.given_inputs)]), ("output", outputs)):
         for key in (f"noise.{kind}", f"noise.assumed_{kind}"):
-            if definition.extent(key, 0)[1] > 0 and all(map(definition.gives, channels)):
+            if definition.extent(key, 0)[1] > 0 and all(definition.gives(each) or each in settled for each in channels):
                 found.append(f"{key} has no effect: it applies to {kind}s with no std, and there are none")
 
     ratio = "noise.assumed_output" if definition.gives("noise.assumed_output") else "noise.output"
     if any(
         definition.extent(next(filter(definition.gives, (assumed_key(key), key, ratio))), 0)[0] == 0
         for key in outputs
-        if key not in chosen_noise
+        if key not in chosen_noise and key not in settled
     ):
         found.append(
             "the filters are told that an output has no noise, which few nonlinear problems survive; "

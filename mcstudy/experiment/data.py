@@ -5,18 +5,24 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from mcstudy.engine.state import Floats
 from mcstudy.errors import StudyError, naming
 from mcstudy.experiment import sampling
 from mcstudy.experiment.aligning import aligned
+from mcstudy.experiment.noise import check_stds
 from mcstudy.signals import reading, records
 from mcstudy.signals.signal import Signal
-from mcstudy.spec.channels import Channel, Input
+from mcstudy.signals.table import Table
+from mcstudy.spec.channels import Channel, Input, Output
 from mcstudy.spec.definition import Definition
 from mcstudy.spec.schema import Spec
 from mcstudy.units import UNIT_FACTORS
+
+_LONG_GAP = 5  # steps
 
 
 def sources_of(channel: str) -> Callable[[str], bool]:
@@ -35,21 +41,55 @@ def read_data(definition: Definition, folder: Path, given: dict[str, Signal]) ->
         for cell in definition.sweep.distinct(sources_of(key)).tolist():
             spec = definition.spec_at(cell)
             channel = sampling.channels(spec)[key]
-            if channel.values is not None:
-                data[key] = given[key]
-            elif channel.file is not None:
+            if channel.is_data:
                 with naming(key):
-                    data[data_key(key, cell)] = read_table(folder / _expanded(channel.file)).signal(
-                        channel.column,
-                        channel.time,
-                        rows=channel.rows,
-                        find_time=channel.dt is None,
-                        allow_missing=not isinstance(channel, Input),
-                        study_dt=spec.time.dt,
-                    )
+                    table = None if channel.file is None else read_table(folder / _expanded(channel.file))
+                    signal = given[key] if table is None else _column(table, channel.column, channel, spec)
+                    if table and isinstance(channel, Output) and channel.std_column is not None:
+                        signal = _with_std(signal, _column(table, channel.std_column, channel, spec))
+                    elif f"{key}.std_values" in given:
+                        signal = _with_std(signal, given[f"{key}.std_values"])
+                data[data_key(key, cell)] = signal
             elif isinstance(channel, Input) and channel.record is not None:
                 data[data_key(key, cell)] = records.read_record(channel.record)
     return _on_one_axis(definition, data)
+
+
+def _column(table: Table, column: str | int | None, channel: Channel, spec: Spec) -> Signal:
+    return table.signal(
+        column,
+        channel.time,
+        rows=channel.rows,
+        find_time=channel.dt is None,
+        allow_missing=not isinstance(channel, Input),
+        study_dt=spec.time.dt,
+    )
+
+
+def _with_std(signal: Signal, std: Signal) -> Signal:
+    check_stds(signal.values, std.values)
+    # A column of stds may state other units than its measurements do.
+    factor = UNIT_FACTORS[std.units] / UNIT_FACTORS[signal.units] if std.units and signal.units else 1.0
+    return replace(signal, std=std.values * factor)
+
+
+def stored_signals(arrays: Mapping[str, tuple[Floats, dict[str, Any]]]) -> dict[str, Signal]:
+    """Rebuilds the signals from a store's data, which has each array and its attributes as `to_store` gave them."""
+    signals = {key: Signal(values, **attributes) for key, (values, attributes) in arrays.items() if ":" not in key}
+    for key, _, field in (each.partition(":") for each in arrays if ":" in each):
+        beside: dict[str, Any] = {field: arrays[f"{key}:{field}"][0]}
+        signals[key] = replace(signals[key], **beside)
+    return signals
+
+
+def to_store(data: Mapping[str, Signal]) -> dict[str, tuple[Floats, dict[str, Any]]]:
+    """Each channel's values with their attributes, and then any times and stds, as `outputs.y:times`."""
+    channels = {
+        key: (each.values, {"dt": each.dt, "start": each.start, "units": each.units}) for key, each in data.items()
+    }
+    return channels | {
+        f"{key}:{field}": (array, {}) for key, each in data.items() for field, array in each.arrays_beside().items()
+    }
 
 
 def cautions(definition: Definition, data: Mapping[str, Signal]) -> list[str]:
@@ -98,6 +138,13 @@ def _doubts(spec: Spec, channel: Channel, signal: Signal, steps: tuple[float, fl
     doubt = None if channel.dt or signal.dt else provenance.doubt
     if doubt and not all(math.isclose(doubt.step or 0, step, rel_tol=1e-3) for step in steps):
         found.append(f"{provenance.file} is played at time.dt, but {doubt.text}")
+    if isinstance(channel, Input) and signal.times is not None and channel.interpolation != "hold":
+        gaps = np.diff(signal.times)
+        # On an even grid, any longer step is a row that was lost.
+        lacks_rows = np.allclose(steps := gaps / (signal.dt or 1), np.rint(steps))
+        if lacks_rows or steps.max() > _LONG_GAP:
+            when = signal.sample_times[gaps.argmax()]
+            found.append(f"there is a gap of {gaps.max():g} from t = {when:.12g}, across which it is taken as a line")
     factor = UNIT_FACTORS.get(signal.units or "", 1.0)
     if (
         factor != 1

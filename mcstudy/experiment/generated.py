@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import mcstudy
 from mcstudy.engine.compiler import cache_folder
 from mcstudy.engine.program import Features, Program
+from mcstudy.experiment.correlations import pairs
 from mcstudy.portable import disk
 from mcstudy.signals.interpolation import BEND_TERMS
 from mcstudy.spec.schema import ModelSection
@@ -75,12 +76,23 @@ class WrittenModel:
 
 def stated_features(values: Values) -> Features:
     """What the keys themselves ask to have compiled, in any cell and whatever the estimator."""
-    kinds = {name: values.get(f"inputs.{name}.interpolation") for name in values.names("inputs")}
+    kinds = {name: values.interpolation(name) for name in values.names("inputs")}
     float32 = values.get("filter.precision") == "float32"
+
+    def outputs_with(*keys: str) -> tuple[str, ...]:
+        return tuple(
+            name for name in values.names("outputs") if any(values.gives(f"outputs.{name}.{key}") for key in keys)
+        )
+
     return Features(
+        wrapped=outputs_with("wrap"),
+        varying_stds=outputs_with("std_column", "std_values"),
+        correlated_outputs=bool(pairs(values, "outputs")),
+        correlated_drift=tuple(dict.fromkeys(name for pair in pairs(values, "drift").values() for name in pair)),
         bounded=tuple(name for name in values.names("guess") if values.is_bounded(name)),
         logged=tuple(name for name in values.names("guess") if values.get(f"guess.{name}.log")),
         held=tuple(name for name, kind in kinds.items() if kind == "hold"),
+        own_names=tuple(name for name in ("t", "pi") if name in (*values.names("truth"), *values.names("guess"))),
         bend_terms=BEND_TERMS * ("band-limited" in kinds.values()),
         truncates=values.get("filter.bounds") == "truncate",
         # In float32 every filter takes the square-root form.

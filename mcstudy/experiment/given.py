@@ -11,34 +11,49 @@ from mcstudy.signals.table import Column, Table
 from mcstudy.spec import keys
 
 
-def _held(table: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """The channels that have `values`, by key."""
+def _channels(table: dict[str, Any]) -> dict[str, dict[str, Any]]:
     sections = {section: table[section] for section in ("inputs", "outputs") if isinstance(table.get(section), dict)}
     return {
         f"{section}.{name}": channel
         for section, channels in sections.items()
         for name, channel in channels.items()
-        if isinstance(channel, dict) and "values" in channel
+        if isinstance(channel, dict)
     }
 
 
 def take_values(table: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Signal]]:
-    """Takes each channel's `values` out of the table, leaving a mark, and gives them as signals."""
+    """Takes each channel's arrays out of the table, leaving marks, and gives them as signals.
+
+    Its `values` go under the channel's key, with any `times`, and its `std_values` under their own.
+    """
     given = {}
-    for key, channel in _held(table).items():
+    for key, channel in _channels(table).items():
         is_output = key.startswith("outputs.")
-        values = np.atleast_1d(np.squeeze(arrays.samples(f"{key}.values", channel["values"], is_output)))
-        if values.ndim != 1:
-            raise StudyError(f"{key}.values: should be one channel's samples, not an array of shape {values.shape}")
-        given[key] = Table(key, "array", [Column("values", values.copy())]).signal(allow_missing=is_output)
-        table = keys.with_value(table, f"{key}.values", "given")
+        if "values" in channel:
+            columns = [Column("values", _one_channel(f"{key}.values", channel["values"], is_output))]
+            if "times" in channel:
+                columns.append(Column("times", arrays.times(f"{key}.times", channel["times"]), stated_units="s"))
+            clock = 1 if "times" in channel else None
+            given[key] = Table(key, "array", columns).signal(0, clock, allow_missing=is_output)
+        if "std_values" in channel:
+            given[f"{key}.std_values"] = Signal(_one_channel(f"{key}.std_values", channel["std_values"], True))
+        for part in channel.keys() & {"values", "times", "std_values"}:
+            table = keys.with_value(table, f"{key}.{part}", "given")
     return table, given
+
+
+def _one_channel(key: str, value: Any, allow_missing: bool) -> arrays.Floats:
+    values = np.atleast_1d(np.squeeze(arrays.samples(key, value, allow_missing)))
+    if values.ndim != 1:
+        raise StudyError(f"{key}: should be one channel's samples, not an array of shape {values.shape}")
+    return values.copy()
 
 
 def clock_doubts(table: dict[str, Any]) -> list[str]:
     """Lists the pandas indexes that contradict the steps of a checked table."""
     doubts = (
-        arrays.clock_doubt(key, channel["values"], channel.get("dt") or keys.get(table, "time.dt"))
-        for key, channel in _held(table).items()
+        arrays.clock_doubt(key, channel.get("values"), channel.get("dt") or keys.get(table, "time.dt"))
+        for key, channel in _channels(table).items()
+        if "times" not in channel
     )
     return [each for each in doubts if each]

@@ -19,7 +19,7 @@ from mcstudy.spec.schema import ModelSection
 def build_model(section: ModelSection, inputs: list[str], folder: Path) -> Model:
     """Builds the model of a [model] table. Equations that list no inputs take those that have data."""
     tables = section.model_dump(exclude_none=True, include=set(ModelSection.model_fields) - {"name", "file"})
-    if section.ode is not None:
+    if section.is_spelt_out:
         return Model(**{"outputs": {}, "inputs": inputs, **tables})
     options = section.model_extra or {}
     if section.name is not None:
@@ -27,7 +27,7 @@ def build_model(section: ModelSection, inputs: list[str], folder: Path) -> Model
             raise StudyError(f"model.name: there is no model {section.name!r}{suggest(section.name, BUILT_IN)}")
         model = _built_in(BUILT_IN[section.name], options)
     else:
-        model = _from_file(folder / user_path(str(section.file)), options)
+        model = _from_file(folder / user_path(str(section.file)), options, tables)
     # Tables given beside a ready model replace its own.
     return Model(**{**model._text, **tables}) if tables else model
 
@@ -49,12 +49,16 @@ def _built_in(make: Callable[..., Model], options: dict[str, Any]) -> Model:
         raise StudyError(f"model.{'.'.join(map(str, error['loc']))}: {cause}") from None
 
 
-def _from_file(path: Path, options: dict[str, Any]) -> Model:
+def _from_file(path: Path, options: dict[str, Any], tables: dict[str, Any]) -> Model:
+    """Runs a model file. Those of the `tables` that its function has as arguments are moved to its options."""
     if not path.is_file():
         raise StudyError(f"model.file: there is no file {path}")
     try:
         model = runpy.run_path(str(path)).get("model")
         if callable(model):
+            for key in tables.keys() & {"step", "definitions", "tables"}:
+                if key in inspect.signature(model).parameters or not isinstance(tables[key], dict):
+                    options = options | {key: tables.pop(key)}
             _check_options(model, options)
             model = model(**options)
         else:

@@ -1,7 +1,10 @@
 """The noise on each channel: what is added to simulated data, and what the filters are told (R, and the inputs' Q)."""
 
+import numpy as np
+
 from mcstudy.engine.program import Program
 from mcstudy.engine.state import Floats
+from mcstudy.errors import StudyError
 from mcstudy.experiment.priors import rows
 from mcstudy.spec.sweep import Cells
 from mcstudy.spec.values import Values
@@ -12,6 +15,23 @@ def noise_keys(program: Program) -> list[str]:
     return [f"inputs.{name}.std" for name in program.inputs] + [f"outputs.{name}.std" for name in program.outputs]
 
 
+def settled_noise(program: Program) -> list[str]:
+    """Those of them that no ratio or search can set: the time has no noise, and some outputs a std for each sample."""
+    return [f"inputs.{name}.std" for name in program.inputs[len(program.given_inputs) :]] + [
+        f"outputs.{name}.std" for name in program.varying_stds
+    ]
+
+
+def check_stds(measured: Floats, stds: Floats) -> None:
+    """Checks that each measurement has a std, along the last axis."""
+    if stds.shape[-1:] != measured.shape[-1:]:
+        raise StudyError(
+            f"there are {measured.shape[-1]:,} samples, but {np.atleast_1d(stds).shape[-1]:,} stds for them"
+        )
+    if (bad := ~np.isnan(measured) & ~(stds >= 0)).any():
+        raise StudyError(f"the std of sample {np.argwhere(bad)[0, -1]} is missing or negative")
+
+
 def assumed_key(key: str) -> str:
     return f"{key.removesuffix('std')}assumed_std"
 
@@ -20,6 +40,7 @@ def noise_of(values: Values, program: Program, cells: Cells, rms: Floats) -> tup
     """Gives the true and the assumed std, by channel and cell. Noise ratios refer to `rms`, which is laid out alike."""
     true, assumed = [], []
     for key, size in zip(noise_keys(program), rms, strict=True):
+        size = 0 * size if key in settled_noise(program) else size
         kind = "input" if key.startswith("inputs.") else "output"
         ratio = values.numbers(f"noise.{kind}", cells, 0.0)
         assumed_ratio = values.numbers(f"noise.assumed_{kind}", cells, ratio)

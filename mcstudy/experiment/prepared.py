@@ -16,6 +16,7 @@ from mcstudy.experiment import experiment
 from mcstudy.experiment.data import data_key, sources_of
 from mcstudy.experiment.experiment import Experiment
 from mcstudy.experiment.generated import Generated
+from mcstudy.experiment.sampling import is_uneven, shapes_grid
 from mcstudy.signals.signal import Signal
 from mcstudy.spec.definition import Definition
 from mcstudy.spec.sweep import Cells
@@ -57,6 +58,11 @@ class PreparedStudy:
         channels = [key for key in self.data if "@" not in key]
         return {key: self.data[data_key(key, self._first_like(cell, sources_of(key)))] for key in channels}
 
+    def is_uneven(self) -> bool:
+        """Whether any cell's samples are uneven, which its kernels must be compiled for."""
+        cells = self.definition.distinct(shapes_grid).tolist() if self.definition.measured else []
+        return any(is_uneven(self.definition.spec_at(cell), self.data_at(cell)) for cell in cells)
+
     def shapes_experiment(self, key: str) -> bool:
         return experiment.shapes_experiment(self.definition, key)
 
@@ -95,7 +101,8 @@ class PreparedStudy:
             count(spec.realizations, "realization"),
         ]
         quantities = count(len(self.program_at().quantities), "quantity", "quantities")
-        return f"{self.name}: {' x '.join(factors)}; {quantities}, {count(grid.samples, 'sample')} at dt {grid.dt:g}"
+        spacing = f"at dt {grid.dt:g}" if grid.uneven is None else f"at uneven times over {grid.uneven[-1]:g}"
+        return f"{self.name}: {' x '.join(factors)}; {quantities}, {count(grid.samples, 'sample')} {spacing}"
 
     def describe_cell(self, cell: int) -> str:
         """The end of a message about one cell's data."""

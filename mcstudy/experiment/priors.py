@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from mcstudy.engine.batch import Settings
 from mcstudy.engine.program import Program
 from mcstudy.engine.state import FilterState, Floats
+from mcstudy.experiment import correlations
 from mcstudy.spec.sweep import Cells
 from mcstudy.spec.values import Values
 
@@ -40,7 +41,14 @@ def prior_of(values: Values, program: Program, cells: Cells, settings: Settings)
         if values.is_range(name):
             # The moments of a uniform distribution.
             mean[row], std[row] = (lower[row] + upper[row]) / 2, (upper[row] - lower[row]) / np.sqrt(12)
-    return FilterState.from_prior(program, mean, std, truth(program.fixed))
+    prior = FilterState.from_prior(program, mean, std, truth(program.fixed))
+    if values.names("correlation.guess"):
+        i, j = np.tril_indices(len(mean), -1)
+        coefficients = correlations.matrices(values, "guess", program.quantities, cells)[:, i, j].T
+        prior.covariance[i * (i + 1) // 2 + j] = coefficients * std[i] * std[j]
+    if program.correlated_drift:
+        settings.drift_mixing[:] = correlations.mixing(values, "drift", program.correlated_drift, cells)
+    return prior
 
 
 def rows(values: Sequence[NDArray[np.float64]], cells: Cells) -> Floats:

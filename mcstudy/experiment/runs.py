@@ -11,6 +11,7 @@ from mcstudy.engine import tables
 from mcstudy.engine.batch import Batch, Settings
 from mcstudy.engine.program import Program
 from mcstudy.engine.state import FilterState, Floats
+from mcstudy.experiment import correlations
 from mcstudy.experiment.noise import noise_of
 from mcstudy.experiment.prepared import PreparedStudy
 from mcstudy.experiment.priors import prior_of
@@ -53,6 +54,10 @@ def settings_and_prior(values: Values, program: Program, cells: Cells, rms: Floa
     true_noise, settings.assumed_noise[:] = noise_of(values, program, cells, rms)
     if not values.measured:
         settings.added_noise[:] = true_noise
+    if program.correlated_outputs:
+        settings.output_mixing[:] = correlations.mixing(values, "outputs", program.outputs, cells)
+    for name in program.wrapped:
+        settings.period[program.outputs.index(name)] = values.numbers(f"outputs.{name}.wrap", cells)
     for row, key in zip(settings.tuning, program.tuning, strict=True):
         row[:] = values.numbers(f"filter.{key}", cells)
     return table, prior_of(values, program, cells, settings)

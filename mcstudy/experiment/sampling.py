@@ -1,42 +1,22 @@
 """The time grid of a study, and its measurements on that grid."""
 
-import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from mcstudy.engine.state import Floats
 from mcstudy.errors import StudyError
+from mcstudy.experiment.even_grid import even_grid, is_even
+from mcstudy.experiment.grid import MAX_SAMPLES, SAME_TIME, Grid
+from mcstudy.experiment.merged_grid import merged_grid, nearest
 from mcstudy.signals.signal import Signal
-from mcstudy.spec.channels import Channel
+from mcstudy.spec.channels import Channel, Input
 from mcstudy.spec.schema import Spec
 from mcstudy.units import UNIT_FACTORS
 
-MAX_SAMPLES = 10**7
-
-# A time within this many steps of a sample is that sample.
-_SAME_TIME = 1e-3
-_SOURCE_KEYS = ("file", "record", "column", "time", "rows")
-
-
-@dataclass(frozen=True)
-class Grid:
-    start: float
-    dt: float
-    samples: int
-
-    @property
-    def times(self) -> Floats:
-        return self.start + self.dt * np.arange(self.samples)
-
-    def stride_in(self, signal: Signal) -> float:
-        """How many of the signal's steps make one of the grid's."""
-        return self.dt / (signal.dt or self.dt)
-
-    def positions_in(self, signal: Signal) -> Floats:
-        """Each time as a fractional index into the signal."""
-        return (self.start - signal.start) / (signal.dt or self.dt) + self.stride_in(signal) * np.arange(self.samples)
+_SPARSEST = 100  # steps to a sample, in a signal whose gaps are filled
+_SOURCE_KEYS = ("file", "record", "column", "time", "rows", "std_column")
 
 
 def is_source_key(key: str) -> bool:
@@ -49,7 +29,7 @@ def shapes_grid(key: str) -> bool:
     return (
         key.startswith("time.")
         or is_source_key(key)
-        or (key.startswith(("inputs.", "outputs.")) and key.endswith(".dt"))
+        or (key.startswith(("inputs.", "outputs.")) and key.endswith((".dt", ".delay")))
     )
 
 
@@ -66,7 +46,22 @@ def timed(spec: Spec, data: Mapping[str, Signal], key: str) -> Signal:
         doubt = signal.provenance.doubt
         remedy = f", but {doubt.text}" if doubt else "; name one with time, or give dt"
         raise StudyError(f"{key}: the data has no time column{remedy}")
-    return replace(signal, dt=dt)
+    return replace(signal, dt=dt) if signal.times is None else _filled(signal, channels(spec)[key])
+
+
+def _filled(signal: Signal, channel: Channel) -> Signal:
+    """Makes a signal even again if it only lacks some rows. Those are missing measurements, or interpolated inputs."""
+    assert signal.times is not None and signal.dt
+    rows = np.rint(signal.times / signal.dt)
+    if rows[-1] >= min(_SPARSEST * len(rows), MAX_SAMPLES) or not np.array_equal(rows * signal.dt, signal.times):
+        return signal
+    every = np.arange(rows[-1] + 1)
+    before = np.searchsorted(rows, every, "right") - 1
+    if not isinstance(channel, Input):
+        values = np.where(rows[before] == every, signal.values[before], np.nan)
+    else:
+        values = signal.values[before] if channel.interpolation == "hold" else np.interp(every, rows, signal.values)
+    return replace(signal, values=values, times=None, std=None if signal.std is None else signal.std[before])
 
 
 def in_model_units(signal: Signal, channel: Channel, grid: Grid) -> Floats:
@@ -76,75 +71,56 @@ def in_model_units(signal: Signal, channel: Channel, grid: Grid) -> Floats:
         first, last = np.rint(grid.positions_in(signal)[[0, -1]]).astype(int)
         used = signal.values[max(first, 0) : last + 1]
         offset = np.nansum(used) / max(1, int(np.count_nonzero(~np.isnan(used))))
-    return np.asarray((signal.values - offset) * UNIT_FACTORS.get(channel.units or signal.units or "", 1.0))
+    return np.asarray((signal.values - offset) * _unit_factor(signal, channel))
+
+
+def _unit_factor(signal: Signal, channel: Channel) -> float:
+    return UNIT_FACTORS.get(channel.units or signal.units or "", 1.0)
 
 
 def time_grid(spec: Spec, data: Mapping[str, Signal]) -> Grid:
-    """Chooses the grid: by default the span that all data covers, at the step of the measurements or the inputs."""
-    time, signals = spec.time, {key: timed(spec, data, key) for key in data}
-    measurements = [signal for key, signal in signals.items() if key.startswith("outputs.")]
-    if not signals and (time.dt is None or (time.duration is None and time.window is None)):
-        raise StudyError("time: give dt and duration, since there is no data to take them from")
-    own_step = min((each.dt for each in measurements or signals.values() if each.dt), default=time.dt or 1.0)
-    dt = time.dt or own_step
-
-    earliest = max((signal.start for signal in signals.values()), default=0.0)
-    start, duration = earliest if time.start is None else time.start, time.duration
-    if start < earliest - _SAME_TIME * dt:
-        raise StudyError(f"time.start: {start:g} is before the data begins, at t = {earliest:g}")
-    if measurements:
-        # Begin on a measurement.
-        first = max(measurements, key=lambda signal: signal.start)
-        start = first.start + (first.dt or dt) * math.ceil((start - first.start) / (first.dt or dt) - _SAME_TIME)
-
-    ends = {key: signal.start + (signal.dt or 0) * (len(signal.values) - 1) for key, signal in signals.items()}
-    shortest = min(ends, key=lambda key: ends[key], default=None)
-    available = math.inf if shortest is None else ends[shortest] - start
-    if available < -_SAME_TIME * dt:
-        raise StudyError(
-            f"{shortest}: ends at t = {start + available:g}, before other data or time.start begins at t = {start:g}"
-        )
-    if time.window is not None:
-        if (time.window[1] - 1) * own_step > available + _SAME_TIME * dt:
-            raise StudyError(f"time.window: {shortest} has only {round(available / own_step) + 1:,} samples")
-        start, duration = start + time.window[0] * own_step, (time.window[1] - time.window[0] - 1) * own_step
-    elif duration is None:
-        duration = max(available, 0.0)
-    elif duration > available + _SAME_TIME * dt:
-        raise StudyError(f"time.duration: {duration:g} is longer than {shortest}, which lasts {available:g}")
-    # One sample is a study only where no more were asked for, or given.
-    if duration < (1 - _SAME_TIME) * dt and (duration > 0 or not _is_one_sample(spec, signals)):
-        span = "time.window" if time.window else "time.duration" if time.duration else f"the data in use, {shortest}"
-        raise StudyError(
-            f"time: the step {dt:g} is longer than the {duration:g} of {span}, which leaves one sample; "
-            "give a smaller time.dt or a longer span, and check that both are in the same unit"
-        )
-    if duration / dt >= MAX_SAMPLES:
-        raise StudyError(
-            f"time: {duration:g} at dt {dt:g} is {duration / dt + 1:,.0f} samples; the limit is {MAX_SAMPLES:,}"
-        )
-    return Grid(start, dt, math.floor(duration / dt + _SAME_TIME) + 1)
+    """Chooses the grid, which is even wherever the data allows."""
+    signals = {key: timed(spec, data, key) for key in data}
+    return merged_grid(spec, signals) if is_uneven(spec, data) else even_grid(spec, signals)
 
 
-def _is_one_sample(spec: Spec, signals: Mapping[str, Signal]) -> bool:
-    time = spec.time
-    return time.duration == 0 or time.window is not None or any(len(each.values) == 1 for each in signals.values())
+def is_uneven(spec: Spec, data: Mapping[str, Signal]) -> bool:
+    signals = {key: timed(spec, data, key) for key in data}
+    for name, each in spec.inputs.items():
+        if each.delay and (key := f"inputs.{name}") in signals:
+            signals[key] = replace(signals[key], start=signals[key].start + each.delay)
+    return not is_even(spec, signals)
 
 
-def sample_output(spec: Spec, data: Mapping[str, Signal], name: str, grid: Grid) -> Floats:
-    """Measurements are never interpolated: a time between two of them has none."""
+def sample_output(spec: Spec, data: Mapping[str, Signal], name: str, grid: Grid) -> tuple[Floats, Floats | None]:
+    """Gives the measurements, and any std of each. They are never interpolated: a time between two has none."""
     key, channel = f"outputs.{name}", spec.outputs[name]
     signal = timed(spec, data, key)
-    stride = grid.stride_in(signal)
-    # Two files with the same clock may put dt a hair apart. That may add up to a quarter of the finer step.
-    ratio, tolerance = max(stride, 1 / stride), 0.25 * min(1.0, stride)
-    if abs(ratio - round(ratio)) > min(_SAME_TIME * ratio, 0.25 / (grid.samples * min(1.0, stride))):
-        raise StudyError(f"{key}: its step {signal.dt:g} is neither a multiple nor a divisor of time.dt, {grid.dt:g}")
-    positions = grid.positions_in(signal)
-    nearest = np.clip(np.rint(positions), 0, len(signal.values) - 1).astype(np.intp)
-    hit = np.abs(positions - nearest) <= tolerance
+    if grid.uneven is None:
+        positions = grid.positions_in(signal)
+        taken = np.clip(np.rint(positions), 0, len(signal.values) - 1).astype(np.intp)
+        hit = np.abs(positions - taken) <= 0.3 * min(1.0, grid.stride_in(signal))
+    else:
+        own, times = signal.sample_times, grid.times
+        taken = nearest(own, times)
+        is_its_row = nearest(times, own)[taken] == np.arange(grid.samples)
+        hit = is_its_row & (np.abs(own[taken] - times) <= SAME_TIME * grid.dt)
     if not hit.any():
-        raise StudyError(f"{key}: its samples fall between those of the other outputs")
-    return np.where(hit, in_model_units(signal, channel, grid)[nearest], np.nan) * (
-        1 if channel.scale is None else channel.scale
-    )
+        raise StudyError(f"{key}: none of its samples falls on the study's times")
+    scale = 1 if channel.scale is None else channel.scale
+    values = np.where(hit, in_model_units(signal, channel, grid)[taken], np.nan) * scale
+    if signal.std is None:
+        return values, None
+    return values, np.where(np.isnan(values), 0, signal.std[taken] * abs(scale) * _unit_factor(signal, channel))
+
+
+def skipped_inputs(spec: Spec, data: Mapping[str, Signal], grid: Grid) -> list[str]:
+    """Warns of each input whose samples are skipped by a step that the study did not choose itself."""
+    if spec.time.dt is not None or grid.uneven is not None:
+        return []
+    drawn = (f"inputs.{name}" for name, each in spec.inputs.items() if each.interpolation != "band-limited")
+    return [
+        f"{key}: its samples are {step:g} apart, but it is read only every {grid.dt:g}; give time.dt to use them all"
+        for key in drawn
+        if key in data and (step := timed(spec, data, key).dt) and grid.dt > 1.01 * step
+    ]

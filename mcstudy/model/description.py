@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from mcstudy.errors import StudyError, suggest
+from mcstudy.model.scope import table_of
 from mcstudy.model.system import System
 from mcstudy.model.text import as_text
 from mcstudy.wording import plain_name
@@ -12,14 +13,18 @@ Table = Mapping[Any, Any]
 
 
 class Model:
-    """A system x' = f(x, u, p) with outputs y = h(x, u, p).
+    """A system x' = f(x, u, p), or x[k+1] = f(x[k], u[k], p), with outputs y = h(x, u, p).
 
     Equations are text, as in a study file, or SymPy expressions.
 
     Args:
         ode: Each state's rate of change. The keys, in order, are the states.
+        step: In place of `ode`, each state's value at the next sample.
         outputs: What each sensor reads.
-        inputs: The names that stand for known signals. Every other name is a parameter.
+        inputs: The names that stand for known signals. Every other name is a parameter, and is listed under
+            `parameters`; but `t` is the time and `pi` the number, unless a study gives them a truth or a guess.
+        definitions: Named expressions, for any equation or later definition.
+        tables: By name, the points `x` and `y` of a function that is linear between them and held beyond them.
         identifiable: For a parameter, the condition under which the D-filters may update it. With none given, they
             follow from the parameters that each branch leaves out.
         constraints: By name, a `state` that yields at the limits `min` and `max`, and optionally its `velocity`.
@@ -30,16 +35,22 @@ class Model:
     def __init__(
         self,
         *,
-        ode: Table,
+        ode: Table | None = None,
+        step: Table | None = None,
         outputs: Table,
         inputs: Sequence[Any] = (),
+        definitions: Table | None = None,
+        tables: Table | None = None,
         identifiable: Table | None = None,
         constraints: Table | None = None,
         events: Table | None = None,
         loops: Table | None = None,
     ) -> None:
         self._text: dict[str, Any] = {
-            "ode": _respelt(_equations(ode, "model.ode"), "model.ode"),
+            "ode": _respelt(_equations({} if ode is None else ode, "model.ode"), "model.ode"),
+            "step": _respelt(_equations({} if step is None else step, "model.step"), "model.step"),
+            "definitions": _respelt(_equations(definitions or {}, "model.definitions"), "model.definitions"),
+            "tables": _lookup_tables(tables or {}),
             "outputs": _equations(outputs, "model.outputs"),
             "inputs": _input_names(inputs),
             "identifiable": _respelt(_equations(identifiable or {}, "model.identifiable"), "model.identifiable"),
@@ -77,6 +88,12 @@ def _respelt(table: dict[str, Any], key: str) -> dict[str, Any]:
     for name in {name for name in names if names.count(name) > 1}:
         raise StudyError(f"{key}.{name}: given twice, in spellings that look alike")
     return dict(zip(names, table.values(), strict=True))
+
+
+def _lookup_tables(tables: Any) -> dict[str, Any]:
+    named = _respelt(_named(tables, "model.tables"), "model.tables")
+    keyed = ((name, each, f"model.tables.{name}") for name, each in named.items())
+    return {name: table_of(_named(each, key), key) for name, each, key in keyed}
 
 
 def _input_names(inputs: Any) -> list[str]:

@@ -31,12 +31,30 @@ _FUNCTIONS: dict[type, Callable[..., Any]] = {
     nodes.Sin: np.sin,
     nodes.Cos: np.cos,
     nodes.Tanh: np.tanh,
+    nodes.Tan: np.tan,
+    nodes.Asin: np.arcsin,
+    nodes.Acos: np.arccos,
+    nodes.Atan: np.arctan,
+    nodes.Atan2: np.arctan2,
+    nodes.Sinh: np.sinh,
+    nodes.Cosh: np.cosh,
+    nodes.Erf: np.vectorize(math.erf, [float]),
+    nodes.Floor: np.floor,
+    nodes.Mod: np.mod,
 }
+
+
+def _looked_up(expression: Expr, x: Any) -> Any:
+    points = expression.args[0]
+    if isinstance(expression, nodes.Lookup):
+        return np.interp(x, points.x, points.y)
+    return np.take(points.slopes, np.searchsorted(points.x, x, "right"))
 
 
 class Evaluator:
     def __init__(self, values: Mapping[str, Any], decided: Mapping[Expr, Any] | None = None) -> None:
         """Takes a number or an array for each name under `values`, and the truth of any conditions under `decided`."""
+        values = {"pi": math.pi, **values}
         self._known: dict[Expr, Any] = {sympy.Symbol(name): np.asarray(value, float) for name, value in values.items()}
         self._shape = np.broadcast_shapes(*(value.shape for value in self._known.values()))
         self._known.update(decided or {})
@@ -46,6 +64,8 @@ class Evaluator:
             with np.errstate(all="ignore"):
                 if expression.is_Number:
                     self._known[expression] = float(expression)
+                elif isinstance(expression, nodes.Lookup | nodes.LookupSlope):
+                    self._known[expression] = _looked_up(expression, self(expression.args[1]))
                 else:
                     self._known[expression] = _FUNCTIONS[type(expression)](*map(self, expression.args))
         return np.broadcast_to(self._known[expression], self._shape)

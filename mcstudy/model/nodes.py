@@ -4,10 +4,13 @@ SymPy's own functions rewrite themselves, assume complex numbers and differentia
 stay as written. A condition is an expression too, so that conditions and numbers share subexpressions.
 """
 
+import math
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any
 
 import sympy
+from sympy.core.basic import Atom
 from sympy.core.symbol import Str
 
 Expr = Any
@@ -116,6 +119,104 @@ class Cos(Operation):
 class Tanh(Operation):
     def fdiff(self, argindex: int = 1) -> Expr:
         return 1 - self**2
+
+
+class Tan(Operation):
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return 1 + self**2
+
+
+class Asin(Operation):
+    def fdiff(self, argindex: int = 1) -> Expr:
+        square = 1 - self.args[0] ** 2
+        return Where(Less(0, square), 1 / Power(square, sympy.Float(0.5)), 0)
+
+
+class Acos(Operation):
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return -Asin(self.args[0]).fdiff()
+
+
+class Atan(Operation):
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return 1 / (1 + self.args[0] ** 2)
+
+
+class Atan2(Operation):
+    def fdiff(self, argindex: int = 1) -> Expr:
+        y, x = self.args
+        return Where(Less(0, x**2 + y**2), (x if argindex == 1 else -y) / (x**2 + y**2), 0)
+
+
+class Sinh(Operation):
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return Cosh(self.args[0])
+
+
+class Cosh(Operation):
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return Sinh(self.args[0])
+
+
+class Erf(Operation):
+    def fdiff(self, argindex: int = 1) -> Expr:
+        return 2 / math.sqrt(math.pi) * Exp(-(self.args[0] ** 2))
+
+
+class Floor(Operation):
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        return sympy.S.Zero
+
+
+class Mod(Operation):
+    """The remainder, with the sign of the divisor."""
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        a, b = self.args
+        # Rounding must not put the quotient on another side of a jump than the remainder.
+        return sympy.S.One if argindex == 1 else -Floor((a - self) / b + sympy.Float(0.5))
+
+
+class Points(Atom):
+    """The named points of a lookup table, which are one leaf of an expression however many they are."""
+
+    __slots__ = ("name", "x", "y")
+    is_commutative = True
+
+    def __init__(self, name: str, x: tuple[float, ...], y: tuple[float, ...]) -> None:
+        self.name, self.x, self.y = name, x, y
+
+    def __new__(cls, *_: Any) -> Any:
+        return super().__new__(cls)
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return self._hashable_content()
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        return self.name, self.x, self.y
+
+    def _sympystr(self, _: Any) -> str:
+        return self.name
+
+    @property
+    def slopes(self) -> list[float]:
+        """The slope before the first point, and from each point on."""
+        between = [(d - c) / (b - a) for (a, b), (c, d) in zip(pairwise(self.x), pairwise(self.y), strict=True)]
+        return [0.0, *between, 0.0]
+
+
+class Lookup(Operation):
+    """The value of a table of Points."""
+
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        return LookupSlope(*self.args) * derivative(self.args[1], symbol)
+
+
+class LookupSlope(Operation):
+    """Its slope, which at a point is that to the right."""
+
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        return sympy.S.Zero
 
 
 class Power(Operation):

@@ -6,9 +6,10 @@ import math
 import operator
 import re
 import warnings
-from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
 from functools import reduce
+from itertools import islice
 
 import sympy
 
@@ -90,21 +91,45 @@ _ONE_ARGUMENT = {
     "tanh": _folding(math.tanh, nodes.Tanh),
 }
 _MANY_ARGUMENTS = {"min": _folding(min, nodes.Smaller), "max": _folding(max, nodes.Larger)}
-FUNCTIONS = ("where", *_ONE_ARGUMENT, *_MANY_ARGUMENTS)
+RESERVED = ("where", *_ONE_ARGUMENT, *_MANY_ARGUMENTS)
+
+# These are functions only where they are called, since studies had them as names before.
+_ONE_ARGUMENT |= {
+    "tan": _folding(math.tan, nodes.Tan),
+    "asin": _folding(math.asin, nodes.Asin),
+    "acos": _folding(math.acos, nodes.Acos),
+    "atan": _folding(math.atan, nodes.Atan),
+    "sinh": _folding(math.sinh, nodes.Sinh),
+    "cosh": _folding(math.cosh, nodes.Cosh),
+    "erf": _folding(math.erf, nodes.Erf),
+    "floor": _folding(math.floor, nodes.Floor),
+}
+_TWO_ARGUMENTS = {"atan2": _folding(math.atan2, nodes.Atan2), "mod": _folding(operator.mod, nodes.Mod)}
+FUNCTIONS = ("where", *_ONE_ARGUMENT, *_TWO_ARGUMENTS, *_MANY_ARGUMENTS)
+_OTHER_SPELLINGS = {f"arc{name[1:]}": name for name in ("asin", "acos", "atan", "atan2")} | {"ln": "log"}
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The names that stand for more than a symbol."""
+
+    flags: Collection[str] = ()  # constraints
+    definitions: Mapping[str, Expr | None] = field(default_factory=dict)  # None for one that is still to come
+    tables: Mapping[str, nodes.Points] = field(default_factory=dict)
 
 
 def check_name(name: str, key: str) -> None:
     """Refuses a name that an equation could not refer to."""
-    if keyword.iskeyword(name) or name in FUNCTIONS:
+    if keyword.iskeyword(name) or name in RESERVED:
         raise StudyError(f"{key}: {name!r} is a reserved word; choose another name, such as {name + '_'!r}")
     if not name.isidentifier():
         raise StudyError(f"{key}: {name!r} is not a name; use letters, digits and _, starting with a letter")
 
 
-def parse(text: str, key: str, *, condition: bool = False, flags: Collection[str] = ()) -> Expr:
+def parse(text: str, key: str, *, condition: bool | None = False, scope: Scope | None = None) -> Expr:
     """The number, or if asked the condition, that `text` spells. `key` says in messages where it stands.
 
-    `flags` are the names that stand for constraints.
+    Where `condition` is None it may be either.
     """
     if len(text) > MAX_LENGTH:
         raise StudyError(f"{key}: the equation has {len(text):,} characters; the limit is {MAX_LENGTH:,}")
@@ -115,7 +140,8 @@ def parse(text: str, key: str, *, condition: bool = False, flags: Collection[str
             raise StudyError("write a power as **, not ^")
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(line, mode="eval").body
-        return _Reader(flags).condition(tree, 0) if condition else _checked(_Reader(flags).value(tree, 0))
+        reader = _Reader(scope or Scope())
+        return _not_too_large(reader.condition(tree, 0) if condition else reader.either(tree, condition is None))
     except SyntaxError as error:
         reserved = {word for word in re.findall(r"\w+", line) if keyword.iskeyword(word)} - {"and", "or", "not"}
         cause = f"{min(reserved)!r} is a reserved word" if reserved else error.msg
@@ -131,9 +157,26 @@ def parse(text: str, key: str, *, condition: bool = False, flags: Collection[str
     raise StudyError(f"{key}: cannot read {shown!r}: {cause}")
 
 
+def _not_too_large(expression: Expr) -> Expr:
+    """Definitions that each use the last one twice would double it with every line."""
+    if next(islice(sympy.preorder_traversal(expression), 2 * MAX_LENGTH, None), None) is not None:
+        raise StudyError(f"with its definitions written out it has over {2 * MAX_LENGTH:,} terms")
+    return expression
+
+
 @dataclass(frozen=True)
 class _Reader:
-    flags: Collection[str]
+    scope: Scope
+
+    def either(self, node: ast.expr, keeps_condition: bool) -> Expr:
+        value = _checked(_not_too_large(self.value(node, 0)))
+        is_condition = isinstance(value, Where) and value.args[1:] == (1, 0) and not isinstance(node, ast.Call)
+        return value.args[0] if keeps_condition and is_condition else value
+
+    def defined(self, name: str) -> Expr:
+        if (expression := self.scope.definitions[name]) is None:
+            raise StudyError(f"{name!r} is not defined until later; a definition may use only those above it")
+        return expression
 
     def condition(self, node: ast.expr, depth: int) -> Expr:
         if depth > MAX_DEPTH:
@@ -148,8 +191,10 @@ class _Reader:
                 return reduce(join, [self.condition(operand, depth + 1) for operand in operands])
             case ast.UnaryOp(ast.Not(), operand):
                 return Not(self.condition(operand, depth + 1))
-            case ast.Name(name) if name in self.flags:
+            case ast.Name(name) if name in self.scope.flags:
                 return nodes.Yielding.named(name)
+            case ast.Name(name) if name in self.scope.definitions and isinstance(self.defined(name), nodes.Condition):
+                return self.defined(name)
             case ast.Constant(bool(truth)):
                 return Less(0, int(truth))
         raise StudyError(f"{ast.unparse(node)!r} is not a condition; write a comparison, such as 'x > 0'")
@@ -160,16 +205,21 @@ class _Reader:
         match node:
             case ast.Constant(int(number) | float(number)) if not isinstance(number, bool):
                 return _number(float(number))
-            case ast.Name(name) if name in FUNCTIONS:
+            case ast.Name(name) if name in RESERVED or name in self.scope.tables:
                 raise StudyError(f"{name!r} is a function; write {name}(...)")
-            case ast.Name(name) if name in self.flags:
+            case ast.Name(name) if name in self.scope.flags:
                 return Where(nodes.Yielding.named(name), 1, 0)
+            case ast.Name(name) if name in self.scope.definitions:
+                meaning = self.defined(name)
+                return Where(meaning, 1, 0) if isinstance(meaning, nodes.Condition) else meaning
             case ast.Name(name):
                 return sympy.Symbol(name)
             case ast.UnaryOp(ast.USub(), operand):
                 return -self.value(operand, depth + 1)
             case ast.UnaryOp(ast.UAdd(), operand):
                 return self.value(operand, depth + 1)
+            case ast.BinOp(_, ast.Mod(), _):
+                raise StudyError("write a remainder as mod(a, b)")
             case ast.BinOp(_, kind, _) if type(kind) in _OPERATORS:
                 return self.arithmetic(node, depth)
             case ast.Compare() | ast.BoolOp() | ast.UnaryOp(ast.Not()):
@@ -194,8 +244,8 @@ class _Reader:
         return result
 
     def call(self, name: str, arguments: list[ast.expr], depth: int) -> Expr:
-        if name not in FUNCTIONS:
-            raise StudyError(f"there is no function {name!r}{suggest(name, FUNCTIONS)}")
+        if name not in (known := [*FUNCTIONS, *self.scope.tables]):
+            raise StudyError(f"there is no function {name!r}{suggest(_OTHER_SPELLINGS.get(name, name), known)}")
         if name == "where":
             if len(arguments) != 3:
                 raise StudyError("where takes a condition and two values")
@@ -207,6 +257,12 @@ class _Reader:
             if not 2 <= len(values) <= MAX_DEPTH:
                 raise StudyError(f"{name} takes 2 to {MAX_DEPTH} values")
             return reduce(_MANY_ARGUMENTS[name], values)
+        if name in _TWO_ARGUMENTS:
+            if len(values) != 2:
+                raise StudyError(f"{name} takes two values")
+            return _TWO_ARGUMENTS[name](*values)
         if len(values) != 1:
             raise StudyError(f"{name} takes one value")
+        if name in self.scope.tables:
+            return nodes.Lookup(self.scope.tables[name], values[0])
         return _ONE_ARGUMENT[name](values[0])

@@ -5,6 +5,7 @@ import numbers
 from typing import Any
 
 import sympy
+from sympy.core.function import AppliedUndef
 from sympy.printing.str import StrPrinter
 
 from mcstudy.errors import StudyError
@@ -18,6 +19,10 @@ _JOINS = {"And": "and", "Or": "or", "Both": "and", "Either": "or"}
 class _EquationPrinter(StrPrinter):
     def _print_Function(self, expression: Expr) -> str:
         name, arguments = type(expression).__name__, list(map(self._print, expression.args))
+        if isinstance(expression, nodes.Lookup):
+            return f"{arguments[0]}({arguments[1]})"
+        if isinstance(expression, AppliedUndef):
+            return f"{name}({', '.join(arguments)})"
         if name in _JOINS:
             operands = (
                 f"({text})" if type(each).__name__ in _JOINS else text

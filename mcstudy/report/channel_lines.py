@@ -1,5 +1,7 @@
 """One line for each channel of data, which says how it was read."""
 
+import numpy as np
+
 from mcstudy.experiment import sampling
 from mcstudy.experiment.prepared import PreparedStudy
 from mcstudy.signals.signal import Signal
@@ -21,6 +23,9 @@ def channel_lines(study: PreparedStudy, prefix: str = "") -> list[str]:
             lines.append(f"  {prefix}{key}: {'; '.join(parts)}")
         if len(names) > _MOST_SOURCES:
             lines.append(f"  {prefix}{key}: and {count(len(names) - _MOST_SOURCES, 'more source')}")
+    if study.program_at().has_time:
+        first, last = study.experiment_at().grid.times[[0, -1]]
+        lines.append(f"  {prefix}t in the equations is the time, from {first:.12g} to {last:.12g}")
     return lines
 
 
@@ -35,6 +40,10 @@ def _source(channel: Channel, signal: Signal) -> str:
 def _timing(channel: Channel, signal: Signal, study_dt: float | None) -> str:
     samples = count(len(signal.values), "sample")
     start = f", starting at t = {signal.start:.12g}" if signal.start else ""
+    if signal.times is not None:
+        steps = np.diff(signal.times)
+        spread = f"{steps.min():.4g} to {steps.max():.4g} apart"
+        return f"{samples} at their own times, {spread}, from {signal.provenance.step_from}{start}"
     for step, source in ((channel.dt, "its key dt"), (signal.dt, signal.provenance.step_from), (study_dt, "time.dt")):
         if step:
             return f"{samples} at dt {step:.8g} from {source}{start}"

@@ -90,9 +90,7 @@ def _page(summary: Summary, pictures: list[_Picture]) -> str:
             pictures=pictures,
             study=_listing(attributes["study"]),
             provenance={
-                "Equations": "; ".join(
-                    f"{state}' = {rate}" for state, rate in attributes["equations"]["0"]["ode"].items()
-                ),
+                "Equations": _equations(attributes["equations"]["0"]),
                 "Computed with": "; ".join(attributes["computed_with"]),
                 "Versions": ", ".join(f"{name} {version}" for name, version in attributes["versions"].items()),
                 **{f"SHA-256 of {key}": digest for key, digest in attributes["input_hashes"].items()},
@@ -104,3 +102,8 @@ def _page(summary: Summary, pictures: list[_Picture]) -> str:
 def _listing(study: dict[str, Any]) -> str:
     lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.flatten(study))
     return "\n".join(line if len(line) <= 300 else f"{line[:200]} ... {line[-60:]}" for line in lines)
+
+
+def _equations(model: dict[str, Any]) -> str:
+    forms = {"definitions": "{} = {}", "ode": "{}' = {}", "step": "next {} = {}"}
+    return "; ".join(form.format(*each) for table, form in forms.items() for each in model.get(table, {}).items())

@@ -88,6 +88,19 @@ def seconds(value: Any) -> Any:
     return value
 
 
+def times(key: str, value: Any) -> Floats:
+    """Reads rising times. Time spans become seconds, and dates become seconds since 1970."""
+    if getattr(getattr(value, "dtype", None), "kind", "") in ("m", "M"):
+        stamps = np.asarray(value, f"{value.dtype.kind}8[ns]")
+        value = np.where(np.isnat(stamps), np.nan, stamps.astype(np.int64) / 1e9)
+    found = np.atleast_1d(np.squeeze(numbers(key, value)))
+    if found.ndim != 1 or not found.size or not np.isfinite(found).all():
+        raise StudyError(f"{key}: should be one row of finite times")
+    for at in np.flatnonzero(np.diff(found) <= 0):
+        raise StudyError(f"{key}: should rise, but {found[at + 1]:.12g} at [{at + 1}] follows {found[at]:.12g}")
+    return found
+
+
 def clock_doubt(key: str, value: Any, dt: float | None) -> str | None:
     """Says how the index of a Series or DataFrame contradicts an even step of `dt`, if it does."""
     index = getattr(value, "index", None)
@@ -101,7 +114,7 @@ def clock_doubt(key: str, value: Any, dt: float | None) -> str | None:
     times = np.asarray((index - index[0]).total_seconds() if kind in "mM" else index - index[0], float)
     step = times[-1] / (len(times) - 1)
     if np.abs(times - step * np.arange(len(times))).max() > 0.25 * step:
-        return f"{key}: its index is uneven, yet its samples are taken as evenly spaced; mark any gaps with NaN"
+        return f"{key}: its index is uneven, yet its samples are taken as evenly spaced; give it as times"
     # Whole numbers count rows.
     if kind not in "iu" and dt is not None and abs(step / dt - 1) > 1e-3:
         return f"{key}: its index has a step of {step:g}, yet its samples are taken {dt:g} apart"

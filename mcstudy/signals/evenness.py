@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,8 @@ Floats = NDArray[np.float64]
 
 # How far a time stamp may lie from its place on an even grid, in steps.
 _JITTER = 0.25
+# A clock wanders if the slow part of its error is more than this many steps, in RMS.
+_WANDER = 0.005
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,7 @@ class Even:
 class Uneven(NamedTuple):
     row: int
     why: str
+    is_usable: bool = False  # whether each sample can be taken at its own time
 
 
 def judge(times: Floats, resolution: float = 0.0, noise: float = 0.0, stated: float | None = None) -> Even | Uneven:
@@ -36,12 +39,47 @@ def judge(times: Floats, resolution: float = 0.0, noise: float = 0.0, stated: fl
     """
     found = _as_written(times)
     if isinstance(found, Even):
-        return found
+        row = _wander(times, np.arange(len(times)), resolution, noise)
+        return found if row is None else Uneven(row, f"time strays from an even step of {found.step:g}", True)
     for first, end in ((1, len(times)), (0, len(times) - 1)):
         is_doubled = len(times) > 3 and (times[0] == times[1] if first else times[-2] == times[-1])
         if is_doubled and isinstance(rest := _as_written(times[first:end]), Even):
             return replace(rest, first=first, end=end)
     return (resolution and _behind_rounding(times - times[0], resolution, noise, stated)) or found
+
+
+def own_times(times: Floats, resolution: float, noise: float) -> tuple[float, Floats]:
+    """Gives the usual step of rising, uneven stamps, and their times since the first.
+
+    Stamps that are an even grid with some rows missing are put on that grid.
+    """
+    since, usual = times - times[0], float(np.quantile(np.diff(times), 0.5, method="lower"))
+    steps = np.diff(since)
+    # The mean of the single steps is rounded far less than any one of them.
+    rows = np.append(0, np.cumsum(np.rint(steps / steps[np.abs(steps - usual) < 0.5 * usual].mean())))
+    step = since[-1] / rows[-1]
+    # A few stamps lie near some grid by chance.
+    allowed = _JITTER * step if len(times) >= 20 else min(_JITTER * step, 4 * noise + 1e-9 * step)
+    is_near = np.diff(rows).min() >= 1 and np.abs(since - step * rows).max() <= allowed
+    if not is_near or _wander(times, rows, resolution, noise) is not None:
+        return usual, since
+    rounded = float(f"{step:.3g}")
+    step = rounded if abs(rounded - step) * rows[-1] <= np.abs(since - step * rows).max() + noise else step
+    return float(step), step * rows
+
+
+def _wander(times: Floats, rows: NDArray[Any], resolution: float, noise: float) -> int | None:
+    """The row that lies furthest from an even grid, if more than rounding or white jitter keeps the stamps off it."""
+    since, centred = times - times[0], rows - rows.mean()
+    step = centred @ since / (centred @ centred)
+    errors = since - since.mean() - step * centred
+    # Many loggers keep their time in float32, however they print it.
+    if np.ptp(errors) <= 1.2 * resolution + 2 * noise + 2 * float(np.finfo(np.float32).eps) * np.abs(since).max():
+        return None
+    # Neighbours share the slow part of their errors, and none of the white.
+    shared, whole = errors[1:] @ errors[:-1], errors @ errors
+    is_slow = shared > min(4 / math.sqrt(len(times)), 0.8) * whole and shared > len(times) * (_WANDER * step) ** 2
+    return max(1, int(np.argmax(np.abs(errors)))) if is_slow else None
 
 
 def simplest(times: Floats, step: float, noise: float) -> float:
@@ -84,7 +122,7 @@ def _as_written(times: Floats) -> Even | Uneven:
         (off_grid, f"time strays from an even step of {dt:g}"),
     ):
         if bad.any():
-            return Uneven(int(np.argmax(bad)) + 1, why)
+            return Uneven(int(np.argmax(bad)) + 1, why, why.startswith(("there is a gap", "time strays")))
     # Jitter in the last stamp should not make 0.001 into 0.00099999997.
     rounded = float(f"{dt:.3g}")
     return Even(rounded if abs(rounded - dt) * len(steps) <= np.abs(steps - dt).max() else dt)

@@ -43,3 +43,9 @@ def bends(at_samples: Floats, between: Floats) -> Floats:
     line = at_samples[:-1, None] + np.diff(at_samples)[:, None] * FRACTIONS
     basis = (FRACTIONS * (1 - FRACTIONS))[:, None] * FRACTIONS[:, None] ** np.arange(BEND_TERMS)
     return np.vstack([np.zeros(BEND_TERMS), np.linalg.solve(basis, (between - line).T).T])
+
+
+def slopes(values: Floats, steps: Floats) -> Floats:
+    """The slope of the line from each sample to the next, along the last axis. The last keeps the one before it."""
+    found = np.diff(values) / steps
+    return np.concatenate([found, found[..., -1:]], axis=-1) if len(steps) else np.zeros_like(values)

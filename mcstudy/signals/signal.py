@@ -38,8 +38,25 @@ class Signal:
     start: float = 0.0
     units: str | None = None  # a key of UNIT_FACTORS, where the source states one
     provenance: Provenance = field(default=Provenance(), compare=False, repr=False)
+    times: NDArray[np.float64] | None = None  # since `start`, where samples are uneven; `dt` is then their usual step
+    std: NDArray[np.float64] | None = None  # of each sample, in the values' units
+
+    @property
+    def span(self) -> float:
+        """The time from the first sample to the last."""
+        return (self.dt or 0) * (len(self.values) - 1) if self.times is None else float(self.times[-1])
+
+    @property
+    def sample_times(self) -> NDArray[np.float64]:
+        since = (self.dt or 0.0) * np.arange(len(self.values)) if self.times is None else self.times
+        return np.asarray(self.start + since, np.float64)
+
+    def arrays_beside(self) -> dict[str, NDArray[np.float64]]:
+        """The arrays that it has beside its values, by field."""
+        return {name: each for name in ("times", "std") if (each := getattr(self, name)) is not None}
 
     def digest(self) -> str:
         """Changes with what was read, and not with how the file was laid out."""
-        values = np.where(np.isnan(self.values), np.nan, self.values).astype("<f8")
-        return hashlib.sha256(values.tobytes() + repr((self.dt, self.start, self.units)).encode()).hexdigest()
+        arrays = (self.values, *self.arrays_beside().values())
+        numbers = b"".join(np.where(np.isnan(each), np.nan, each).astype("<f8").tobytes() for each in arrays)
+        return hashlib.sha256(numbers + repr((self.dt, self.start, self.units)).encode()).hexdigest()

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcstudy.errors import StudyError
 from mcstudy.signals import clocks, evenness
@@ -21,6 +22,7 @@ class Timed:
     start: float = 0.0
     provenance: Provenance = field(default_factory=Provenance)
     rows: slice = field(default_factory=lambda: slice(None))  # that have a time
+    times: NDArray[np.float64] | None = None  # since the start, where they are uneven
 
     def cautioned(self, *cautions: str) -> "Timed":
         added = (*self.provenance.cautions, *filter(None, cautions))
@@ -104,7 +106,10 @@ class Stepping(NamedTuple):
 
         even = evenness.judge(times.seconds, times.resolution, times.noise, stated)
         if isinstance(even, evenness.Uneven):
-            return self._despite(even, times, name, may_pass=not is_plain and not is_named)
+            if not is_plain and not is_named and (passed := self._passed_over(even, times, name)):
+                return passed
+            timed = self._as_stamped(even, times, Timed(None, times.origin + float(times.seconds[0]), provenance))
+            return timed if is_named else self._held_against_others(timed, times, name, stated)
         rows, step = slice(even.first, even.end or end), even.step
         if not 1e-100 < step < 1e100:
             raise StudyError(f"{self.source}: {name} has a step of {step:g}, which cannot be a time; give dt")
@@ -145,22 +150,31 @@ class Stepping(NamedTuple):
             return timed.cautioned(f"{name} is taken as seconds, with a step of {step:g}; if it is not, {remedy}")
         return timed
 
-    def _despite(self, uneven: evenness.Uneven, times: Times, name: str, may_pass: bool) -> Timed:
-        """Refuses uneven stamps, unless they only jitter about the study's own step."""
-        seconds, row = times.seconds, uneven.row
-        fault = f"{self.where(row)}: {uneven.why} ({seconds[row - 1]:.12g}, then {seconds[row]:.12g})"
-        units = [1.0] if times.unit else [1.0, 1e-3, 1e-6]
-        if may_pass and (dt := self.study_dt) and any(evenness.keeps_pace(seconds * unit, dt) for unit in units):
-            return Timed(provenance=Provenance(doubt=Doubt(f"{name} is uneven at {fault}; give dt if that is right")))
+    def _fault(self, uneven: evenness.Uneven, times: Times) -> str:
+        before, after = times.seconds[uneven.row - 1 : uneven.row + 1]
+        return f"{self.where(uneven.row)}: {uneven.why} ({before:.12g}, then {after:.12g})"
+
+    def _passed_over(self, uneven: evenness.Uneven, times: Times, name: str) -> Timed | None:
+        """Leaves the step to the study, where stamps that it never named only jitter about its own."""
+        dt, units = self.study_dt, [1.0] if times.unit else [1.0, 1e-3, 1e-6]
+        if not dt or not any(evenness.keeps_pace(times.seconds * unit, dt) for unit in units):
+            return None
+        doubt = Doubt(f"{name} is uneven at {self._fault(uneven, times)}; name it with time to use it, or give dt")
+        return Timed(provenance=Provenance(doubt=doubt))
+
+    def _as_stamped(self, uneven: evenness.Uneven, times: Times, timed: Timed) -> Timed:
+        """Takes each sample at its own time, or refuses stamps that cannot be times."""
+        if uneven.is_usable and not self.bursts:
+            step, since = evenness.own_times(times.seconds, times.resolution, times.noise)
+            return replace(timed, dt=step, rows=slice(len(since)), times=since).cautioned(times.caution)
+        fault, row = self._fault(uneven, times), uneven.row
         if self.bursts:
             remedy = (
                 f"the file holds {len(self.bursts) + 1:,} bursts, each under a header. Choose one with rows, "
                 f"such as [{self.first}, {self.first + self.bursts[0]}], or give dt to join them"
             )
-        elif np.all(np.diff(seconds) < 0):
+        elif np.all(np.diff(times.seconds) < 0):
             remedy = "save the rows with the earliest first"
-        elif "strays" in uneven.why:
-            remedy = "if the samples are even and only their stamps are not, give dt"
         else:
             remedy = f"rows = [{self.first}, {self.first + row}] takes the part before it, and dt ignores the stamps"
         raise StudyError(f"{self.source}, {fault}; {remedy}")

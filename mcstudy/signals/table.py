@@ -92,7 +92,9 @@ class Table:
             units=chosen.units,
             cautions=tuple(f"{self.source}: {each}" for each in cautions),
         )
-        return Signal(chosen.values[timed.rows], timed.dt, timed.start, known_units(chosen.units), provenance)
+        return Signal(
+            chosen.values[timed.rows], timed.dt, timed.start, known_units(chosen.units), provenance, timed.times
+        )
 
     def choose(self, column: str | int | None, time: str | int | None = None) -> Column:
         """Chooses a column: by default the only one that is not a time, a scalar or text."""
@@ -105,7 +107,9 @@ class Table:
         # A channel may look like a clock, so the surest clocks are set aside first.
         for times in (named, [*named, *plain], [*named, *(each.column for each in found)]):
             others = [each for each in self.columns if not each.stamps and not any(each is clock for clock in times)]
-            others = [each for each in others if len(each.values) > 1 and not np.isnan(each.values).all()] or others
+            filled = [each for each in others if len(each.values) > 1 and not np.isnan(each.values).all()]
+            # Beside a channel that is empty throughout, the clock is still no channel.
+            others = filled if any(all(each is not clock.column for clock in found) for each in filled) else others
             if len(others) == 1:
                 return others[0]
         shown = ", ".join(each.heading for each in self.columns[:30])

@@ -1,25 +1,36 @@
 """The arguments of `run_filter`, under the keys and with the limits that they have in a study file."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mcstudy.spec import keys
-from mcstudy.spec.channels import Channel
-from mcstudy.spec.schema import FilterSection, Guess, Time
-from mcstudy.spec.section import Section
+from mcstudy.spec.schema import Correlation, FilterSection, Guess, Time
+from mcstudy.spec.section import NotNegative, Positive, Section
 from mcstudy.spec.sweep import Cells, extremes
 from mcstudy.spec.validation import validate
 from mcstudy.spec.values import Values
 
 
+class _Input(Section):
+    std: NotNegative
+    rate_of: str | None = None
+
+
+class _Output(Section):
+    std: NotNegative | None = None
+    std_values: Literal["given"] | None = None
+    wrap: Positive | None = None
+
+
 class _Tables(Section):
     truth: dict[str, float] = {}
     guess: dict[str, Guess] = {}
-    inputs: dict[str, Channel] = {}
-    outputs: dict[str, Channel] = {}
+    inputs: dict[str, _Input] = {}
+    outputs: dict[str, _Output] = {}
+    correlation: Correlation | None = None
     time: Time
 
 

@@ -1,5 +1,6 @@
 """Reads the entries of a sweep table into the values of its axes."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from typing import Annotated, Any, Self
@@ -17,7 +18,7 @@ Columns = dict[str, NDArray[Any]]
 
 _RANGE_KEYS = {"from", "to", "count", "log", "sobol", "latin_hypercube"}
 _NOT_AXES = ("realizations", "score", "history", "validation")
-_SOURCE_KEYS = ("file", "record", "column")
+_SOURCE_KEYS = ("file", "record", "column", "rows")
 
 Size = Annotated[Count, Field(le=1_000_000)]
 
@@ -71,6 +72,7 @@ def entries(table: Any) -> dict[str, Any]:
         raise StudyError(f"sweep: should be a table, not {table!r:.60}")
     found: dict[str, Any] = {}
     for key, entry in _walk(table, ""):
+        key = ", ".join(split(key)) if "correlation." in key else key
         if key in found:
             raise StudyError(f"sweep: {key!r} is given twice")
         found[key] = entry
@@ -87,7 +89,14 @@ def _walk(table: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
 
 
 def split(keys: str) -> list[str]:
-    return [key.strip() for key in keys.split(",")]
+    """The keys of an axis. That of a correlation has a comma of its own."""
+    found: list[str] = []
+    for part in (each.strip() for each in keys.split(",")):
+        if found and found[-1].startswith("correlation.") and "," not in found[-1]:
+            found[-1] = re.sub("[\"']", "", f"{found[-1]}, {part}")
+        else:
+            found.append(part)
+    return found
 
 
 def columns_of(joined: str, entry: Any) -> Columns:

@@ -26,6 +26,7 @@ class Channel(Section):
     file: str | None = None
     # Samples given in place are taken out before the table is checked, and this marks where they were.
     values: Literal["given"] | None = None
+    times: Literal["given"] | None = None
     column: str | int | None = None
     time: str | int | None = None
     rows: Annotated[list[Whole], BeforeValidator(span_of), Field(min_length=1, max_length=2)] | None = None
@@ -57,13 +58,29 @@ class Channel(Section):
     @model_validator(mode="after")
     def _data_keys(self) -> Self:
         self._at_most_one("file", "values")
-        self._at_most_one("time", "dt")
+        self._at_most_one("time", "dt", "times")
+        if self.times and not self.values:
+            raise ValueError("times goes with values; for a file, name its column with time")
         if self.file is None and (
             given := self._given("column", "time", "rows", *(() if self.values else ("dt", "units")))
         ):
             raise ValueError(f"{given[0]} describes a file, but no file is given")
-        if type(self) is Channel and not self.is_data and (given := self._given("offset", "scale")):
+        return self
+
+
+class Output(Channel):
+    wrap: Positive | None = None
+    std_column: str | int | None = None
+    std_values: Literal["given"] | None = None
+
+    @model_validator(mode="after")
+    def _measured_keys(self) -> Self:
+        if not self.is_data and (given := self._given("offset", "scale", "std_column", "std_values")):
             raise ValueError(f"{given[0]} is for measurements, but no file is given")
+        if self.std_column is not None and self.file is None:
+            raise ValueError("std_column describes a file, but no file is given; use std_values")
+        for constant in ("std", "assumed_std"):
+            self._at_most_one(constant, "std_column", "std_values")
         return self
 
 
@@ -107,6 +124,8 @@ class Input(Channel):
     chirp: Chirp | None = None
     multisine: Multisine | None = None
     kanai_tajimi: KanaiTajimi | None = None
+    rate_of: str | None = None
+    delay: float | None = None
     peak: NotNegative | None = None
     interpolation: Literal["linear", "hold", "band-limited"] = "linear"
     periodic: bool = False
@@ -122,7 +141,9 @@ class Input(Channel):
     def _one_source(self) -> Self:
         self._exactly_one(*SOURCES)
         self._at_most_one("scale", "peak")
+        if self.rate_of is not None and self.interpolation != "linear":
+            raise ValueError("a rate takes its interpolation from its source; set it there")
         return self
 
 
-SOURCES = ("record", "file", "values", "sines", "chirp", "multisine", "kanai_tajimi")
+SOURCES = ("record", "file", "values", "sines", "chirp", "multisine", "kanai_tajimi", "rate_of")

@@ -71,6 +71,7 @@ def override(table: dict[str, Any], assignment: str) -> dict[str, Any]:
 def with_setting(table: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
     """Sets a dotted key in a copy of the table. Setting a swept key pins it, which removes that axis."""
     table, key = respelt(table), respelt_key(key.replace('"', "").replace("'", ""))
+    key = ", ".join(split(key)) if key.startswith("correlation.") else key
     axes = entries(table.get("sweep", {}))
     if not key.startswith("sweep."):
         for joined in axes:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from mcstudy.errors import suggest
-from mcstudy.spec.channels import Channel, Input
+from mcstudy.spec.channels import Input, Output
 from mcstudy.spec.section import Count, Equations, Names, NotNegative, Positive, Section, Whole
 
 
@@ -25,6 +25,10 @@ class ModelSection(Section):
     name: str | None = None
     file: str | None = None
     ode: Equations | None = None
+    # Beside `file` these three may be options of the file's function instead, as they were before they had a meaning.
+    step: Any = None
+    definitions: Any = None
+    tables: Any = None
     inputs: list[str] | None = None
     outputs: Equations | None = None
     identifiable: Equations | None = None
@@ -38,8 +42,12 @@ class ModelSection(Section):
         if self.name is None and self.file is None:
             for key in self.model_extra or {}:
                 raise ValueError(f"unknown key {key!r}{suggest(key, type(self).model_fields)}")
-        self._exactly_one("name", "file", "ode")
+        self._exactly_one("name", "file", "ode", *(["step"] if self.file is None else []))
         return self
+
+    @property
+    def is_spelt_out(self) -> bool:
+        return self.name is None and self.file is None
 
 
 class Guess(Section):
@@ -68,6 +76,17 @@ class Noise(Section):
     assumed_input: NotNegative | None = None
     assumed_output: NotNegative | None = None
     highpass: Positive | None = None
+
+
+Coefficients = dict[str, Annotated[float, Field(ge=-1, le=1)]]
+
+
+class Correlation(Section):
+    """The off-diagonal entries of R, P0 and Q, as coefficients under keys such as "x, v"."""
+
+    outputs: Coefficients = {}
+    guess: Coefficients = {}
+    drift: Coefficients = {}
 
 
 class Time(Section):
@@ -151,8 +170,9 @@ class Spec(Section):
     truth: dict[str, float] = {}
     guess: dict[str, Guess] = {}
     inputs: dict[str, Input] = {}
-    outputs: dict[str, Channel] = {}
+    outputs: dict[str, Output] = {}
     noise: Noise = Field(default_factory=Noise)
+    correlation: Correlation | None = None
     time: Time = Field(default_factory=Time)
     filter: FilterSection = Field(default_factory=FilterSection)
     history: History | None = None
@@ -176,6 +196,22 @@ class Spec(Section):
             if filters.count(_known_filter(name, known)) > 1:
                 raise ValueError(f"{name!r} is listed twice")
         return filters
+
+    @field_validator("inputs")
+    @classmethod
+    def _rates_have_sources(cls, inputs: dict[str, Input]) -> dict[str, Input]:
+        for name in inputs:
+            chain = [name]
+            while (source := inputs[chain[-1]].rate_of) is not None:
+                if source not in inputs:
+                    raise ValueError(f"{chain[-1]}.rate_of names no input{suggest(source, inputs)}")
+                if source in chain:
+                    raise ValueError(f"{source} would be its own rate")
+                chain.append(source)
+            if len(chain) > {"hold": 1, "linear": 2}.get(inputs[chain[-1]].interpolation, 3):
+                cause = "is the third rate of" if len(chain) > 3 else "is the rate of an input that jumps; band-limit"
+                raise ValueError(f"{name} {cause} {chain[-1]}")
+        return inputs
 
     @model_validator(mode="after")
     def _one_model(self) -> Self:

@@ -39,7 +39,7 @@ def respelt_key(key: str, outputs: Iterable[str] = ()) -> str:
 
 
 def _respelt(value: Any, path: str, outputs: list[str]) -> Any:
-    if path == "score.parameters.":
+    if path == "score.parameters." or path.endswith(".rate_of."):
         return [_name(each) for each in value] if isinstance(value, list) else _name(value)
     if not isinstance(value, dict):
         return value
@@ -49,6 +49,8 @@ def _respelt(value: Any, path: str, outputs: list[str]) -> Any:
         if isinstance(key, str) and not key.isascii():
             parent = path.rstrip(".").rpartition(".")[2]
             name = respelt_key(f"{parent}.{key}", outputs).partition(".")[2]
+        if path.startswith("correlation.") and isinstance(name, str):
+            name = ", ".join(part.strip() for part in name.split(","))
         if name in found:
             raise StudyError(f"{path}{name}: given twice, in spellings that look alike")
         found[name] = _respelt(each, f"{path}{name}.", outputs)

@@ -69,6 +69,16 @@ class Values(ABC):
             cells = self.distinct(lambda axis: axis.startswith(("filter.", "variants.")))
         return self.numbers(f"variants.{name}.{key}", cells, self.numbers(f"filter.{key}", cells))
 
+    def interpolation(self, name: str) -> str:
+        """How an input goes between samples. The rate of a linear one is held."""
+        if (source := self.get(f"inputs.{name}.rate_of")) is None:
+            return str(self.get(f"inputs.{name}.interpolation") or "linear")
+        return "band-limited" if self.interpolation(source) == "band-limited" else "hold"
+
+    def rate_sources(self) -> list[str]:
+        """The inputs whose rates are inputs too."""
+        return list(filter(None, (self.get(f"inputs.{name}.rate_of") for name in self.names("inputs"))))
+
     def is_range(self, name: str) -> bool:
         """Whether this quantity's prior is two bounds alone."""
         return [part for part in ("mean", "std", "min", "max") if self.gives(f"guess.{name}.{part}")] == ["min", "max"]

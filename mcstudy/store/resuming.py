@@ -38,10 +38,19 @@ def differences(store: Store, layout: Layout) -> list[str]:
             f"the {part} are in another order" for part in ordered if list(stored[part]) != list(equations[part])
         ]
     hashes = store.attributes["input_hashes"]
-    found.extend(
-        f"the data of {key} has changed" for key, digest in layout.input_hashes.items() if hashes[key] != digest
-    )
-    return found
+    changed = [key for key, digest in layout.input_hashes.items() if hashes[key] != digest]
+    changed = [key for key in changed if not _only_gained_its_step(store, layout, key)]
+    return found + [f"the data of {key} has changed" for key in changed]
+
+
+def _only_gained_its_step(store: Store, layout: Layout, key: str) -> bool:
+    """Whether a file that was played at the study's step is now found to have that very step."""
+    step = layout.definition.get(f"{key.partition('@')[0]}.dt") or layout.definition.get("time.dt")
+    old, new = store.data()[key], layout.data[key]
+    if old.attributes["dt"] is not None or "time.dt" in layout.definition.sweep.swept:
+        return False
+    is_alone = not any(name.startswith(f"{key}:") for name in layout.data)
+    return is_alone and old.attributes | {"dt": step} == new.attributes and np.array_equal(old.values, new.values, True)
 
 
 def _changes(before: dict[str, Any], after: dict[str, Any]) -> Iterator[str]:

@@ -87,7 +87,7 @@ class Store:
             about = dict(array.attrs)
             key = about.pop("channel")
             found[key] = layout.Samples(self._whole(array), about)
-        return {key: found[key] for key in self.attributes["input_hashes"]}
+        return {key: found[key] for key in self.attributes["input_hashes"]} | found
 
     def write(self, chunk: Chunk, arrays: Mapping[str, NDArray[Any]]) -> None:
         # Each file is renamed into place, and the status goes last, so an interrupted chunk stays pending.

@@ -8,7 +8,7 @@ import numpy as np
 
 from mcstudy.engine import backends, cost, processor
 from mcstudy.engine.batch import Batch
-from mcstudy.engine.program import Program
+from mcstudy.engine.program import Features, Program
 from mcstudy.engine.state import Arrays, Floats, natural
 from mcstudy.engine.status import Status
 from mcstudy.errors import StudyError
@@ -19,6 +19,8 @@ from mcstudy.estimators.results import run_checked
 from mcstudy.estimators.table import FilterSection, build_estimator
 from mcstudy.experiment import checks
 from mcstudy.experiment.generated import Generated, WrittenModel, generate
+from mcstudy.experiment.grid import Grid
+from mcstudy.experiment.noise import noise_keys
 from mcstudy.experiment.runs import Runs, settings_and_prior
 from mcstudy.spec.arguments import Arguments
 from mcstudy.spec.schema import ModelSection
@@ -39,46 +41,51 @@ def prepare(
     numbers: Mapping[str, Floats],
     channels: Mapping[str, Floats],
     shape: tuple[int, ...],
+    grid: Grid,
 ) -> Problem:
     """Checks the arguments, and builds a run for each place in `shape`.
 
-    `numbers` and `channels` are by dotted key, and broadcast to that shape. Channels have their samples after it.
+    `numbers` and `channels` are by dotted key, and broadcast to that shape. Channels have their samples after it,
+    and a std for each is under `outputs.NAME.std_values`.
     """
     columns = {key: (each if each.size == 1 else np.broadcast_to(each, shape)).ravel() for key, each in numbers.items()}
     values = Arguments(filter_name, shared, columns, FilterSection)
     estimator = build_estimator(values, filter_name)
-    model = generate(WrittenModel(validate(ModelSection, equations, "model."), values), features_of(values))
+    features = features_of(values) | Features(uneven=grid.uneven is not None)
+    model = generate(WrittenModel(validate(ModelSection, equations, "model."), values), features)
     program = model.program
-    signals = _signals(values, program, channels)
+    signals = _signals(values, program, channels, grid)
     checks.check_parameters(values, program)
     checks.check_priors(values, program, estimator.traits.takes_ranges)
+    checks.check_steps(values, program)
     estimator.check(program)
 
     data_set = np.broadcast_to(np.arange(signals[..., 0, 0].size).reshape(signals.shape[:-2]), shape).ravel()
     cells = np.arange(len(data_set))
     # Every std is given and no noise is added, so neither the signals' RMS nor a seed is read.
-    rms, seeds = np.zeros((signals.shape[-1], len(cells))), np.zeros(len(cells), np.uint64)
+    rms, seeds = np.zeros((len(noise_keys(program)), len(cells))), np.zeros(len(cells), np.uint64)
     settings, prior = settings_and_prior(values, program, cells, rms)
-    dt, substeps = values.get("time.dt"), values.get("time.substeps")
+    dt, substeps = grid.dt, values.get("time.substeps")
     batch = Batch(program, settings, signals.reshape(-1, *signals.shape[-2:]), data_set, seeds, seeds, dt, substeps)
     runs = Runs(batch, prior, cells, rms, model.plain)
     estimator.check_runs(runs)
     return Problem(estimator, model, runs)
 
 
-def _signals(values: Arguments, program: Program, channels: Mapping[str, Floats]) -> Floats:
-    """Stacks the channels in the model's order, by data set, sample and channel."""
+def _signals(values: Arguments, program: Program, channels: Mapping[str, Floats], grid: Grid) -> Floats:
+    """Stacks the columns that the kernels read, by data set, sample and column."""
     ordered = []
-    for kind, names in (("input", program.inputs), ("output", program.outputs)):
-        checks.check_known(f"{kind}s", values.names(f"{kind}s"), names, kind)
+    for kind, names in (("input", program.given_inputs), ("output", program.outputs)):
+        given = [name for name in values.names(f"{kind}s") if kind == "output" or name not in values.rate_sources()]
+        checks.check_known(f"{kind}s", given, names, kind)
         for key in (f"{kind}s.{name}" for name in names):
             if key not in channels:
                 raise StudyError(f"{key}: the model needs this {kind}; give its samples under {kind}s")
             ordered.append(channels[key])
-    if len({each.shape[-1] for each in ordered}) > 1:
-        lengths = ", ".join(f"{key} {each.shape[-1]}" for key, each in channels.items())
-        raise StudyError(f"the channels differ in length: {lengths}")
-    return np.stack(np.broadcast_arrays(*ordered), axis=-1)
+    if program.has_time:
+        ordered.insert(len(program.given_inputs), grid.times)
+    ordered += [np.nan_to_num(channels[f"outputs.{name}.std_values"]) for name in program.varying_stds]
+    return np.stack(np.broadcast_arrays(*ordered, *[grid.steps] * program.uneven), axis=-1)
 
 
 def run(problem: Problem, backend_name: str, history: bool, smooth: bool) -> Arrays:

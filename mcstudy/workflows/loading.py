@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from mcstudy.engine.program import Program
+from mcstudy.engine.program import Features, Program
 from mcstudy.errors import StudyError, naming
 from mcstudy.estimators import lineup
 from mcstudy.estimators.estimator import Estimator
 from mcstudy.estimators.table import Spec
-from mcstudy.experiment import checks, data
-from mcstudy.experiment.generated import generate
+from mcstudy.experiment import checks, data, sampling
+from mcstudy.experiment.generated import Generated, generate
 from mcstudy.experiment.given import clock_doubts, take_values
 from mcstudy.experiment.prepared import PreparedStudy
 from mcstudy.experiment.runs import batches
 from mcstudy.portable.names import user_path
-from mcstudy.spec import files
+from mcstudy.spec import files, keys
 from mcstudy.spec.definition import Definition
 from mcstudy.spec.spelling import respelt
 
@@ -67,9 +67,16 @@ def resolve(table: dict[str, Any], name: str, folder: Path) -> PreparedStudy:
     if len(cells) > _MAX_MODELS:
         raise StudyError(f"sweep: {len(cells)} different models, each to be compiled; the limit is {_MAX_MODELS}")
     features, estimators = lineup.features_of(definition), lineup.estimators_of(definition)
-    models = {cell: generate(lineup.model_source(definition, cell, folder), features) for cell in cells}
-    _check_keys(definition, estimators, [model.program for model in models.values()])
-    study = PreparedStudy(name, definition, models, data.read_data(definition, folder, given))
+
+    def models(features: Features) -> dict[int, Generated]:
+        return {cell: generate(lineup.model_source(definition, cell, folder), features) for cell in cells}
+
+    study = PreparedStudy(name, definition, models(features), {})
+    _check_keys(definition, estimators, [model.program for model in study.models.values()])
+    study = _with_a_step(replace(study, data=data.read_data(definition, folder, given)))
+    if study.is_uneven():
+        study = replace(study, models=models(features | Features(uneven=True)))
+        _check_keys(definition, estimators, [model.program for model in study.models.values()])
     _try_extremes(study, estimators)
     _check_history_size(study)
 
@@ -77,9 +84,19 @@ def resolve(table: dict[str, Any], name: str, folder: Path) -> PreparedStudy:
     chosen_noise = set.intersection(*(set(each.chosen_noise(program)) for each in estimators))
     cautions = checks.cautions(definition, program, chosen_noise) + clock_doubts(written)
     cautions += data.cautions(definition, study.data)
+    cautions += sampling.skipped_inputs(definition.spec, study.data_at(), study.experiment_at().grid)
     if (change := study.experiment_at().simulation_change) > _SIMULATION_DOUBT:
         cautions.append(f"the simulated truth did not converge: halving its step still changed it by {change:.1%}")
     return replace(study, cautions=tuple(cautions))
+
+
+def _with_a_step(study: PreparedStudy) -> PreparedStudy:
+    """Lets a discrete model count in samples, where nothing gives a step."""
+    definition = study.definition
+    steps = ["time.dt", *(f"{key}.dt" for key in sampling.channels(definition.spec))]
+    if not study.program_at().discrete or any(map(definition.gives, steps)) or any(x.dt for x in study.data.values()):
+        return study
+    return replace(study, definition=Definition.from_table(keys.with_value(definition.as_table(), "time.dt", 1), Spec))
 
 
 def _without_validation_values(table: dict[str, Any]) -> dict[str, Any]:
@@ -102,6 +119,7 @@ def _check_keys(definition: Definition, estimators: Sequence[Estimator], program
             estimator.check(program)
     own = lineup.own_scores(estimators)
     checks.check_score(definition, programs[0], () if own is None else own.names)
+    checks.check_steps(definition, programs[0])
     checks.check_history(definition)
 
 

@@ -39,6 +39,8 @@ def reopen(
     store = Store(folder.store)
     if found := resuming.differences(store, layout):
         shown = "; ".join(found[:3]) + (f"; and {len(found) - 3} more" if len(found) > 3 else "")
+        if "the data of" in shown and any(" 0.1.0 " in each for each in store.attributes["computed_with"]):
+            shown += ", or mcstudy 0.1.0 misread its clock or its rows"
         raise StudyError(
             f"{folder.path} holds a different study: {shown}. Choose another --out, or replace it with --overwrite"
         )
@@ -46,7 +48,7 @@ def reopen(
     creation.refresh(store, layout)
     remaining = resuming.survey(Store(folder.store, writable=True))
     is_all = remaining.runs == layout.definition.runs
-    for fault in corrections.corrected_since(store.attributes["computed_with"], layout.definition):
+    for fault in corrections.corrected_since(store, layout.definition):
         outcome = "all are now computed again" if is_all else "compute them again with --overwrite"
         warn(f"{fault}; they may differ from today's, so {outcome}")
     if remaining.damage:

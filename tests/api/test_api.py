@@ -159,3 +159,12 @@ def test_the_tutorial_runs(tmp_path, monkeypatch):
 
 def test_the_manuals_example_study_is_valid():
     assert build(tomllib.loads(blocks("study-files.md", "toml")[0])).cautions == ()
+
+
+def test_the_manuals_filterpy_program_and_its_translation_give_one_track():
+    names = {}
+    for block in blocks("python.md", "python")[-2:]:
+        exec(block, names)
+    assert np.abs(np.diff(names["zs"][:, 1])).max() > 6
+    np.testing.assert_allclose(names["same_track"], names["track"], rtol=1e-9, atol=1e-9)
+    np.testing.assert_allclose(names["found"].covariance, names["kf"].P, rtol=1e-9)

@@ -61,7 +61,6 @@ def test_stated_units_are_converted(tmp_path):
     ("u", "y", "settings", "message"),
     [
         ("t,u\n0,0\n1,\n", "t,y\n0,1\n1,1\n", {}, "inputs.u: u.csv, line 3: column 'u' is empty or NaN"),
-        ("t,u\n0,0\n1,0\n", "t,y\n0,1\n1,1\n", {"time": {"dt": 0.4}}, "neither a multiple nor a divisor"),
         (
             "t,u\n0,0\n1,0\n",
             "t,y\n5,1\n6,1\n",

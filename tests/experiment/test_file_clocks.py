@@ -8,6 +8,7 @@ import pytest
 from mcstudy import StudyError
 from mcstudy.report.channel_lines import channel_lines
 from mcstudy.workflows import loading
+from mcstudy.workflows.identify.identifying import prepare
 from tests.support.commands import mcstudy, write_study
 from tests.support.studies import build, changed, decay
 
@@ -96,9 +97,10 @@ def test_a_counter_a_ramp_or_a_settled_step_needs_no_warning(tmp_path, u, settin
     assert study_of(tmp_path, u, table("x,y"), time={"dt": 0.1}, **settings).cautions == ()
 
 
-def test_a_gap_is_refused_though_the_study_has_a_step(tmp_path):
-    with pytest.raises(StudyError, match="line 5: there is a gap"):
-        study_of(tmp_path, table("Zeit (s),u", [0, 1, 2, 4, 5, 6]), table("x,y"), time={"dt": 1})
+def test_a_gap_is_kept_though_the_study_has_a_step(tmp_path):
+    study = study_of(tmp_path, table("Zeit (s),u", [0, 1, 2, 4, 5, 6]), table("x,y"), time={"dt": 1})
+    assert study.data["inputs.u"].sample_times.tolist() == [0, 1, 2, 4, 5, 6]
+    assert "inputs.u: there is a gap of 2 from t = 2" in study.cautions[0]
 
 
 def test_without_a_step_the_refusal_names_the_likely_clock(tmp_path):
@@ -110,6 +112,22 @@ def test_chosen_rows_keep_their_times(tmp_path):
     study = study_of(tmp_path, *(table(f"t,{name}", stamps("{}", 0)) for name in "uy"), outputs__y__rows=[2, 6])
     assert study.experiment_at().signals.T.tolist() == [VALUES[2:]] * 2
     assert "rows [2, 6]; 4 samples" in channel_lines(study)[1]
+
+
+def test_rows_can_be_swept(tmp_path):
+    u, y = (table(f"t,{name}", stamps("{}", 0)) for name in "uy")
+    study = study_of(tmp_path, u, y, sweep={"outputs.y.rows": [[0, 3], "2:6"]})
+    assert [study.experiment_at(cell).signals.T.tolist() for cell in (0, 1)] == [[VALUES[:3]] * 2, [VALUES[2:]] * 2]
+    assert "rows [2, 6]; 4 samples" in channel_lines(study)[2]
+
+
+def test_a_validation_set_with_another_file_has_all_its_rows(tmp_path):
+    for name in ("u", "y", "z"):
+        (tmp_path / f"{name}.csv").write_text(table("t,u" if name == "u" else "t,y", stamps("{}", 0)))
+    other = {"other": {"outputs": {"y": {"file": "z.csv"}}}}
+    study = changed(INTEGRATOR, model__ode={"x": "u - a*x"}, guess={"a": {"mean": 1, "std": 1}}, validation=other)
+    _, others = prepare(changed(study, outputs__y__rows=[0, 3]), "test", tmp_path)
+    assert others["other"].data["outputs.y"].values.tolist() == VALUES
 
 
 def test_swept_files_each_begin_at_their_own_stamps(tmp_path):

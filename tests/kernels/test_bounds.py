@@ -32,7 +32,12 @@ def test_a_parameter_on_its_bound_acts_as_a_clipped_gaussian_at_any_alpha(name):
         np.testing.assert_allclose(found.covariance[:, 0, 1], 9 / 2, rtol=1e-9)
 
 
-def test_so_it_does_in_float32():
+def test_a_wide_prior_between_two_bounds_shifts_no_further_than_their_middle():
+    found = predicted({"x": "a"}, {"a": {"mean": 0, "std": 5, "min": 0, "max": 1}}, alpha=ALPHAS[1:])
+    np.testing.assert_allclose(found.estimate[:, 0], 0.5)
+
+
+def test_a_clipped_gaussian_in_float32():
     found = predicted({"x": "a"}, {"a": ON_BOUND}, precision="float32", alpha=[0.5, 0.05])
     np.testing.assert_allclose([found.estimate[:, 0], found.std[:, 0]], [[MEAN] * 2, [STD] * 2], rtol=1e-5)
 

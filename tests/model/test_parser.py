@@ -15,7 +15,7 @@ from mcstudy.model.parser import parse
         ("x.real", "not allowed"),
         ("x[0]", "not allowed"),
         ("'text'", "not allowed"),
-        ("x % 2", "not allowed"),
+        ("x % 2", "mod"),
         ("1j", "not allowed"),
         ("x^2", r"write a power as \*\*"),
         ("a if x > 0 else b", r"where\(c, a, b\)"),

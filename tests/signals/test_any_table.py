@@ -98,7 +98,8 @@ def test_a_lost_row_never_passes_in_silence(seed):
             signal = read_delimited("\n".join(lines), "a.csv").signal("y")
             # Without a clock nothing shows the loss, and a stamp that came twice may be the one lost.
             is_hidden = kind == "stated" or (kind, rate) == ("coarse", 1024)
-            assert is_hidden or any("lost or doubled" in text for text in signal.provenance.cautions), each
+            is_kept = signal.times is not None and np.diff(signal.times).max() > 1.4 * signal.dt
+            assert is_hidden or is_kept or any("lost or doubled" in text for text in signal.provenance.cautions), each
 
 
 PIECES = [

@@ -101,8 +101,8 @@ def test_kanai_tajimi_noise_has_the_spectrum_of_its_soil():
     [
         ({"sines": [{"amplitude": 1, "frequency": 60}]}, "above half the sampling rate"),
         ({"multisine": {"rms": 1, "from": 0.1, "to": 0.2}}, "no multiple of 1 / period"),
-        ({"values": [1, np.nan, 2], "dt": 1}, "inputs.u, row 2: .* empty or NaN"),
-        ({"values": [[1, 2], [3, 4]], "dt": 1}, "one dimension"),
+        ({"values": [1, np.nan, 2], "dt": 1}, r"inputs.u.values: the value at \[1\] is nan"),
+        ({"values": [[1, 2], [3, 4]], "dt": 1}, "one channel"),
         ({"values": [1, 2], "dt": 1, "interpolation": "cubic"}, "should be 'linear', 'hold' or 'band-limited'"),
     ],
 )

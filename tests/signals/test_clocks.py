@@ -165,6 +165,19 @@ def test_a_change_to_summer_time_is_no_gap():
     assert read("time,y", stamps).dt == 1
 
 
+def test_each_sheet_keeps_its_stated_step_its_stamps_and_its_footer(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [("Sample rate: 50 Hz",), ("x", "y"), *zip(Y[:12], Y[:12], strict=True), ("Max", 1)]:
+        book.active.append(row)
+    second = book.create_sheet("two")
+    for row in [("Time", "y"), *zip(MOMENTS, Y, strict=False)]:
+        second.append(row)
+    book.save(tmp_path / "a.xlsx")
+    stated, stamped = (read_table(tmp_path / "a.xlsx").signal(f"{sheet}/y") for sheet in ("Sheet", "two"))
+    assert (stated.dt, stamped.dt, stamped.start) == (0.02, 0.01, pytest.approx(UNIX, abs=1e-6))
+    assert "sheet 'Sheet': the footer from line 15" in said(stated)
+
+
 def test_two_fields_need_a_heading_that_says_which():
     stamps = ["10:00", "10:01", "10:02"]
     assert (read("time (hh:mm),y", stamps).dt, read("time (mm:ss),y", stamps).dt) == (60, 1)
@@ -220,8 +233,12 @@ def test_coarse_stamps_give_the_even_step(rate, digits, rounded):
 @pytest.mark.parametrize("rate", [100, 1000, 1024])
 @pytest.mark.parametrize("lost", [[300], [300, 700], [100, 101, 102], [150, 400, 900, 950]])
 def test_lost_rows_are_not_taken_for_rounding(rate, lost):
-    with pytest.raises(StudyError, match=r"a.csv, line \d+: "):
-        read("t,y", np.delete(np.round(np.arange(1000) / rate, 3 if rate > 100 else 2), lost))
+    times = np.delete(np.round(np.arange(1000) / rate, 3 if rate > 100 else 2), lost)
+    if rate == 1024:
+        with pytest.raises(StudyError, match=r"a.csv, line \d+: "):
+            read("t,y", times)
+    else:
+        np.testing.assert_allclose(read("t,y", times).sample_times, times, atol=1e-12)
 
 
 @pytest.mark.parametrize(

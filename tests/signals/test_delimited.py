@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from mcstudy import StudyError
+from mcstudy.signals.delimited import read_delimited
 from mcstudy.signals.reading import read_table
 
 
@@ -49,7 +50,6 @@ def test_an_empty_cell_is_a_missing_sample(tmp_path, content):
         ("t,y\n0,1\n1,2,3\n", "line 3: 3 values for 2 columns"),
         ("t,y\n0,1\n1,inf\n", "line 3: column 'y' is infinite"),
         ("t,y\n0,1\n2,1\n1,1\n", "line 4: time does not increase"),
-        ("t,y\n0,1\n1,1\n2,1\n4,1\n5,1\n", "line 5: there is a gap"),
         ("t,y\n0,1\n1,1\n2,1\n999,0\n", "line 5: the last sample lies far past the end"),
         ("t,y\n#DIV/0!,1\n1,1\n", "line 2: '#DIV/0!' in column 't' is not a number"),
         ("t,y\nabout 0,1\n1,1\n", "line 2: 'about 0' in column 't' is not a number"),
@@ -87,3 +87,8 @@ def test_files_without_headings_give_their_step(tmp_path, content):
 )
 def test_units_are_taken_only_where_they_are_stated(tmp_path, heading, units):
     assert read(tmp_path, f"{heading}\n1.5\n2\n").units == units
+
+
+@pytest.mark.parametrize("clock", ["t", "time", "Zeit (s)"])
+def test_the_clock_never_stands_in_for_an_empty_channel(clock):
+    assert np.isnan(read_delimited(f"{clock},y\n0,\n1,\n2,\n", "a.csv").signal(allow_missing=True).values).all()

@@ -130,7 +130,6 @@ def test_row_numbers_left_by_a_filter_are_no_time(tmp_path):
         (uff(A, kind=9, abscissa=(18, "Hz")), "function of frequency"),
         (uff(A + 1j), "is complex"),
         (uff(A, kind=7), "no time history"),
-        (uff(A, T + (T > 0.2)), "gap in time"),
         (uff(A).replace(b"        43", b"        50"), "announces 50 samples"),
         (uff(A) + uff(B)[:-30], "breaks off"),
         (uff(A, order="<")[:-30], "another length"),

@@ -57,8 +57,6 @@ def test_special_blocks_and_escapes(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (lvm(HALVES, starts=[0, 5]), "gap in time"),
-        (lvm(HALVES, "No", starts=[0, 5], restart=True), "gap in time"),
         (lvm(HALVES, "No", starts=[0, 0]), "does not increase"),
         (lvm([[A[:0], B]], "Multi"), "column 'a' is empty"),
         (lvm(HALVES).replace("Time\tTime", "Frequency\tFrequency"), "function of frequency"),
@@ -72,3 +70,9 @@ def test_special_blocks_and_escapes(tmp_path):
 def test_what_is_no_even_time_history_is_refused(tmp_path, text, message):
     with pytest.raises(StudyError, match=message):
         table(tmp_path, text).signal("a")
+
+
+@pytest.mark.parametrize("text", [lvm(HALVES, starts=[0, 5]), lvm(HALVES, "No", starts=[0, 5], restart=True)])
+def test_a_gap_between_segments_is_kept(tmp_path, text):
+    signal = table(tmp_path, text).signal(1)
+    assert signal.sample_times[len(HALVES[0][0])] == pytest.approx(5)

@@ -141,3 +141,10 @@ def test_columns_that_are_alike_are_still_columns(tmp_path, columns):
         tmp_path, f"# A test with {len(columns)} samples\n\n" + rows(columns.ravel(), "12.6f", columns.shape[1])
     )
     assert found.signal(1).values == pytest.approx(columns[:, 1], abs=1e-6)
+
+
+@pytest.mark.parametrize("separator", [",", " "])
+def test_named_channels_that_lag_each_other_are_columns(tmp_path, separator):
+    lagging = np.column_stack([TIMES[::4], np.sin(TIMES).reshape(-1, 4)])
+    text = "t a b c d\n" + "\n".join(" ".join(map(str, row)) for row in lagging)
+    np.testing.assert_array_equal(table(tmp_path, text.replace(" ", separator)).signal("b").values, lagging[:, 2])

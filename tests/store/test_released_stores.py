@@ -1,12 +1,14 @@
 """A store that an earlier release wrote opens whole, and grows."""
 
 import zipfile
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import mcstudy
 from mcstudy.estimators.corrections import corrected_since
+from mcstudy.experiment.data import to_store
 from tests.support import ROOT, commands
 from tests.support.studies import build, decay
 
@@ -103,10 +105,18 @@ def test_the_report_and_a_replay_name_the_correction_too(tmp_path):
         ({"guess__a__min": 0, "filters": ["ekf"]}, None),
         ({"guess__a__min": 0, "filters": ["ekf"], "filter__initial_state": {}}, "smoother"),
         ({"guess__a__drift": 1, "filters": ["dekf"]}, None),
+        ({"outputs__y": {"values": np.ones(30), "dt": 0.0375}}, "even grid"),
+        ({"outputs__y": {"values": np.ones(30)}}, None),
         ({"guess__a__drift": 1, "filters": ["dekf"], "model__constraints__c": {"state": "x", "max": "a"}}, "limit"),
     ],
 )
 def test_each_correction_names_only_the_studies_that_it_can_change(changes, fault):
-    definition = build(decay(**changes)).definition
-    assert [fault in each for each in corrected_since(["mcstudy 0.1.0 on cpu"], definition)] == [True] * bool(fault)
-    assert not list(corrected_since(["mcstudy 0.2.0 on cpu"], definition))
+    study = build(decay(**changes))
+
+    def faults(release):
+        attributes = {"computed_with": [f"mcstudy {release} on cpu"]}
+        store = SimpleNamespace(attributes=attributes, data=lambda: to_store(study.data))
+        return list(corrected_since(store, study.definition))
+
+    assert [fault in each for each in faults("0.1.0")] == [True] * bool(fault)
+    assert not faults("0.2.0")

@@ -200,3 +200,12 @@ def test_guesses_in_another_order_are_another_study(tmp_path):
     table = decay(filters=["ekf"], model__ode__x="b - a*x", truth__b=1, guess=guess)
     run(tmp_path, table)
     assert "the quantities were x, a, b" in run(tmp_path, table | {"guess": dict(reversed(guess.items()))}, status=2)
+
+
+@pytest.mark.parametrize(("step", "status"), [(0.05, 0), (0.06, 2)])
+def test_data_that_was_played_at_the_studys_step_may_turn_out_to_have_it(tmp_path, step, status):
+    table = decay(model__ode__x="u - a*x", inputs={"u": {"file": "u.csv"}})
+    (tmp_path / "u.csv").write_text("u\n" + "1\n" * 21)
+    run(tmp_path, table)
+    (tmp_path / "u.csv").write_text("Zeit,u\n" + "".join(f"{row * step:.2f},1\n" for row in range(21)))
+    assert ("has changed" in run(tmp_path, table, status=status)) == bool(status)

@@ -17,7 +17,7 @@ from mcstudy.estimators.multi_start.likelihood import choosable_noise
 from mcstudy.estimators.multi_start.search import agree, search
 from mcstudy.estimators.passes import most_passes
 from mcstudy.experiment.generated import Generated
-from mcstudy.experiment.noise import assumed_key, noise_keys
+from mcstudy.experiment.noise import assumed_key, noise_keys, settled_noise
 from mcstudy.experiment.runs import Runs
 from mcstudy.spec.extension import Extension, Key
 from mcstudy.spec.section import Count, Section
@@ -71,9 +71,12 @@ class MultiStart(Wrapper):
         ratios = {"inputs": "noise.assumed_input", "outputs": "noise.assumed_output"}
         return [
             key
-            for key in noise_keys(program)
-            if not any(map(gives, (key, assumed_key(key), ratios[key.split(".")[0]])))
+            for key in self._open_noise(program)
+            if key in noise_keys(program) and not any(map(gives, (key, assumed_key(key), ratios[key.split(".")[0]])))
         ]
+
+    def _open_noise(self, program: Program) -> list[str]:
+        return [key for key in choosable_noise(program) if key not in settled_noise(program)]
 
     def kernels(self, model: Generated, history: bool) -> list[Kernel]:
         return [*self.core.kernels(model, False), *super().kernels(model, history), Kernel(model.plain, EKF)]
@@ -91,7 +94,7 @@ class MultiStart(Wrapper):
         if most_passes(self.values) > 1:
             raise StudyError("filter.passes: an identification has its own; set identify.passes")
         for key in self.values.get("identify.noise") or ():
-            if key not in (allowed := choosable_noise(program)):
+            if key not in (allowed := self._open_noise(program)):
                 raise StudyError(f"identify.noise: {key!r} is not a noise setting{suggest(key, allowed)}")
             if key.endswith(".drift") and self.values.extent(key, 0)[0] == 0:
                 raise StudyError(f"identify.noise: give {key} a value above 0 for the search to start from")

@@ -108,6 +108,7 @@ def _next_start(
     following, states = prior.copy(), len(prior.program.states)
     following.mean[states:] = end.mean[states:]
     if not wide:
+        following.decouple_states()
         with np.errstate(divide="ignore", invalid="ignore"):
             room = np.sqrt(prior.covariance[prior.diagonal] / end.covariance[end.diagonal])
         # No parameter gets wider than its prior.

@@ -71,6 +71,10 @@ class Observer(_OfForces):
 
     def check(self, program: Program) -> None:
         self.require_float64(_TABLE)
+        if program.uneven:
+            raise StudyError(f"{_TABLE}: needs every channel on one even grid; give each dt to ignore its stamps")
+        if program.wrapped or program.varying_stds:
+            raise StudyError(f"{_TABLE}: its outputs take neither wrap nor a std for each sample")
         super().check(program)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from mcstudy.errors import StudyError
 from mcstudy.signals.cells import is_data, table_of
 from mcstudy.signals.table import Column, Table
+from mcstudy.signals.workbook import workbook_of
 
 Named = tuple[str, Any, str]  # a variable's path, its array and its units
 
@@ -83,12 +84,7 @@ def read_excel(content: bytes, source: str) -> Table:
         raise StudyError(f"{source} has no sheet with numbers")
     if len(sheets) == 1:
         return next(iter(sheets.values()))
-    columns = [
-        Column(f"{title}/{each.heading}", each.values, each.problem, each.stated_units)
-        for title, table in sheets.items()
-        for each in table.columns
-    ]
-    return Table(source, "Excel", columns)
+    return workbook_of(sheets, source)
 
 
 def _table(variables: Iterable[Named], source: str, kind: str) -> Table:

@@ -105,6 +105,8 @@ class Channels(Table):
 
     def _by_own(self, chosen: Channel, clock: Column, options: dict[str, Any]) -> Signal:
         signal = self._of([chosen, clock]).signal(0, 1, **options)
+        if signal.times is not None:
+            return replace(signal, provenance=replace(signal.provenance, is_plain=False))
         times = clock.values[_first_row(chosen, options) :][: len(signal.values)]
         # The last stamp's rounding should not keep 1,024 Hz from being just that.
         dt = signal.dt and simplest(times, signal.dt, float(np.spacing(np.abs(times).max())))

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcstudy.errors import StudyError
+from mcstudy.signals.clocks import find_clocks
 from mcstudy.signals.table import Table
 
 _FEWEST_ROWS, _MOST_ROWS, _WIDEST = 20, 50_000, 32
@@ -28,6 +29,10 @@ def refuse_wrapped(read: Callable[[], Table], head: str, source: str) -> Table:
             raise
     else:
         if not 3 <= len(table.columns) <= _WIDEST or len({len(each.values) for each in table.columns}) > 1:
+            return table
+        # Channels that lag each other look the same, but have a name each. A title may have as many words.
+        headings = {each.heading for each in table.columns if re.search(r"[^\W\d]", each.heading)}
+        if len(headings) == len(table.columns) and ("spaces" not in table.kind or find_clocks(table.columns)):
             return table
         rows = np.column_stack([each.values[:_MOST_ROWS] for each in table.columns])
         if not _is_wrapped(rows) and not _is_announced(table, rows, head):

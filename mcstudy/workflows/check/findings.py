@@ -1,6 +1,7 @@
 """What can be identified in each branch of a study's model, and where the study seems mistaken."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from mcstudy.experiment.prepared import PreparedStudy
 from mcstudy.model import nodes
@@ -8,7 +9,7 @@ from mcstudy.model.description import Model
 from mcstudy.model.system import System
 from mcstudy.model.text import as_text
 from mcstudy.workflows.check.branches import Branch, find_branches
-from mcstudy.workflows.check.observability import Observability, observability
+from mcstudy.workflows.check.observability import Observability, discrete_observability, observability
 from mcstudy.workflows.check.step_size import step_warnings
 from mcstudy.workflows.check.trajectory import trajectory_of
 
@@ -26,14 +27,14 @@ class Findings:
 
 
 def examine(study: PreparedStudy) -> Findings:
-    system, program = Model(**study.model_at().equations)._system, study.program_at()
+    program = study.program_at()
+    system = Model(**study.model_at().equations)._system.with_time_and_pi(program.parameters)
     trajectory = trajectory_of(study)
     evaluate = trajectory.evaluator(system)
     branches, reached = find_branches(system, evaluate)
     fixed = {name: float(trajectory.values[name]) for name in program.fixed}
-    examined = [
-        (each, observability(*each.equations(system), program.estimated, program.inputs, fixed)) for each in branches
-    ]
+    test = discrete_observability if system.discrete else partial(observability, has_time=program.has_time)
+    examined = [(each, test(*each.equations(system), program.estimated, program.inputs, fixed)) for each in branches]
 
     warnings = list(study.cautions)
     # No smooth branch can speak for what acts at an event.
@@ -45,7 +46,8 @@ def examine(study: PreparedStudy) -> Findings:
     warnings += _never_identifiable(examined, smooth, trajectory.source)
     if system.rules_are_declared:
         warnings += [warning for name in smooth for warning in _disagreements(system, examined, name)]
-    warnings += step_warnings(study, system, evaluate)
+    if not system.discrete:
+        warnings += step_warnings(study, system, evaluate)
     rules = {name: as_text(system.rules[name]) for name in program.estimated if name in system.rules}
     return Findings(trajectory.source, examined, reached, rules, system.rules_are_declared, warnings)
 

@@ -29,10 +29,12 @@ def observability(
     estimated: Sequence[str],
     inputs: Sequence[str],
     fixed: Mapping[str, float],
+    has_time: bool = False,
 ) -> Observability:
     """Tests a smooth branch's observability and identifiability.
 
-    The initial states count as unknown, and the inputs as rich enough to show whatever can be shown.
+    The initial states count as unknown, and the inputs as rich enough to show whatever can be shown. With
+    `has_time`, the last input is the time.
     """
     unknowns = [sympy.Symbol(name) for name in (*rates, *estimated)]
     n, random = len(unknowns), np.random.default_rng(0)
@@ -41,6 +43,8 @@ def observability(
         return int(random.integers(1, PRIME))
 
     symbols: dict[Expr, Series] = {sympy.Symbol(name): Series(n + 1, draw) for name in inputs}
+    if has_time:
+        symbols[sympy.Symbol(inputs[-1])] = Series(n + 1, lambda k: int(k == 1) if k else draw())
     expand = Expander(n + 1, symbols, random)
     symbols |= {sympy.Symbol(name): expand.constant(residue(value)) for name, value in fixed.items()}
     symbols |= {sympy.Symbol(name): expand.constant(draw()) for name in estimated}
@@ -78,8 +82,38 @@ def observability(
             break
         S[: len(rates), k + 1] = times_sensitivity(J, len(rates), k) * inverse(k + 1) % PRIME
 
+    return _verdict(known, unknowns)
+
+
+def discrete_observability(
+    steps: Mapping[str, Expr],
+    readings: Sequence[Expr],
+    estimated: Sequence[str],
+    inputs: Sequence[str],
+    fixed: Mapping[str, float],
+) -> Observability:
+    """The same for a discrete model, whose outputs at successive samples stand in for their derivatives."""
+    unknowns = [sympy.Symbol(name) for name in (*steps, *estimated)]
+    n, random = len(unknowns), np.random.default_rng(0)
+    values = {name: residue(value) for name, value in fixed.items()}
+    values |= {symbol.name: int(random.integers(1, PRIME)) for symbol in unknowns}
+    F, H = ([[nodes.derivative(row, x) for x in unknowns] for row in rows] for rows in (steps.values(), readings))
+    S, known = np.eye(n, dtype=np.int64), np.zeros((0, n), np.int64)
+    for _ in range(n):
+        values |= {name: int(random.integers(1, PRIME)) for name in inputs}
+        symbols: dict[Expr, Series] = {}
+        expand = Expander(1, symbols, random)
+        symbols |= {sympy.Symbol(name): expand.constant(value) for name, value in values.items()}
+        rows, moved = (np.array([[expand(each)[0] for each in row] for row in J]) @ S % PRIME for J in (H, F))
+        known, S[: len(steps)] = _row_echelon(np.vstack([known, rows])), moved
+        values |= {name: expand(each)[0] for name, each in steps.items()}
+    return _verdict(known, unknowns)
+
+
+def _verdict(known: Residues, unknowns: Sequence[Expr]) -> Observability:
     pinned = {int(np.flatnonzero(row)[0]) for row in known if np.count_nonzero(row) == 1}
-    return Observability(len(known), n, [symbol.name for index, symbol in enumerate(unknowns) if index not in pinned])
+    hidden = [symbol.name for index, symbol in enumerate(unknowns) if index not in pinned]
+    return Observability(len(known), len(unknowns), hidden)
 
 
 def _row_echelon(matrix: Residues) -> Residues:

@@ -4,7 +4,7 @@ exp, log and their kin have no value there, but they obey their differential equ
 is. That coefficient is drawn at random, the same for the same argument, which stands for a generic point.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from fractions import Fraction
 from functools import reduce
 
@@ -51,7 +51,7 @@ class Expander:
 
     def __init__(self, length: int, symbols: dict[Expr, Series], random: np.random.Generator) -> None:
         self.length, self._known, self._random = length, symbols, random
-        self._generic: dict[tuple[type, int], int] = {}
+        self._generic: dict[tuple[Hashable, int], int] = {}
 
     def constant(self, value: int) -> Series:
         return Series(self.length, lambda k: value if k == 0 else 0)
@@ -71,6 +71,10 @@ class Expander:
             return self(expression.args[1])
         if isinstance(expression, nodes.LogOfMagnitude):
             return self(nodes.Log(expression.args[0].args[0]))
+        if isinstance(expression, nodes.Floor | nodes.Mod | nodes.Lookup | nodes.LookupSlope):
+            return self._on_one_piece(expression)
+        if isinstance(expression, nodes.Atan2):
+            return self(nodes.Atan(expression.args[0] / expression.args[1]))
         a, *others = parts = [self(argument) for argument in expression.args]
         if expression.is_Add:
             return Series(self.length, lambda k: sum(part[k] for part in parts))
@@ -86,6 +90,26 @@ class Expander:
         if isinstance(expression, nodes.Exp):
             return self._solution(nodes.Exp, a, lambda: self(expression))
         return self._solution(type(expression), a, lambda: self(expression.fdiff()))
+
+    def _on_one_piece(self, expression: Expr) -> Series:
+        """Expands a function with jumps or kinks between two of them, where it is some line."""
+        if isinstance(expression, nodes.Floor):
+            return self.constant(self._generic_value(nodes.Floor, self(expression.args[0])[0]))
+        if isinstance(expression, nodes.Mod):
+            return self._remainder(expression)
+        points, x = expression.args[0], self(expression.args[1])
+        offset, slope = (self._generic_value((points, part), x[0]) for part in ("offset", "slope"))
+        if isinstance(expression, nodes.LookupSlope):
+            return self.constant(slope)
+        return Series(self.length, lambda k: slope * x[k] + (offset if k == 0 else 0))
+
+    def _remainder(self, expression: Expr) -> Series:
+        a, b = map(self, expression.args)
+        times = self._generic_value(nodes.Floor, a[0] * inverse(b[0]) % PRIME)
+        return Series(self.length, lambda k: a[k] - times * b[k])
+
+    def _generic_value(self, kind: Hashable, argument: int) -> int:
+        return self._generic.setdefault((kind, argument), int(self._random.integers(1, PRIME)))
 
     def _product(self, a: Series, b: Series) -> Series:
         return Series(self.length, lambda k: int(a.up_to(k) @ b.up_to(k)[::-1]))
@@ -106,10 +130,10 @@ class Expander:
 
     def _solution(self, kind: type, inner: Series, slope: Callable[[], Series]) -> Series:
         def coefficient(k: int) -> int:
-            if k == 0 and inner[0] == 0:
-                return int(kind in (nodes.Exp, nodes.Cos))
+            if k == 0 and inner[0] == 0 and kind is not nodes.Acos:
+                return int(kind in (nodes.Exp, nodes.Cos, nodes.Cosh))
             if k == 0:
-                return self._generic.setdefault((kind, inner[0]), int(self._random.integers(1, PRIME)))
+                return self._generic_value(kind, inner[0])
             inner_rate = inner.up_to(k)[1:] * np.arange(1, k + 1) % PRIME
             return int(inner_rate @ slope().up_to(k - 1)[::-1]) * inverse(k)
 

@@ -16,6 +16,7 @@ from mcstudy.spec.channels import Input
 _LARGEST_RATE_TIMES_STEP = 0.5
 _FEWEST_SAMPLES_A_PERIOD = 4
 _MOST_POINTS = 400
+_LONGEST_WHOLE_STEP = 2.5  # of the usual ones; the kernels cut a longer one into pieces
 
 
 def eigenvalues(system: System, evaluate: Evaluator) -> np.ndarray:
@@ -34,6 +35,8 @@ def step_warnings(study: PreparedStudy, system: System, evaluate: Evaluator) -> 
     """Warns where the coarsest step of the sweep is too coarse for the model, the sensors or an input."""
     definition, found = study.definition, []
     dt = definition.extent("time.dt", study.experiment_at().grid.dt)[1]
+    if (grid := study.experiment_at().grid).uneven is not None:
+        dt = max(dt, min(grid.steps.max(), _LONGEST_WHOLE_STEP * grid.dt))
     substeps = int(definition.extent("time.substeps", 1)[0])
     rates = eigenvalues(system, evaluate)
     fastest, frequency = np.abs(rates).max(initial=0), np.abs(rates.imag).max(initial=0)
@@ -52,7 +55,8 @@ def step_warnings(study: PreparedStudy, system: System, evaluate: Evaluator) -> 
         source = sampling.channels(definition.spec)[key]
         step = source.dt or signal.dt
         is_input = isinstance(source, Input) and source.interpolation != "band-limited"
-        if is_input and step is not None and dt > 1.01 * step:
+        # Without time.dt, the study itself warns of this.
+        if is_input and definition.gives("time.dt") and step and signal.times is None and dt > 1.01 * step:
             found.append(
                 f"dt is too coarse for {key}: its own step is {step:g}, "
                 "and the samples in between are skipped, unless it is band-limited"

@@ -44,9 +44,7 @@ def trajectory_of(study: PreparedStudy) -> Trajectory:
         start = np.array([values[name] for name in program.variables])
         try:
             states, source = (
-                simulation.simulate(
-                    program, start, experiment.excitation(len(program.inputs)), experiment.grid.dt
-                ).states,
+                simulation.simulate(program, start, experiment.excitation(program), experiment.grid.dt).states,
                 "the guessed model's response",
             )
         except StudyError:

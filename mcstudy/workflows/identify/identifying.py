@@ -110,9 +110,10 @@ def identify(
     )
 
     estimates = dict(zip(names, parameters["estimate"], strict=True))
-    comparisons = {
-        name: validation.compare(each, estimates, noise, spec.validation.get(name, Validation()).warm_up)
-        for name, each in ({FITTED: study} | others).items()
+    fitted = validation.compare(study, estimates, noise, spec.validation.get(FITTED, Validation()).warm_up)
+    comparisons = {FITTED: fitted} | {
+        name: validation.compare(each, estimates, noise, spec.validation[name].warm_up, fitted.state_sizes)
+        for name, each in others.items()
     }
     scores = [{"data": name, **row} for name, each in comparisons.items() for row in each.scores()]
     return Identification(
@@ -126,8 +127,13 @@ def identify(
             name: figures.comparison(each, f"{spec.title or study.name}: {name}", spec.measured)
             for name, each in comparisons.items()
         },
-        [*study.cautions, *_doubts(runs, end, starts)],
+        [*study.cautions, *_further_cautions(study, others), *_doubts(runs, end, starts)],
     )
+
+
+def _further_cautions(study: PreparedStudy, others: dict[str, PreparedStudy]) -> list[str]:
+    pairs = ((name, caution) for name, other in others.items() for caution in other.cautions)
+    return [f"validation.{name}: {caution}" for name, caution in pairs if caution not in study.cautions]
 
 
 def _starts_table(filter_name: str, found: Search, names: list[str], parameters: pd.DataFrame) -> pd.DataFrame:

@@ -10,18 +10,19 @@ import numpy as np
 import pandas as pd
 
 from mcstudy.engine import cpu, simulation
-from mcstudy.engine.state import Floats
+from mcstudy.engine.state import FilterState, Floats
 from mcstudy.engine.status import Status
 from mcstudy.errors import StudyError, naming
 from mcstudy.estimators.kalman.filters import EKF
 from mcstudy.experiment.noise import noise_keys
 from mcstudy.experiment.prepared import PreparedStudy
-from mcstudy.experiment.runs import runs_at
+from mcstudy.experiment.runs import Runs, runs_at
 from mcstudy.spec import keys
 from mcstudy.spec.channels import SOURCES
 from mcstudy.workflows import loading
 
 _SPAN = ("start", "duration", "window")
+_STDS = ("std", "std_column", "std_values")
 _ABOUT_A_SOURCE = ("column", "time", "dt", "units")
 
 
@@ -33,6 +34,7 @@ class Comparison:
     outputs: tuple[str, ...]
     data: Floats
     simulated: Floats
+    state_sizes: Floats  # the largest magnitude of each state in the simulation
 
     def table(self) -> pd.DataFrame:
         kinds = {"data": self.data, "simulated": self.simulated}
@@ -82,18 +84,29 @@ def validation_studies(table: dict[str, Any], study: PreparedStudy, folder: Path
 def _overlaid(channel: dict[str, Any], entries: dict[str, Any]) -> dict[str, Any]:
     """Lays new keys over a channel's. They push out those that they exclude."""
     dropped: set[str] = set()
-    for rivals in (SOURCES, ("time", "dt"), ("scale", "peak")):
+    for rivals in (SOURCES, ("time", "dt", "times"), ("scale", "peak"), _STDS):
         if entries.keys() & set(rivals):
             dropped.update(rivals)
+    # These say nothing about another source.
+    if entries.keys() & set(SOURCES):
+        dropped.update(("rows", "times", "std_values"))
     if entries.keys() & set(SOURCES) - {"file"}:
+        dropped.add("std_column")
         dropped.update(_ABOUT_A_SOURCE[:2] if "values" in entries else _ABOUT_A_SOURCE)
     return {key: value for key, value in channel.items() if key not in dropped} | entries
 
 
 def compare(
-    study: PreparedStudy, parameters: Mapping[str, float], noise: Mapping[str, float], warm_up: int
+    study: PreparedStudy,
+    parameters: Mapping[str, float],
+    noise: Mapping[str, float],
+    warm_up: int,
+    state_sizes: Floats | None = None,
 ) -> Comparison:
-    """Simulates from the state that a filter finds in `warm_up` samples. Periodic inputs get one more period."""
+    """Simulates from the state that a filter finds in `warm_up` samples. Periodic inputs get one more period.
+
+    Given the sizes that the states reach, the filter also tries a start that is unknown within them.
+    """
     spec, experiment = study.definition.spec, study.experiment_at()
     runs = runs_at(study).with_fixed_parameters(study.definition)
     batch, state, program = runs.batch, runs.prior, runs.plain
@@ -104,17 +117,44 @@ def compare(
     for row, name in enumerate(program.states):
         batch.fields.drift[row] = noise.get(f"guess.{name}.drift", batch.fields.drift[row])
 
-    first = max(0, min(warm_up, batch.samples // 2) - 1)
+    data = experiment.signals[:, len(program.inputs) :]
+    # An uneven grid stops between measurements too, and those stops teach the filter nothing.
+    counted = np.flatnonzero(~np.isnan(data).all(axis=1)) if program.uneven else np.arange(batch.samples)
+    first = int(counted[max(0, min(warm_up, len(counted) // 2) - 1)]) if warm_up and len(counted) else 0
     if warm_up:
-        cpu.advance(EKF, batch, state, 0, first + 1)
-    excitation = experiment.excitation(len(program.inputs))
-    periodic = bool(spec.inputs) and all(each.periodic for each in spec.inputs.values())
+        state = _warmed_up(runs, first + 1, state_sizes)
+    excitation = experiment.excitation(program)
+    periodic = (
+        bool(spec.inputs)
+        and not (program.has_time or program.uneven)
+        and all(each.periodic or each.rate_of for each in spec.inputs.values())
+    )
     driving = np.vstack([excitation[first:], excitation]) if periodic else excitation[first:]
 
-    data = experiment.signals[:, len(program.inputs) :]
-    simulated = np.full(data.shape, np.nan)
+    simulated, sizes = np.full(data.shape, np.nan), np.zeros(len(program.states))
     if state.status[0] == Status.OK:
         with suppress(StudyError):
-            outputs = simulation.simulate(program, state.point[:, 0], driving, batch.dt, batch.substeps).outputs
-            simulated[0 if periodic else first :] = outputs[-batch.samples :]
-    return Comparison(experiment.grid.times, program.outputs, data, simulated)
+            response = simulation.simulate(program, state.point[:, 0], driving, batch.dt, batch.substeps)
+            simulated[0 if periodic else first :] = response.outputs[-batch.samples :]
+            sizes = np.abs(response.states).max(axis=0)
+    for name in program.wrapped:
+        index = program.outputs.index(name)
+        simulated[:, index] = _nearest_turn(simulated[:, index], data[:, index], batch.fields.period[index, 0])
+    return Comparison(experiment.grid.times, program.outputs, data, simulated, sizes)
+
+
+def _warmed_up(runs: Runs, samples: int, state_sizes: Floats | None) -> FilterState:
+    """Filters the first samples from the likelier of two priors: other data need not begin as the fitted data did."""
+    both = runs.take(np.zeros(2, np.intp))
+    state = both.prior
+    if state_sizes is not None:
+        state.covariance[state.diagonal, 1] += np.square(state_sizes)
+    cpu.advance(EKF, both.batch, state, 0, samples)
+    likelier = int(np.argmax(np.where(state.status == Status.OK, state.log_likelihood, -np.inf)))
+    return state.take(slice(likelier, likelier + 1))
+
+
+def _nearest_turn(angles: Floats, measured: Floats, period: float) -> Floats:
+    """Moves each angle by whole periods, to the turn nearest its measurement or else the one before it."""
+    latest = np.maximum.accumulate(np.where(np.isnan(measured), 0, np.arange(len(measured))))
+    return np.asarray(angles + period * np.nan_to_num(np.rint((measured[latest] - angles) / period)))

@@ -1,7 +1,7 @@
 """Computes a stored run again, from the store alone, keeping every step."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,17 +11,18 @@ from numpy.typing import NDArray
 from mcstudy.analysis.stored_study import StoredStudy
 from mcstudy.engine import cpu
 from mcstudy.engine.history import thinned
+from mcstudy.engine.program import Features
 from mcstudy.engine.state import Floats
 from mcstudy.engine.status import Status
 from mcstudy.estimators.lineup import features_of, model_source
 from mcstudy.estimators.results import run_checked
 from mcstudy.estimators.table import build_estimator
+from mcstudy.experiment.data import stored_signals
 from mcstudy.experiment.generated import from_equations
 from mcstudy.experiment.prepared import PreparedStudy
 from mcstudy.experiment.runs import runs_at
 from mcstudy.model.description import Model
 from mcstudy.model.evaluation import Evaluator
-from mcstudy.signals.signal import Signal
 from mcstudy.workflows.replay.selection import StoredRun
 
 _MOST_STOPS = 20_000
@@ -62,13 +63,14 @@ class Replay:
 
 def study_in(store: StoredStudy) -> PreparedStudy:
     """Rebuilds the study from the store's own equations and data."""
-    definition, features = store.definition, features_of(store.definition)
+    definition = store.definition
+    study = PreparedStudy(store.attributes["name"], definition, {}, stored_signals(store.data()))
+    features = features_of(definition) | Features(uneven=study.is_uneven())
     models = {
         int(cell): from_equations(model_source(definition, int(cell)), features, equations)
         for cell, equations in store.attributes["equations"].items()
     }
-    data = {key: Signal(samples.values, **samples.attributes) for key, samples in store.data().items()}
-    return PreparedStudy(store.attributes["name"], definition, models, data)
+    return replace(study, models=models)
 
 
 def recompute(study: PreparedStudy, run: StoredRun) -> Replay:
@@ -90,8 +92,10 @@ def recompute(study: PreparedStudy, run: StoredRun) -> Replay:
     if experiment.true_states is not None:
         truth = dict(zip(program.states, experiment.true_states[samples].T, strict=True)) | truth
 
-    known = {name: spec.truth[name] for name in program.fixed} | dict(
-        zip(program.inputs, experiment.signals[samples].T, strict=False)
+    known = (
+        {"t": experiment.grid.times[samples]}
+        | {name: spec.truth[name] for name in program.fixed}
+        | dict(zip(program.inputs, experiment.signals[samples].T, strict=False))
     )
     believed, real = Evaluator(known | estimate), Evaluator(known | truth)
     loops = {
