@@ -17,6 +17,7 @@ from mcstudy.experiment import checks
 from mcstudy.experiment.models import build_model
 from mcstudy.model.description import Model
 from mcstudy.signals import arrays
+from mcstudy.signals.array_times import own_clock_doubt
 from mcstudy.spec import keys
 from mcstudy.spec.schema import ModelSection
 from mcstudy.spec.spelling import respelt_key
@@ -107,7 +108,8 @@ def run_filter(
         R: The outputs' covariance, in the model's order, in place of `output_std`.
         P0: The prior's covariance, in place of each `std`. Its rows are the states, and then either all the
             parameters under `guess`, in that order, or none.
-        Q: Likewise the covariance that process noise adds in a step of `dt`, in place of each `drift`.
+        Q: Likewise the covariance that process noise adds in a step of `dt`, or of a discrete model, in place of
+            each `drift`.
         std_values: For an output, a std for each of its samples, in place of its `output_std`.
         wrap: For an output that is an angle, its period.
         delay: For an input, how much later it acts than it was sampled.
@@ -133,6 +135,8 @@ def run_filter(
     by_sample = by_channel("std_values", std_values, "outputs")
     channels = samples.read_channels(given, by_sample)
     grid = samples.grid_of(times, step, next(iter(channels.values())).shape[-1])
+    # A discrete model's Q is that of one step, however long the times say that is.
+    step = grid.dt if "step" in equations else step
     rates = {f"inputs.{plain_name(name)}": plain_name(str(of)) for name, of in tables.named("rate_of", rate_of).items()}
     channels |= samples.derived_inputs(channels, by_channel("delay", delay, "inputs"), rates, grid)
 
@@ -169,7 +173,7 @@ def run_filter(
     doubts += _batch_doubts(shapes, grid.samples)
     if times is None:
         stated = None if dt is None else step
-        doubts += [arrays.clock_doubt(key, each, stated) for key, each in given.items()]
+        doubts += [own_clock_doubt(key, each, stated) for key, each in given.items()]
         doubts += tables.clock_doubts("inputs", inputs, stated) + tables.clock_doubts("outputs", outputs, stated)
     for doubt in doubts:
         if doubt:
@@ -215,15 +219,21 @@ def _from_matrices(
 def _batch_doubts(shapes: Mapping[str, tuple[int, ...]], length: int) -> Iterator[str]:
     """Finds batches that were probably meant as samples."""
     batched = {key: shape for key, shape in shapes.items() if math.prod(shape) > 1}
-    by_sample = [key for key, shape in batched.items() if key.endswith(".std") and math.prod(shape) == length]
+    by_sample = [key for key, shape in batched.items() if _is_noise(key) and math.prod(shape) == length]
     for key, shape in batched.items():
         section, _, name = key.partition(".")
         is_channel = section in ("inputs", "outputs")
         if is_channel and name.endswith(".std") and by_sample == list(batched):
             advice = "; for a std that changes by sample, give std_values" if section == "outputs" else ""
             yield f"{key} is as long as the samples, and makes a batch of {length:,} runs with one std each{advice}"
+        elif key.endswith(".drift") and by_sample == list(batched):
+            yield f"{key} is as long as the samples, and makes a batch of {length:,} runs; it cannot change by sample"
         elif is_channel and "." not in name and length < _FEW_SAMPLES and shape[-1] > _FEW_SAMPLES * length:
             yield f"{key} is read as {shape[-1]:,} runs of {length} samples each; samples run along the last axis"
+
+
+def _is_noise(key: str) -> bool:
+    return key.endswith((".std", ".drift")) or key.startswith("correlation.")
 
 
 def _batch_shape(shapes: Mapping[str, tuple[int, ...]]) -> tuple[int, ...]:

@@ -8,9 +8,10 @@ import numpy as np
 
 from mcstudy.engine.state import Floats
 from mcstudy.errors import StudyError, naming, suggest
-from mcstudy.experiment.grid import Grid
+from mcstudy.experiment.grid import MAX_SAMPLES, Grid
 from mcstudy.experiment.noise import check_stds
 from mcstudy.signals import arrays, interpolation
+from mcstudy.signals.array_times import clock_of
 
 
 def step_of(dt: Any) -> float:
@@ -44,15 +45,10 @@ def grid_of(times: Any, dt: float, samples: int) -> Grid:
     """The given times, which are used just as they are, or else steps of `dt` from 0."""
     if times is None:
         return Grid(0.0, dt, samples)
-    found = arrays.times("times", times)
-    if len(found) != samples:
-        raise StudyError(f"times: there are {len(found):,}, for {samples:,} samples")
-    since = found - found[0]
-    start = 0.0 if getattr(getattr(times, "dtype", None), "kind", "") == "M" else float(found[0])
-    step = since[-1] / (samples - 1) if samples > 1 else dt
-    if np.abs(since - step * np.arange(samples)).max() <= 8 * np.spacing(np.abs(found).max()):
-        return Grid(start, float(step), samples)
-    return Grid(start, float(np.median(np.diff(since))), samples, since)
+    clock = clock_of("times", times, samples)
+    if clock.uneven is not None and clock.uneven[-1] > MAX_SAMPLES * (clock.step or dt):
+        raise StudyError(f"times: they span over {MAX_SAMPLES:,} of their usual step, {clock.step:g}")
+    return Grid(0.0 if clock.is_dated else clock.start, clock.step or dt, samples, clock.uneven)
 
 
 def derived_inputs(

@@ -1,17 +1,19 @@
 """Turns the arguments of `Study` and `run_filter`, as Python programs hold them, into a study file's tables."""
 
 import os
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from mcstudy.errors import StudyError, naming
 from mcstudy.signals import arrays
+from mcstudy.signals.array_times import clock_doubt
 from mcstudy.spec.schema import Guess
 from mcstudy.wording import plain_name
 
-_CLOCKS = ("t", "time")
+_CLOCK = re.compile(r"(time|times|timestamp|t(?=[ _(\[]))([ _]*[(\[]?s(ec)?[)\]]?)?", re.IGNORECASE)
 
 
 def plain(value: Any, key: str = "") -> Any:
@@ -83,9 +85,13 @@ def channels(argument: str, value: Any, names: Callable[[], Sequence[str]]) -> d
 
 
 def clock_doubts(argument: str, value: Any, dt: Any) -> list[str]:
-    """Says how a DataFrame's column of times, which is no channel, contradicts the step `dt`."""
-    if not (hasattr(value, "columns") and hasattr(value, "iloc")) or not isinstance(dt, int | float) or not dt > 0:
+    """Says how a table's column of times, which is no channel, contradicts the step `dt`."""
+    if isinstance(value, Mapping) or not (hasattr(value, "columns") or isinstance(value, np.ndarray)):
         return []
-    clocks = [name for name in value.columns if name in _CLOCKS]
-    doubts = (arrays.clock_doubt(argument, value.set_index(name).iloc[:, :1], dt) for name in clocks)
-    return [doubt.replace("its index", "its column of times") for doubt in doubts if doubt]
+    step = dt if isinstance(dt, int | float) and dt > 0 else None
+    doubts = (
+        clock_doubt(f"{argument}: its column of times", column, step)
+        for name, column in (arrays.by_name(value) or {}).items()
+        if hasattr(column, "dtype") and (name == "t" or _CLOCK.fullmatch(name))
+    )
+    return [doubt for doubt in doubts if doubt]

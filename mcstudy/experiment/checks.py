@@ -129,7 +129,7 @@ def check_steps(values: Values, model: Program) -> None:
     if model.discrete and model.uneven:
         raise StudyError(
             "model.step: a discrete model needs every sample on one even grid of times, and these are not; "
-            "give each channel dt to ignore its stamps, or write the model as an ode"
+            "give time.dt if they lie on a finer one, or NaN for samples that are missing, or write the model as an ode"
         )
 
 

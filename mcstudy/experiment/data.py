@@ -141,10 +141,14 @@ def _doubts(spec: Spec, channel: Channel, signal: Signal, steps: tuple[float, fl
     if isinstance(channel, Input) and signal.times is not None and channel.interpolation != "hold":
         gaps = np.diff(signal.times)
         # On an even grid, any longer step is a row that was lost.
-        lacks_rows = np.allclose(steps := gaps / (signal.dt or 1), np.rint(steps))
-        if lacks_rows or steps.max() > _LONG_GAP:
+        multiples = gaps / (signal.dt or 1)
+        if np.allclose(multiples, np.rint(multiples)) or multiples.max() > _LONG_GAP:
             when = signal.sample_times[gaps.argmax()]
             found.append(f"there is a gap of {gaps.max():g} from t = {when:.12g}, across which it is taken as a line")
+    if isinstance(channel, Output) and channel.wrap and channel.scale and not 0.5 < abs(channel.scale) < 2:
+        spread = np.ptp(signal.values[~np.isnan(signal.values)]) if not np.isnan(signal.values).all() else 0
+        if 0.5 < spread / channel.wrap < 1.1:
+            found.append(f"wrap is in the model's units; after scale it may be {abs(channel.wrap * channel.scale):.9g}")
     factor = UNIT_FACTORS.get(signal.units or "", 1.0)
     if (
         factor != 1

@@ -21,6 +21,8 @@ def is_even(spec: Spec, signals: Mapping[str, Signal]) -> bool:
     measurements = [each for key, each in signals.items() if key.startswith("outputs.")]
     finest = min((each.dt for each in measurements if each.dt), default=spec.time.dt or 1.0)
     dt, first = spec.time.dt or finest, max(each.start for each in measurements)
+    if spec.time.start is not None and spec.time.start < first - SAME_TIME * dt:
+        return False
     window = spec.time.window and (spec.time.window[1] - spec.time.window[0]) * finest
     span = min(*(each.span for each in signals.values()), math.inf, window or spec.time.duration or math.inf)
 

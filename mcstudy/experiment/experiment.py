@@ -75,16 +75,18 @@ def _noise_scale(spec: Spec, program: Program, signals: Floats, grid: Grid) -> F
         return _rms(signals)
     from scipy import signal
 
-    if spec.noise.highpass >= 0.5 / grid.dt:
-        raise StudyError(f"noise.highpass: should be below half the sampling rate, {0.5 / grid.dt:g}")
-    if grid.uneven is not None:
-        raise StudyError("noise.highpass: needs even samples, and these are not")
-    sections = signal.butter(4, spec.noise.highpass, "highpass", fs=1 / grid.dt, output="sos")
     filtered = signals.copy()
     for column in filtered.T[len(program.inputs) :]:
         if (present := ~np.isnan(column)).any():
-            filled = np.interp(grid.times, grid.times[present], column[present])
-            column[present] = signal.sosfiltfilt(sections, filled, padlen=grid.samples - 1)[present]
+            # On an uneven grid, the output's own samples stand in for even ones.
+            times = grid.times if grid.uneven is None or present.sum() < 2 else grid.times[present]
+            rate = 1 / (grid.dt if grid.uneven is None else np.median(np.diff(times)))
+            if spec.noise.highpass >= 0.5 * rate:
+                raise StudyError(f"noise.highpass: should be below half the sampling rate, {0.5 * rate:g}")
+            sections = signal.butter(4, spec.noise.highpass, "highpass", fs=rate, output="sos")
+            filled = np.interp(times, grid.times[present], column[present])
+            passed = signal.sosfiltfilt(sections, filled, padlen=len(times) - 1)
+            column[present] = passed[np.searchsorted(times, grid.times[present])]
     return _rms(filtered)
 
 

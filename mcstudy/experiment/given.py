@@ -6,8 +6,8 @@ import numpy as np
 
 from mcstudy.errors import StudyError
 from mcstudy.signals import arrays
-from mcstudy.signals.signal import Signal
-from mcstudy.signals.table import Column, Table
+from mcstudy.signals.array_times import clock_of, own_clock_doubt
+from mcstudy.signals.signal import Provenance, Signal
 from mcstudy.spec import keys
 
 
@@ -30,16 +30,23 @@ def take_values(table: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Signal
     for key, channel in _channels(table).items():
         is_output = key.startswith("outputs.")
         if "values" in channel:
-            columns = [Column("values", _one_channel(f"{key}.values", channel["values"], is_output))]
-            if "times" in channel:
-                columns.append(Column("times", arrays.times(f"{key}.times", channel["times"]), stated_units="s"))
-            clock = 1 if "times" in channel else None
-            given[key] = Table(key, "array", columns).signal(0, clock, allow_missing=is_output)
+            given[key] = _signal(key, channel, is_output)
         if "std_values" in channel:
             given[f"{key}.std_values"] = Signal(_one_channel(f"{key}.std_values", channel["std_values"], True))
         for part in channel.keys() & {"values", "times", "std_values"}:
             table = keys.with_value(table, f"{key}.{part}", "given")
     return table, given
+
+
+def _signal(key: str, channel: dict[str, Any], is_output: bool) -> Signal:
+    values = _one_channel(f"{key}.values", channel["values"], is_output)
+    if "times" not in channel:
+        return Signal(values)
+    clock = clock_of(f"{key}.times", channel["times"], len(values))
+    provenance = Provenance(
+        step_from="its times", clock="date" if clock.is_dated else "elapsed", is_plain=not clock.is_dated
+    )
+    return Signal(values, clock.step, clock.start, None, provenance, clock.uneven)
 
 
 def _one_channel(key: str, value: Any, allow_missing: bool) -> arrays.Floats:
@@ -52,7 +59,7 @@ def _one_channel(key: str, value: Any, allow_missing: bool) -> arrays.Floats:
 def clock_doubts(table: dict[str, Any]) -> list[str]:
     """Lists the pandas indexes that contradict the steps of a checked table."""
     doubts = (
-        arrays.clock_doubt(key, channel.get("values"), channel.get("dt") or keys.get(table, "time.dt"))
+        own_clock_doubt(key, channel.get("values"), channel.get("dt") or keys.get(table, "time.dt"))
         for key, channel in _channels(table).items()
         if "times" not in channel
     )

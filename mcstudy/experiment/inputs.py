@@ -72,8 +72,10 @@ def _rate(of: Curve, is_smooth: bool, source: Input, grid: Grid) -> tuple[Floats
 
 def _recorded(signal: Signal, source: Input, key: str, grid: Grid) -> tuple[Floats, Curve]:
     """The whole of the source, which `peak` refers to, and its curve."""
-    if signal.times is not None and source.interpolation == "band-limited":
-        raise StudyError(f"{key}.interpolation: band-limited needs even samples, and these are not")
+    # A clock that only wanders leaves the samples even enough.
+    is_ragged = signal.times is not None and np.abs(np.diff(signal.times) / (signal.dt or 1) - 1).max() > 0.25
+    if is_ragged and source.interpolation == "band-limited":
+        raise StudyError(f"{key}.interpolation: band-limited needs even samples; give dt if only the stamps are uneven")
     whole, stride = sampling.in_model_units(signal, source, grid), grid.stride_in(signal)
     # A stop of an uneven grid stands for any jump that is this near it.
     ahead = SAME_TIME if grid.uneven is not None and source.interpolation == "hold" else 0

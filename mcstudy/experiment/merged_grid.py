@@ -21,6 +21,9 @@ def merged_grid(spec: Spec, signals: Mapping[str, Signal]) -> Grid:
     time = spec.time
     outputs = [each for key, each in signals.items() if key.startswith("outputs.")]
     inputs = {name: signals[key] for name in spec.inputs if (key := f"inputs.{name}") in signals}
+    for name, each in spec.inputs.items():
+        if time.dt is None and name not in inputs and each.rate_of is None:
+            raise StudyError(f"time.dt: give the step to generate inputs.{name} at, since the measurements are uneven")
     # Steps of time.dt can stand in for an even input's own, unless it jumps at them.
     followed = {
         name: each

@@ -46,15 +46,18 @@ def timed(spec: Spec, data: Mapping[str, Signal], key: str) -> Signal:
         doubt = signal.provenance.doubt
         remedy = f", but {doubt.text}" if doubt else "; name one with time, or give dt"
         raise StudyError(f"{key}: the data has no time column{remedy}")
-    return replace(signal, dt=dt) if signal.times is None else _filled(signal, channels(spec)[key])
+    if signal.times is None:
+        return replace(signal, dt=dt)
+    for step in filter(None, (signal.dt, spec.time.dt)):
+        rows = np.rint(signal.times / step)
+        is_dense = rows[-1] < min(_SPARSEST * len(rows), MAX_SAMPLES) and np.diff(rows).min() > 0
+        if is_dense and np.abs(signal.times / step - rows).max() < SAME_TIME:
+            return _filled(replace(signal, dt=step), channels(spec)[key], rows)
+    return signal
 
 
-def _filled(signal: Signal, channel: Channel) -> Signal:
-    """Makes a signal even again if it only lacks some rows. Those are missing measurements, or interpolated inputs."""
-    assert signal.times is not None and signal.dt
-    rows = np.rint(signal.times / signal.dt)
-    if rows[-1] >= min(_SPARSEST * len(rows), MAX_SAMPLES) or not np.array_equal(rows * signal.dt, signal.times):
-        return signal
+def _filled(signal: Signal, channel: Channel, rows: Floats) -> Signal:
+    """Makes a signal even that has only some rows. The others are missing measurements, or interpolated inputs."""
     every = np.arange(rows[-1] + 1)
     before = np.searchsorted(rows, every, "right") - 1
     if not isinstance(channel, Input):
@@ -124,3 +127,17 @@ def skipped_inputs(spec: Spec, data: Mapping[str, Signal], grid: Grid) -> list[s
         for key in drawn
         if key in data and (step := timed(spec, data, key).dt) and grid.dt > 1.01 * step
     ]
+
+
+def unused_measurements(spec: Spec, data: Mapping[str, Signal], grid: Grid) -> list[str]:
+    """Warns of each output that another channel's span cuts short, where the study chose no span itself."""
+    found, (first, last) = [], grid.times[[0, -1]] + [-grid.dt / 2, grid.dt / 2]
+    is_chosen = any(each is not None for each in (spec.time.start, spec.time.duration, spec.time.window))
+    for key in (key for key in data if key.startswith("outputs.") and not is_chosen):
+        times = timed(spec, data, key).sample_times
+        if (used := np.count_nonzero((first <= times) & (times <= last))) < 0.9 * len(times) - 5:
+            found.append(
+                f"{key}: only {used:,} of its {len(times):,} samples lie where the other channels have data; "
+                "to use more, pad a shorter output with NaN"
+            )
+    return found

@@ -103,8 +103,14 @@ _ONE_ARGUMENT |= {
     "cosh": _folding(math.cosh, nodes.Cosh),
     "erf": _folding(math.erf, nodes.Erf),
     "floor": _folding(math.floor, nodes.Floor),
+    "ceil": _folding(math.ceil, lambda x: -nodes.Floor(-x)),
+    "log10": _folding(math.log10, lambda x: nodes.Log(x) / math.log(10)),
 }
-_TWO_ARGUMENTS = {"atan2": _folding(math.atan2, nodes.Atan2), "mod": _folding(operator.mod, nodes.Mod)}
+_TWO_ARGUMENTS = {
+    "atan2": _folding(math.atan2, nodes.Atan2),
+    "mod": _folding(operator.mod, nodes.Mod),
+    "hypot": _folding(math.hypot, lambda a, b: _ONE_ARGUMENT["sqrt"](a**2 + b**2)),
+}
 FUNCTIONS = ("where", *_ONE_ARGUMENT, *_TWO_ARGUMENTS, *_MANY_ARGUMENTS)
 _OTHER_SPELLINGS = {f"arc{name[1:]}": name for name in ("asin", "acos", "atan", "atan2")} | {"ln": "log"}
 

@@ -12,7 +12,7 @@ from mcstudy.errors import StudyError
 from mcstudy.model import nodes
 from mcstudy.model.nodes import Expr
 
-_FUNCTIONS = {"Magnitude": "abs", "Smaller": "min", "Larger": "max"}
+_FUNCTIONS = {"Magnitude": "abs", "Smaller": "min", "Larger": "max", "ceiling": "ceil"}
 _JOINS = {"And": "and", "Or": "or", "Both": "and", "Either": "or"}
 
 

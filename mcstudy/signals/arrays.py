@@ -34,6 +34,8 @@ def _floats(value: Any, depth: int) -> Floats:
     # NumPy would drop the masks of a list's members.
     if isinstance(value, list | tuple) and not set(map(type, value)) <= {float, int, np.float64}:
         return np.array([_floats(each, depth + 1) for each in value])
+    if isinstance(value, np.timedelta64 | np.datetime64):
+        raise StudyError(_WRONG_KINDS[value.dtype.kind])
     if value is None or type(value).__name__ == "NAType":
         return np.array(np.nan)
     array = np.asarray(value)
@@ -81,41 +83,8 @@ def by_name(value: Any) -> dict[str, Any] | None:
 
 def seconds(value: Any) -> Any:
     """Converts a time span to seconds, and leaves anything else as it is."""
-    if isinstance(value, np.timedelta64):
+    if isinstance(value, np.timedelta64) and np.datetime_data(value.dtype)[0] not in ("Y", "M", "generic"):
         return float(value / np.timedelta64(1, "s"))
     if isinstance(value, datetime.timedelta):
         return value / datetime.timedelta(seconds=1)
     return value
-
-
-def times(key: str, value: Any) -> Floats:
-    """Reads rising times. Time spans become seconds, and dates become seconds since 1970."""
-    if getattr(getattr(value, "dtype", None), "kind", "") in ("m", "M"):
-        stamps = np.asarray(value, f"{value.dtype.kind}8[ns]")
-        value = np.where(np.isnat(stamps), np.nan, stamps.astype(np.int64) / 1e9)
-    found = np.atleast_1d(np.squeeze(numbers(key, value)))
-    if found.ndim != 1 or not found.size or not np.isfinite(found).all():
-        raise StudyError(f"{key}: should be one row of finite times")
-    for at in np.flatnonzero(np.diff(found) <= 0):
-        raise StudyError(f"{key}: should rise, but {found[at + 1]:.12g} at [{at + 1}] follows {found[at]:.12g}")
-    return found
-
-
-def clock_doubt(key: str, value: Any, dt: float | None) -> str | None:
-    """Says how the index of a Series or DataFrame contradicts an even step of `dt`, if it does."""
-    index = getattr(value, "index", None)
-    if not hasattr(index, "is_monotonic_increasing") or index is None or len(index) < 3:
-        return None
-    if not index.is_monotonic_increasing:
-        return None
-    kind = getattr(index.dtype, "kind", "O")
-    if kind not in "iufmM" or (np.ndim(value) > 1 and np.shape(value)[1] > 1):
-        return None
-    times = np.asarray((index - index[0]).total_seconds() if kind in "mM" else index - index[0], float)
-    step = times[-1] / (len(times) - 1)
-    if np.abs(times - step * np.arange(len(times))).max() > 0.25 * step:
-        return f"{key}: its index is uneven, yet its samples are taken as evenly spaced; give it as times"
-    # Whole numbers count rows.
-    if kind not in "iu" and dt is not None and abs(step / dt - 1) > 1e-3:
-        return f"{key}: its index has a step of {step:g}, yet its samples are taken {dt:g} apart"
-    return None

@@ -84,7 +84,8 @@ def resolve(table: dict[str, Any], name: str, folder: Path) -> PreparedStudy:
     chosen_noise = set.intersection(*(set(each.chosen_noise(program)) for each in estimators))
     cautions = checks.cautions(definition, program, chosen_noise) + clock_doubts(written)
     cautions += data.cautions(definition, study.data)
-    cautions += sampling.skipped_inputs(definition.spec, study.data_at(), study.experiment_at().grid)
+    for doubts in (sampling.skipped_inputs, sampling.unused_measurements):
+        cautions += doubts(definition.spec, study.data_at(), study.experiment_at().grid)
     if (change := study.experiment_at().simulation_change) > _SIMULATION_DOUBT:
         cautions.append(f"the simulated truth did not converge: halving its step still changed it by {change:.1%}")
     return replace(study, cautions=tuple(cautions))

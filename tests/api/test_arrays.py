@@ -133,6 +133,7 @@ def test_both_refuse_by_name(samples, message):
 
 
 ODD = [None, "text", b"bytes", object(), {1, 2}, {1: 2}, [], [[]], {"y": {"a": 1}}, 1j, np.nan, -1, 10**400, len, FRAME]
+ODD += [np.timedelta64(5, "M")]
 ODD += [np.zeros((2, 3)), np.ma.masked, pd.NA, pd.Timestamp(0), pd.DataFrame([[1, 2]], columns=["y", "y"])]
 
 
@@ -162,6 +163,11 @@ def test_nor_does_a_table_of_a_study(table):
         ({"inputs": 0, "outputs": np.column_stack([Y, Y])}, "read as 40 runs of 2 samples", (N,)),
         ({"outputs": FRAME.set_index(2 * FRAME["t"])["y"]}, "its index has a step of 0.1, yet .* 0.05", ()),
         ({"outputs": FRAME.assign(t=2 * FRAME["t"])}, "column of times has a step of 0.1", ()),
+        ({"outputs": FRAME.set_index("t")["y"][::-1]}, "its index does not rise", ()),
+        ({"outputs": FRAME.drop(columns="t").assign(time_s=50 * np.arange(N))}, "has a step of 50", ()),
+        ({"outputs": FRAME.assign(t=2 * FRAME["t"]).to_records()}, "column of times has a step of 0.1", ()),
+        ({"outputs": xr.DataArray(Y, {"time": np.arange(N) / 10})}, "its index has a step of 0.1", ()),
+        ({"output_std": None, "R": np.ones((N, 1, 1))}, "as long as the samples", (N,)),
         ({"inputs": 0, "outputs": FRAME["y"].dropna()}, "its index is uneven", ()),
     ],
 )

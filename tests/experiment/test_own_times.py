@@ -1,6 +1,7 @@
 """Measurements at their own times, and inputs that are delayed or are rates."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import mcstudy
@@ -184,9 +185,80 @@ def test_run_filter_delays_and_differentiates_as_a_study_does():
         ({"v": {"rate_of": "v"}}, "its own rate"),
         ({"v": {"rate_of": "u"}, "u": SINE | {"interpolation": "hold"}}, "an input that jumps"),
         ({"v": SINE | {"interpolation": "hold", "delay": 0.01}}, "needs whole steps"),
-        ({"v": {"values": [1, 2, 3], "times": [0, 0.37, 1], "interpolation": "band-limited"}}, "needs even samples"),
+        ({"v": {"values": [1, 2, 3], "times": [0, 0.137, 1], "interpolation": "band-limited"}}, "needs even samples"),
     ],
 )
 def test_an_input_that_cannot_be_is_refused(inputs, message):
     with pytest.raises(StudyError, match=message):
         integral_of("v", **inputs)
+
+
+SETTLING = {"ode": {"x": "b - x + 0*t"}, "outputs": {"y": "x"}}
+
+
+def settled(times, time=None):
+    """Estimates b = 2 from exact data, in a study and with run_filter."""
+    y, guess = 2 - 2 * np.exp(-np.asarray(times, float)), {"b": {"mean": 0, "std": 10}}
+    table = {"model": SETTLING, "guess": guess, "outputs": {"y": {"values": y, "times": times, "std": 1e-3}}}
+    study = results(build(table | {"filters": ["ekf"], "time": {"substeps": 50} | (time or {})}))["estimate"][0, 0, 1]
+    options = {"outputs": y, "output_std": 1e-3, "guess": guess, "filter": "ekf", "substeps": 50}
+    return study, mcstudy.run_filter(mcstudy.Model(**SETTLING), times=times, **options).estimate[1]
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        [0, 1.1, 1.9, 3.1, 4],
+        [0, 0.25, 0.5, 1, 2, 4, 8, 12, 24],
+        np.union1d(0.1 * np.arange(30), 0.1 * np.arange(30) + 1e-12),
+    ],
+)
+def test_an_array_of_times_is_exact(times):
+    np.testing.assert_allclose(settled(times), 2, rtol=1e-6)
+
+
+def test_a_study_may_start_before_its_first_measurement():
+    assert settled([1, 1.5, 2, 2.5], {"start": 0})[0] == pytest.approx(2, rel=1e-6)
+
+
+@pytest.mark.parametrize("hold", [lambda dates: dates, list, lambda dates: dates.to_frame(), lambda x: list(x - x[0])])
+def test_dates_count_from_the_first(hold):
+    times = hold(pd.Timestamp("2024-03-05") + pd.to_timedelta([0, 1, 1.5, 4], "s"))
+    model, y = {"ode": {"x": "t"}, "outputs": {"y": "x"}}, np.full(4, np.nan)
+    found = mcstudy.run_filter(mcstudy.Model(**model), times=times, outputs=y, output_std=1, guess={})
+    study = build({"model": model, "outputs": {"y": {"values": np.zeros(4), "times": times, "std": 1}}})
+    np.testing.assert_allclose([found.estimate[0], results(study)["estimate"][0, 0, 0]], 8)
+
+
+@pytest.mark.parametrize("times", [np.arange(11) / 10, (np.arange(11) / 30).round(6), np.arange(11, dtype="f4") / 7])
+def test_a_discrete_models_Q_is_that_of_a_step(times):
+    model = mcstudy.Model(step={"x": "x"}, outputs={"y": "x"})
+    found = mcstudy.run_filter(model, times=times, outputs=np.full(11, np.nan), R=1, P0=1, Q=1, guess={})
+    assert found.covariance.item() == pytest.approx(11)
+
+
+def test_a_discrete_model_takes_any_rows_of_its_grid():
+    table = {"model": {"step": {"x": "x + 1"}, "outputs": {"y": "x"}}, "time": {"dt": 0.1}}
+    table["outputs"] = {"y": {"values": np.zeros(5), "times": [0, 0.3, 0.5, 0.9, 1.4], "std": 1}}
+    assert results(build(table))["estimate"][0, 0, 0] == 14
+
+
+def test_a_generated_input_needs_a_step_between_uneven_measurements(tmp_path):
+    with pytest.raises(StudyError, match="give the step to generate inputs.u at"):
+        build(measured(tmp_path, y=CLOCKS["uneven"]) | {"inputs": {"u": SINE}})
+
+
+def test_a_wandering_clock_may_be_band_limited_and_high_passed():
+    times = CLOCKS["wandering"]
+    table = decay(model__ode__x="u - a*x", truth={}, time={"substeps": 4}, noise={"output": 1e-3, "highpass": 0.05})
+    table["inputs"] = {"u": {"values": np.sin(OMEGA * times), "times": times, "interpolation": "band-limited"}}
+    study = build(table | {"outputs": {"y": {"values": response(times), "times": times}}, "realizations": 1})
+    assert study.experiment_at().rms[1] == pytest.approx(np.std(response(times)), rel=0.05)
+    assert results(study)["estimate"][1, 0, 1] == pytest.approx(2, abs=2e-3)
+
+
+def test_a_short_sensor_or_a_wrap_in_the_files_units_is_warned_of():
+    outputs = {"y": {"values": np.linspace(-180, 179, 99), "scale": np.pi / 180, "wrap": 360}, "z": {"values": [1, 1]}}
+    cautions = " ".join(build(decay(model__outputs__z="x", outputs=outputs, time={"dt": 1})).cautions)
+    assert "outputs.y: only 2 of its 99 samples" in cautions
+    assert "after scale it may be 6.28318" in cautions

@@ -80,6 +80,12 @@ def test_numpy_evaluates_each_alike(text):
     np.testing.assert_allclose(evaluate(nodes.derivative(rate, sympy.Symbol("x"))), difference, rtol=1e-7, atol=1e-8)
 
 
+def test_the_functions_that_are_made_of_others():
+    (rate,) = Model(ode={"x": "ceil(x) + 10*log10(x) + 100*hypot(x, 2)"}, outputs={"y": "x"})._system.rates.values()
+    x = np.array([0.1, 1, 2.5])
+    np.testing.assert_allclose(Evaluator({"x": x})(rate), np.ceil(x) + 10 * np.log10(x) + 100 * np.hypot(x, 2))
+
+
 def test_time_is_the_datas_own_clock_and_is_exact_inside_a_step():
     table = decay(model__ode__x="a*cos(2*pi*t)", time={"start": 10.1, "dt": 0.05, "duration": 1})
     times = 10.1 + 0.05 * np.arange(21)
