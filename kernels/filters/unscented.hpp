@@ -53,11 +53,13 @@ struct Unscented {
   INLINE void allow_for_kinks(const Vector<size>& centre, Real inverse_gamma, const Vector<M::uncertain>& share) {
     Mask clipped = never();
     UNROLL for (int j = 0; j < M::uncertain; ++j) clipped |= share[j] > 0;
+    // Points this far out bring no such bias, and their bends are more the model's curvature than the bound's.
+    clipped &= inverse_gamma > real(0.5);
     if (!any(clipped)) return;
 
     Vector<size> curved = {}, kinked = {};
     KEEP_LOOP for (int j = 0; j < M::uncertain; ++j) {
-      const Mask kink = share[j] > 0;
+      const Mask kink = clipped & (share[j] > 0);
       // A wide pair may have met the bound far from its centre, and the parabola then errs less.
       const Real weight = at_most(real(folded_mean) * share[j], inverse_gamma);
       UNROLL for (int i = 0; i < size; ++i) {

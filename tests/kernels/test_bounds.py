@@ -32,6 +32,13 @@ def test_a_parameter_on_its_bound_acts_as_a_clipped_gaussian_at_any_alpha(name):
         np.testing.assert_allclose(found.covariance[:, 0, 1], 9 / 2, rtol=1e-9)
 
 
+def test_points_two_std_out_keep_the_usual_weights():
+    points, weights = np.array([0, 0, 0, 3, 0]), np.array([1 - 2 / 9, *[1 / 18] * 4])
+    found = predicted({"x": "a"}, {"a": ON_BOUND}, alpha=1, kappa=7, beta=0)
+    mean = weights @ points
+    np.testing.assert_allclose([found.estimate[0], found.std[0] ** 2], [mean, weights @ (points - mean) ** 2])
+
+
 def test_a_wide_prior_between_two_bounds_shifts_no_further_than_their_middle():
     found = predicted({"x": "a"}, {"a": {"mean": 0, "std": 5, "min": 0, "max": 1}}, alpha=ALPHAS[1:])
     np.testing.assert_allclose(found.estimate[:, 0], 0.5)

@@ -126,7 +126,7 @@ def moments(setup, xs, images, mean_weights, weights):
     excess = np.maximum(excess[1 : 1 + pairs], excess[1 + pairs :])
     shares = np.max(excess / np.maximum(np.linalg.norm(excess, axis=0), 1e-300), axis=1)
     images, extra_mean, extra_covariance = images.copy(), 0, 0
-    for pair in np.flatnonzero(shares):
+    for pair in np.flatnonzero(shares * (gamma < 2)):
         both = [1 + pair, 1 + pairs + pair]
         fold = images[both].mean(axis=0) - images[0]
         images[both] -= fold
