@@ -7,25 +7,22 @@ python benchmarks/gpu_host.py [time] [launches]
 passes and searches stop early, so they make fewer launches than they would on a device.
 """
 
-import io
 import json
 import os
 import statistics
-import subprocess
 import sys
-import tarfile
 import tempfile
 from collections import Counter
 from pathlib import Path
 
-from measuring import Measurement, measure
+from measuring import ROOT, Measurement, measure, unpack_release
 
 from mcstudy.engine import processor
 from mcstudy.scheduling import plan
 from mcstudy.spec import files
 from mcstudy.workflows.loading import load_study
 
-ROOT, RELEASE, ROUNDS = Path(__file__).resolve().parents[1], "19bf5b5", 7
+ROUNDS = 7
 MILLION = ["bouc-wen-noise", "--set", "realizations=500000"]
 
 
@@ -73,10 +70,7 @@ def list_launches(release: Path, scratch: Path) -> None:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        scratch, release = Path(folder), Path(folder, "release")
-        archive = subprocess.check_output(["git", "archive", RELEASE, "mcstudy", "kernels", "studies"], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as packed:
-            packed.extractall(release, filter="data")
+        scratch, release = Path(folder), unpack_release(Path(folder, "release"))
         for name, part in (("time", compare_times), ("launches", list_launches)):
             if name in sys.argv[1:] or not sys.argv[1:]:
                 part(release, scratch)

@@ -1,16 +1,21 @@
-"""Runs an mcstudy command and watches it from outside."""
+"""Runs an mcstudy command and watches it from outside, and fetches the release to compare with."""
 
+import io
 import os
 import re
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 import psutil
+
+ROOT, RELEASE = Path(__file__).resolve().parents[1], "19bf5b5"
 
 
 @dataclass(frozen=True)
@@ -38,3 +43,13 @@ def measure(arguments: Sequence[object], environment: Mapping[str, str] | None =
         sys.exit(output)
     computing = re.search(r"computed in ([\d.]+) s", output)
     return Measurement(seconds, float(computing[1]) if computing else 0.0, peak / 1e6)
+
+
+def unpack_release(folder: Path) -> Path:
+    """Takes release 0.1.0 from git."""
+    archive = subprocess.check_output(
+        ["git", "archive", RELEASE, "mcstudy", "kernels", "studies", "benchmarks"], cwd=ROOT
+    )
+    with tarfile.open(fileobj=io.BytesIO(archive)) as packed:
+        packed.extractall(folder, filter="data")
+    return folder
