@@ -139,7 +139,7 @@ class BodyReader:
             for at, (row, is_sample) in enumerate(recent)
             if row[1] and not (self._bursts and row[0] <= lines[self._bursts[-1]])
         ]
-        columns = [reader.finish(lines) for reader in self._readers]
+        columns = self._columns(lines)
         footer, possible = footers.find_footer(tail, [each.values for each in columns], lines)
         footer = min(filter(None, (footer, first_held and first_held[0])), default=None)
         end = len(lines) if footer is None else int(np.searchsorted(lines, footer))
@@ -149,7 +149,7 @@ class BodyReader:
             raise StudyError(f"{self._source} has no rows of data")
         if end < len(lines):
             lines = lines[:end]
-            columns = [reader.finish(lines) for reader in self._readers]
+            columns = self._columns(lines)
         for line, cells in self._misfits:
             if line <= lines[-1]:
                 raise StudyError(f"{self._source}, line {line}: {cells} values for {self._width} columns")
@@ -163,6 +163,10 @@ class BodyReader:
             text = f"the rows from line {possible} on are read as samples, but may be a summary; {_ROWS}"
             remarks.append(Remark(int(np.searchsorted(lines, possible)), text))
         return Body(columns, lines, remarks, [row for row in self._bursts if row < end])
+
+    def _columns(self, lines: NDArray[np.intp]) -> list[Column]:
+        decimal_comma = any(self._readers[at].shows_decimal_comma(len(lines)) for at in self._measured)
+        return [reader.finish(lines, decimal_comma) for reader in self._readers]
 
     def _on_interruptions(self, lines: NDArray[np.intp]) -> list[Remark]:
         remarks = []

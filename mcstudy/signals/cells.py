@@ -1,5 +1,6 @@
 """Makes a table of rows of text cells, from delimited text or a spreadsheet."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice, pairwise
@@ -8,6 +9,7 @@ import numpy as np
 
 from mcstudy.errors import StudyError
 from mcstudy.signals.body import BodyReader, trimmed
+from mcstudy.signals.empty_rows import dropouts, noting_empty
 from mcstudy.signals.header import Header, Row, first_data_row, header_of, is_data
 from mcstudy.signals.headings import time_heading
 from mcstudy.signals.numerals import number
@@ -18,13 +20,15 @@ from mcstudy.signals.table import Remark, Table
 __all__ = ["HEAD", "Row", "is_data", "number", "table_of"]
 
 HEAD = 1000  # rows, within which the data must begin
+_NO_VALUE = re.compile(r"|--?|\?+|\.|none|nil|missing|<na>|err(or)?|over(flow|load)?|#\S+[!?]", re.IGNORECASE)
 
 
 def table_of(
     rows: Iterable[Row], source: str, kind: str, short_rows: bool = True, comments: Sequence[tuple[int, str]] = ()
 ) -> Table:
     """Makes a table of rows of cells. With `short_rows`, a row may leave out its last cells."""
-    rest: Iterator[Row] = iter(rows)
+    empty: list[int] = []
+    rest = noting_empty(rows, empty)
     head = [(line, trimmed(cells)) for line, cells in islice(rest, HEAD)]
     statements, start = _take_increment(head)
     first = first_data_row(head)
@@ -39,7 +43,9 @@ def table_of(
 
     first_rows = [cells for at, (_, cells) in enumerate(body[:50]) if at == 0 or is_data(cells)]
     has_comma = any("," in cell for cells in first_rows for cell in cells)
-    preamble = [each for each in comments if each[0] < body[0][0]] + [(line, "\t".join(cells)) for line, cells in above]
+    # Only text that is parted by spaces has no short rows, and its lines are sentences.
+    preamble = [each for each in comments if each[0] < body[0][0]]
+    preamble += [(line, ("\t" if short_rows else " ").join(cells)) for line, cells in above]
     statements += statements_in(preamble, has_comma)
     stating = {each.line for each in statements if "increment" not in each.text.lower()}
     statements += statements_in(_names_over_values(above), has_comma)
@@ -53,6 +59,9 @@ def table_of(
         read = BodyReader(header, first_rows, source, short_rows).read(chain(body, rest))
         # With no heading to go by, the first of two columns is time if it climbs steadily.
         steps = np.diff(read.columns[0].values) if len(read.columns) == 2 and not header.rows else np.empty(0)
+        top = above[-1][0] if above else 0
+        empty = [line for line in empty if line > top and not announced]
+        lost = dropouts(empty, read.columns, read.lines, read.bursts)
     climbs = len(steps) > 1 and bool(np.mean(steps > 0) > 0.95) and not np.all(steps == 1)
     if announced and len(read.lines) != announced[0]:
         raise StudyError(f"{source} announces {announced[0]:,} samples, but has {len(read.lines):,}")
@@ -63,6 +72,9 @@ def table_of(
         read.remarks.insert(0, Remark(0, text))
     if not header.rows and _numbers_columns(first_rows):
         text = f"line {body[0][0]} is read as a sample, but may number the columns; if so, give rows = [1]"
+        read.remarks.insert(0, Remark(0, text))
+    if above and all(map(_NO_VALUE.fullmatch, above[-1][1])):
+        text = f"line {top} is taken as part of the header; if it is a sample with no values, write NaN in its cells"
         read.remarks.insert(0, Remark(0, text))
     return Table(
         source,
@@ -75,6 +87,7 @@ def table_of(
         start=start,
         remarks=read.remarks,
         bursts=read.bursts,
+        dropouts=lost,
     )
 
 
@@ -90,6 +103,8 @@ def _names_over_values(rows: list[Row]) -> Iterator[tuple[int, str]]:
 def _numbers_columns(rows: list[list[str]]) -> bool:
     """Whether the first row is 0, 1, 2, as pandas heads columns with no names, over rows that are not whole."""
     numbers = [cell for cell in rows[0] if cell]
+    if rows[0] == ["0"]:
+        return len(rows) > 1 and not any(row[-1].lstrip("-").isdecimal() for row in rows[1:])
     is_counted = len(numbers) > 1 and numbers == list(map(str, range(len(numbers))))
     return is_counted and len(rows) > 1 and not rows[1][-1].isdecimal()
 

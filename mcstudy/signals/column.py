@@ -21,6 +21,7 @@ class Column:
     flaws: Mapping[int, str] | None = None  # the problem of each row, where the other rows are sound
     stamps: Stamps | None = None  # for dates and times of day, whose values are seconds
     aliases: tuple[str, ...] = ()  # its cells in other rows of the header
+    labels: tuple[str, ...] = ()  # its first cells, if they are all text
 
     @property
     def name(self) -> str:
@@ -40,6 +41,13 @@ class Column:
             return replace(self, values=self.values[first:end])
         flaws = {row - first: flaw for row, flaw in self.flaws.items() if first <= row < end}
         return replace(self, values=self.values[first:end], problem=next(iter(flaws.values()), None), flaws=flaws)
+
+    def spread(self, places: NDArray[np.intp], size: int) -> "Column":
+        """The column with its rows at these places, and missing samples between."""
+        values = np.full(size, np.nan)
+        values[places] = self.values
+        flaws = self.flaws and {int(places[row]): flaw for row, flaw in self.flaws.items()}
+        return replace(self, values=values, flaws=flaws)
 
     @cached_property
     def _parts(self) -> tuple[str, str]:

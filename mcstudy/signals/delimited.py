@@ -4,13 +4,17 @@ import csv
 import re
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from itertools import chain, islice
+
+import numpy as np
 
 from mcstudy.errors import StudyError
 from mcstudy.signals.cells import HEAD, Row, is_data, number, table_of
 from mcstudy.signals.headings import is_unit, time_heading
+from mcstudy.signals.numerals import NOT_AVAILABLE
 from mcstudy.signals.stamps import STAMP_IN_LINE
-from mcstudy.signals.table import Table
+from mcstudy.signals.table import Remark, Table
 from mcstudy.text_files import blocks_of
 
 Line = tuple[int, str]  # with its number
@@ -18,7 +22,9 @@ Line = tuple[int, str]  # with its number
 _NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 # Between spaces, a cell is quoted, or is a word with any units after it.
 _SPACED_CELL = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*(?:\([^)]*\)|\[[^\]]*\]))?|\([^)]*\)|\[[^\]]*\]|\S+')
-_SPREADSHEET_ERROR = re.compile(r"\s*#(N/A|[A-Z/0]+[!?]|#{3,}[,;\t])")
+_SPREADSHEET_ERROR = re.compile(
+    rf"\s*(#(N/A|[¡¿]?[^\Wa-z][^\sa-z,;]*[!?]|#{{3,}}[,;\t])|({'|'.join(NOT_AVAILABLE)})(?![^\s,;|]))"
+)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?")
 _COUNT_AND_STEP = re.compile(r"\s*\d+ +[\d.]+\s*")
 
@@ -44,7 +50,7 @@ def read_blocks(blocks: Callable[[], Iterable[str]], source: str) -> Table:
     else:
         first = [line for _, line in head if line.strip()]
         separator = _separator(first, first[-200:] if len(head) < HEAD else last or first, source)
-    lines = chain(head, (each for each in numbered if not _is_comment(each[1])))
+    lines = chain(head, _without_comments(numbered, later := list[Line]()))
     try:
         rows = _split_at_spaces(lines) if separator == " " else _split(lines, separator)
         top = list(islice(rows, HEAD))
@@ -55,13 +61,34 @@ def read_blocks(blocks: Callable[[], Iterable[str]], source: str) -> Table:
             top = _with_whole_headings(top, dict(head))
         is_parted = separator in _NAMES and any(len(cells) > 1 for _, cells in top)
         kind = f"text, separated by {_NAMES[separator]}" if is_parted else "text"
-        return table_of(chain(top, rows), source, kind, short_rows=separator != " ", comments=comments)
+        table = table_of(chain(top, rows), source, kind, short_rows=separator != " ", comments=comments)
+        return replace(table, remarks=[*table.remarks, *_on_lost_cells(table, comments + later)])
     except csv.Error as error:
         raise StudyError(f"{source} is not a table: {error}") from None
 
 
 def _is_comment(line: str) -> bool:
     return line.lstrip().startswith(("#", "%", "//")) and not _SPREADSHEET_ERROR.match(line)
+
+
+def _without_comments(lines: Iterable[Line], comments: list[Line]) -> Iterator[Line]:
+    for each in lines:
+        if _is_comment(each[1]):
+            comments.append(each)
+        else:
+            yield each
+
+
+def _on_lost_cells(table: Table, comments: list[Line]) -> Iterator[Remark]:
+    """Says where a comment in a single column may be a cell, as the ##### of one that is too narrow."""
+    if len(table.columns) > 1 or table.lines is None:
+        return
+    places = {place for place, _ in comments}
+    for place, line in comments:
+        is_first = place == table.lines[0] - 1 and place > 1 and place - 1 not in places and table.columns[0].aliases
+        if (is_first or table.lines[0] < place < table.lines[-1]) and re.fullmatch(r"#[^\sa-z]+", line.strip()):
+            text = f"{line.strip()[:40]!r} on line {place} is left out as a comment; if it is a sample, write NaN"
+            yield Remark(int(np.searchsorted(table.lines, place)), text, is_repeated=True)
 
 
 def _with_commented_headings(lines: list[Line], comments: dict[int, str]) -> list[Line]:

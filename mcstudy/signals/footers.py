@@ -68,7 +68,12 @@ def find_footer(tail: Sequence[Line], columns: list[Floats], lines: NDArray[np.i
             if (above == end and place not in lines[above:]) or is_named or line.is_apart:
                 certain, possible = place, None
         elif is_named and end - above == 1 and not _is_usual_note(cells, tail):
-            certain, possible = place, None
+            # Under a heading of its own, the word may be a note on the last sample.
+            is_set_off = len(cells) > len(columns) or line.is_apart or counts_on is False
+            if is_set_off or _are_statistics(columns, above, end, tail, lines):
+                certain, possible = place, None
+            else:
+                possible = place
         elif above < end:
             # In a single column, a blank line is only a missing sample.
             is_apart, breaks_off = line.is_apart and len(columns) > 1, counts_on is False

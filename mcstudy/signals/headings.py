@@ -32,6 +32,13 @@ _COUNTERS = vocabulary(
     "sample samples index idx i k n no nr num number count counter row line point points scan frame record seq "
     "sequence step id cycle cycles unnamed muestra échantillon номер 序号"
 )
+_WEIGHTS = vocabulary("mass masse massa masa weight gewicht poids peso load force kraft thrust масса вес 质量 重量")
+_FIELDS = vocabulary("b bx by bz field flux induction mag magnet magnetic magnetometer magx magy magz hall")
+# As in x 1e-3, *1000 or 10^-3. The x of a channel x1 is none.
+_FACTOR = re.compile(
+    r"(?:[*\u00d7·/]|(?<![^\W_])x) ?(?:10+|60|0[.,]\d+)(?![\d.])|(?<![^\W_x])[\d.]+e[-+]?\d+|10(?:\^|\*\*|⁻|[²³⁶⁹])\S*",
+    re.IGNORECASE,
+)
 _UNIT = (
     r"(?:[kMGcmuμnd]?(?:m|g|s|N|V|A|Pa|Hz|W|J|rad|Nm|bar|l|L|Ω|ohm|Ohm|ε|e|strain)|[°º]\s?[CFK]?|deg\s?[CF]?|K|C|%|‰|"
     r"(?i:lbf?|lbs|kips?|kgf|tonf|gf|[kp]si|in|inch|inches|ft|mil|gal|rpm|rev|volts?|amps?|newtons?|met(?:er|re)s?|"
@@ -56,6 +63,16 @@ def is_unit(text: str) -> bool:
 
 def is_counter(name: str) -> bool:
     return name.strip() in ("#", "№") or bool(_COUNTERS.intersection(words_of(name)))
+
+
+def other_meaning_of_g(name: str, unit: str) -> str | None:
+    """What a g or G stands for under this name, if that is likely no acceleration."""
+    words = words_of(name)
+    if any(word.startswith(("acc", "beschl")) for word in words):
+        return None
+    if _WEIGHTS.intersection(words):
+        return "grams"
+    return "gauss" if unit == "G" and _FIELDS.intersection(words) else None
 
 
 def words_of(name: str) -> tuple[str, ...]:
@@ -93,6 +110,8 @@ def time_heading(name: str, units: str = "") -> TimeHeading | None:
     # A factor, as in time_10ms or Time x 100, changes the unit.
     if spelt and spelt[0] > 0 and re.fullmatch("10+", words[spelt[0] - 1]):
         unit = f"{words[spelt[0] - 1]} {unit}"
+    elif factor := _FACTOR.search(name):
+        unit = f"{unit} {factor[0]}".strip()
     after += [words[place] for place in rest if re.fullmatch("100+", words[place])]
     return TimeHeading(
         words[places[-1]] if places else "",

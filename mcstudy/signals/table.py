@@ -1,7 +1,7 @@
 """Named columns of numbers, from any kind of file, and the choice of one as a signal."""
 
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from mcstudy.errors import StudyError, suggest
 from mcstudy.signals import clocks
 from mcstudy.signals.column import Column
+from mcstudy.signals.headings import other_meaning_of_g
+from mcstudy.signals.interleaving import cycling_labels
 from mcstudy.signals.preamble import Statement
 from mcstudy.signals.signal import Provenance, Signal
 from mcstudy.signals.stepping import Stepping
@@ -39,6 +41,7 @@ class Table:
     start: float = 0.0  # that goes with those
     remarks: Sequence[Remark] = ()
     bursts: Sequence[int] = ()  # the rows that follow a repeated header
+    dropouts: Sequence[int] = ()  # lines of empty cells, which are samples only where no clock places the others
 
     def signal(
         self,
@@ -55,6 +58,10 @@ class Table:
         Unless `find_time` is false, its clock gives the step. `study_dt` is the step that it gets if it has none.
         """
         whole = self.choose(column, time)
+        if self.dropouts and time is None and not (find_time and self._has_clock(whole)):
+            return self._with_dropouts().signal(
+                column, rows=rows, find_time=find_time, allow_missing=allow_missing, study_dt=study_dt
+            )
         first, end = self._span(whole, rows)
         columns = [each.part(first, end) if len(each.values) == len(whole.values) else each for each in self.columns]
 
@@ -84,7 +91,7 @@ class Table:
             else:
                 timed = stepping.found(self.first_is_time) if find_time else stepping.as_stated()
         stepping.check(chosen, allow_missing, timed.rows)
-        cautions = [*self._remarks(first, end, rows is None), *timed.provenance.cautions]
+        cautions = [*self._remarks(first, end, rows is None), *timed.provenance.cautions, *self._on_meaning(chosen)]
         provenance: Provenance = replace(
             timed.provenance,
             file=self.source,
@@ -114,6 +121,39 @@ class Table:
                 return others[0]
         shown = ", ".join(each.heading for each in self.columns[:30])
         raise StudyError(f"say which column of {self.source} to use: {shown}")
+
+    def _has_clock(self, column: Column) -> bool:
+        with np.errstate(all="ignore"):
+            return self.first_is_time or clocks.clock_for(column, self.columns, is_ordered=True)[0] is not None
+
+    def _with_dropouts(self) -> "Table":
+        assert self.lines is not None
+        among = [line for line in self.dropouts if line > self.lines[0]]
+        lines = np.union1d(self.lines, np.array(among, np.intp))
+        places = np.append(np.searchsorted(lines, self.lines), len(lines))
+        remarks = [each._replace(row=int(places[each.row])) for each in self.remarks]
+        if len(among) < len(self.dropouts):
+            text = f"the empty row on line {self.dropouts[0]} is left out; if it is a sample, write NaN in its cells"
+            remarks.append(Remark(0, text))
+        if among:
+            text = f"each empty row is read as missing samples, the first on line {among[0]}; remove any that are none"
+            remarks.append(Remark(int(np.searchsorted(lines, among[0])), text))
+        columns = [each.spread(places[:-1], len(lines)) for each in self.columns]
+        bursts = places[list(self.bursts)].tolist()
+        return replace(self, columns=columns, lines=lines, remarks=remarks, bursts=bursts, dropouts=())
+
+    def _on_meaning(self, chosen: Column) -> Iterator[str]:
+        """Says where a column may not be what it is taken for."""
+        if labels := cycling_labels(self.columns):
+            yield (
+                f"column {labels.heading!r} goes round the same labels, yet all rows are read as one signal; "
+                "if they are of different sensors, give each a column of its own"
+            )
+        if known_units(chosen.units) == "g" and (other := other_meaning_of_g(chosen.name, chosen.units)):
+            yield (
+                f"column {chosen.heading!r} is taken as an acceleration in g; "
+                f'if it is in {other}, units = "m/s2" leaves its values as they are'
+            )
 
     def _column(self, wanted: str | int) -> Column:
         if isinstance(wanted, str):

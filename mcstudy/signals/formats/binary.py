@@ -2,14 +2,18 @@
 
 import io
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from mcstudy.errors import StudyError
 from mcstudy.signals.cells import is_data, table_of
+from mcstudy.signals.numerals import CALCULATE, UNCALCULATED
 from mcstudy.signals.table import Column, Table
+from mcstudy.signals.time_units import hertz_in, seconds_in
 from mcstudy.signals.workbook import workbook_of
 
 Named = tuple[str, Any, str]  # a variable's path, its array and its units
@@ -71,20 +75,45 @@ def read_excel(content: bytes, source: str) -> Table:
     import openpyxl
 
     with warnings.catch_warnings(action="ignore"):
-        sheets = {}
-        for sheet in openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets:
-            sheet.reset_dimensions()
-            rows = [["" if cell is None else str(cell) for cell in row] for row in sheet.iter_rows(values_only=True)]
+        sheets, is_uncalculated = {}, False
+        book = cache(lambda data_only: openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=data_only))
+        for sheet in book(True).worksheets:
+            rows = _cells(sheet, book)
+            is_uncalculated |= any(UNCALCULATED in row for row in rows)
             if any(map(is_data, rows)):
                 margin = min(next(index for index, cell in enumerate(row) if cell) for row in rows if any(row))
+                # A sheet has no blank lines, only rows of empty cells.
                 sheets[sheet.title] = table_of(
-                    [(line, row[margin:]) for line, row in enumerate(rows, 1)], source, "Excel"
+                    [(line, row[margin:] if any(row) else ["", ""]) for line, row in enumerate(rows, 1)],
+                    source,
+                    "Excel",
                 )
     if not sheets:
-        raise StudyError(f"{source} has no sheet with numbers")
+        raise StudyError(f"{source} has no sheet with numbers" + f"; {CALCULATE}" * is_uncalculated)
     if len(sheets) == 1:
         return next(iter(sheets.values()))
     return workbook_of(sheets, source)
+
+
+def _cells(sheet: Any, book: Callable[[bool], Any]) -> list[list[str]]:
+    """A sheet's cells as text. `book(False)` has the formulas, which a program may have saved with no values."""
+    sheet.reset_dimensions()
+    rows, unfilled = [], set()
+    for row in sheet.iter_rows():
+        rows.append(["" if cell.value is None else str(cell.value) for cell in row])
+        # Only a cell that the file lists has a row, and a formula that gives empty text has another type.
+        unfilled |= {
+            (each.row, each.column)
+            for each in row
+            if each.value is None and each.data_type == "n" and hasattr(each, "row")
+        }
+    if unfilled:
+        formulas = book(False)[sheet.title]
+        formulas.reset_dimensions()
+        for cell in chain.from_iterable(formulas.iter_rows()):
+            if cell.data_type == "f" and (cell.row, cell.column) in unfilled:
+                rows[cell.row - 1][cell.column - 1] = UNCALCULATED
+    return rows
 
 
 def _table(variables: Iterable[Named], source: str, kind: str) -> Table:
@@ -100,7 +129,7 @@ def _table(variables: Iterable[Named], source: str, kind: str) -> Table:
             continue
         if array.ndim == 0:
             if last.lower() in _STEP_NAMES + _RATE_NAMES and 0 < array < np.inf:
-                steps[group] = float(array) if last.lower() in _STEP_NAMES else 1 / float(array)
+                steps[group] = _step(float(array), units, is_rate=last.lower() in _RATE_NAMES)
         elif array.ndim == 1:
             columns.append(Column(name or "0", array.astype(float), stated_units=units))
         elif min(array.shape) <= _MOST_COLUMNS:
@@ -111,7 +140,16 @@ def _table(variables: Iterable[Named], source: str, kind: str) -> Table:
             ]
     if not columns:
         raise StudyError(f"{source} holds no vector or matrix of real numbers")
-    return Table(source, kind, columns, steps=steps)
+    return Table(source, kind, columns, steps={group: step for group, step in steps.items() if step})
+
+
+def _step(value: float, units: str, is_rate: bool) -> float | None:
+    """The step that a scalar gives, or None if its units are not those of one."""
+    if units.strip() in ("", "1", "-"):
+        return 1 / value if is_rate else value
+    if rate := hertz_in(units.replace("s-1", "Hz").replace("s^-1", "Hz")):
+        return 1 / (value * rate)
+    return value * (seconds_in(units) or 0.0) or None
 
 
 def _with_fields(variables: Iterable[Named]) -> Iterator[Named]:
