@@ -2,6 +2,7 @@
 
 import io
 import logging
+import re
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,6 +18,10 @@ from mcstudy.signals.time_units import seconds_in
 
 _LEAD_IN, _BIG_ENDIAN = 28, 1 << 6
 _SECONDS_FROM_1904_TO_1970 = 2_082_844_800
+# An object's path, or a step with the code of a double in either byte order.
+_PATH_OR_STEP = re.compile(
+    rb"(?P<path>(?:/'(?:[^'\0]|'')*+'){1,2})|wf_increment(?:\n\0\0\0|\0\0\0\n)(?P<step>.{8})", re.DOTALL
+)
 
 
 def recognises(content: bytes, source: str) -> bool:
@@ -26,7 +31,7 @@ def recognises(content: bytes, source: str) -> bool:
 def read(content: bytes, source: str) -> list[Channel]:
     from nptdms import TdmsFile
 
-    _check_segments(content)
+    steps = _increments(content)
     channels = []
     with _warnings() as warned:
         file = TdmsFile.read(io.BytesIO(content), raw_timestamps=True)
@@ -37,16 +42,34 @@ def read(content: bytes, source: str) -> list[Channel]:
             earliest = min((start for start in starts if start is not None), default=0)
             for each, start in zip(group.channels(), starts, strict=True):
                 delay = 0.0 if start is None else round((start - earliest) / 2**64, 9)
-                channels.append(_channel(each, group, delay, warned))
+                channel, stated = _channel(each, group, delay, warned), steps.get(each.path.encode(), [1.0])
+                if channel.dt and max(stated) > 1.001 * min(stated):
+                    why = f"has steps of {min(stated):g} and of {max(stated):g}; save each part in a channel of its own"
+                    channel = replace(channel, problem=f"column {channel.heading!r} {why}")
+                channels.append(channel)
     return channels
 
 
-def _check_segments(content: bytes) -> None:
-    """Refuses a file whose last segment is incomplete, of which npTDMS would read what there is."""
+def _increments(content: bytes) -> dict[bytes, list[float]]:
+    """Every wf_increment of each channel, of which npTDMS keeps only the last."""
+    steps: dict[bytes, list[float]] = {}
+    for order, metadata in _segments(content):
+        path = b""
+        for match in _PATH_OR_STEP.finditer(metadata):
+            path = match["path"] or path
+            if match["step"]:
+                steps.setdefault(path, []).extend(struct.unpack(f"{order}d", match["step"]))
+    return steps
+
+
+def _segments(content: bytes) -> Iterator[tuple[str, bytes]]:
+    """Each segment's byte order and metadata. Refuses an incomplete last one, which npTDMS would read in part."""
     at = 0
     while at + _LEAD_IN <= len(content) and content.startswith(b"TDSm", at):
         order = ">" if content[at + 4] & _BIG_ENDIAN else "<"
-        at += _LEAD_IN + struct.unpack_from(f"{order}Q", content, at + 12)[0]
+        size, described = struct.unpack_from(f"{order}QQ", content, at + 12)
+        yield order, content[at + _LEAD_IN : at + _LEAD_IN + described]
+        at += _LEAD_IN + size
     if at != len(content):
         raise Damaged("was cut short or never closed (npTDMS's TdmsWriter.defragment can save what is there)")
 
