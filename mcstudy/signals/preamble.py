@@ -24,7 +24,7 @@ _STEP = (
 )
 # These may be of anything, so they count only where they open a statement, and with the right unit.
 _VAGUE = r"(?:^|(?<=[,;|\t#%]))\s*(?P<vague>rate|interval|step|increment)"
-_NUMBER = r"(?:\d{1,3}(?:[ ']\d{3})+(?!\d)|\d+(?:[.,]\d+)*\.?|\.\d+)(?:[eE][-+]?\d{1,3})?"
+_NUMBER = r"(?:\d{1,3}(?:[ ']\d{3})+(?!\d)|\d+(?:[.,]\d+)*\.?|\.\d+)(?:(?:[eE][-+]?|[dD][-+]|[dD]0?(?=0))\d{1,3})?"
 _STATEMENT = Pattern(
     rf"(?:(?<![^\W_])(?:(?P<rate>{_RATE})|(?P<step>{_STEP}))|{_VAGUE})"
     r"(?:[ _]*(?:[(\[](?P<bracketed>[^)\]]{1,20})[)\]]|(?:in |/|_)(?P<named>[^\W\d_]{1,12})))?"
@@ -33,7 +33,7 @@ _STATEMENT = Pattern(
     re.IGNORECASE,
 )
 _NUMBER_FIRST = Pattern(
-    rf"(?<![\w.,:=])(?<![:=] )({_NUMBER}) ?(?:(k?Hz) sampl(?:e rate|ing)|"
+    rf"(?<![\w.,:=])(?<![:=] )({_NUMBER}) ?(?:(k?Hz) sampl(?:e rate|ing(?: rate| frequency)?)|"
     r"(samples(?:/| per )s(?:ec(?:ond)?)?)\b)(?! ?[:=])",
     re.IGNORECASE,
 )
@@ -43,13 +43,22 @@ _TIME_UNIT = Pattern(
     re.IGNORECASE,
 )
 _SAMPLED_AT = Pattern(r"\b(?:sampled|recorded|acquired|logged) (?:at|every)\b", re.IGNORECASE)
+# All that a line may hold around its statements.
+_FRAME = re.compile(r"[\s#%/*!\"'(\[=-]*(?:(?:the|data) )*\0(?:[\s.\"')\]]|\0|[#*=-]{2,}|\*/|#)*", re.IGNORECASE)
+# What carries a number on, as in 10^-2, 2 x 0.005 or 1 min 30 s.
+_GOES_ON = re.compile(r" *(?:[-+*/^\u00d7·\u2212⁻]+ *[\d(²³¹⁰-⁹]|\d)")
+_RESAMPLED = re.compile(r"(?:decimat|(?:down|re|sub)-?sampl)[\w ]*+(?!\W*(?:1|no|none|off|false)\W*$)", re.IGNORECASE)
+# Without a unit of time, these may be a temperature, a length or a baud rate.
+_NEEDS_UNIT = re.compile(r"dT|(?i:[Δδ] ?|delta.?)T|(?i:.*x.*|data.?rate)")
+# With one, these may still be the length of the record, or a camera's.
+_AMBIGUOUS = re.compile(r"sampl(?:e|ing).?time|(?:time|logging).?period|frame.*", re.IGNORECASE)
 
 
 class Statement(NamedTuple):
     line: int
     text: str
     step: float | None  # None where its number or its unit is not understood
-    is_sure: bool = True  # or else its name has other meanings, as FS has for full scale
+    is_sure: bool = True  # or else its line says more, or its name has other meanings, as FS has for full scale
 
     def __str__(self) -> str:
         return f"{self.text!r} on line {self.line}"
@@ -57,15 +66,22 @@ class Statement(NamedTuple):
 
 def statements_in(lines: Iterable[tuple[int, str]], decimal_comma: bool) -> list[Statement]:
     """Finds each statement of a step or a rate. The cells of a line are parted by tabs."""
-    found = []
+    found, resampled = [], []
     for line, text in lines:
         if not any(map(str.isdecimal, text)):
             continue
-        for match in _STATEMENT.compiled.finditer(_reworded(text[:500])):
-            step = _step(match, decimal_comma)
+        reworded, whole = _reworded(text[:500]), " ".join(text[:120].lstrip(" #%/").split())
+        is_alone = _FRAME.fullmatch(_STATEMENT.compiled.sub("\0", reworded)) is not None
+        matches = list(_STATEMENT.compiled.finditer(reworded))
+        for match in matches:
+            step = None if _GOES_ON.match(reworded, match.end()) else _step(match, decimal_comma)
             if step or not match["vague"]:
-                found.append(Statement(line, " ".join(match[0].split()), step, _is_sure(match)))
-    return found
+                is_sure = is_alone and _is_sure(match, text)
+                found.append(Statement(line, " ".join(match[0].split()) if is_sure else whole, step, is_sure))
+        if not matches and _RESAMPLED.search(text[:500]):
+            resampled.append(Statement(line, whole, None, False))
+    # The rate that is stated may be the one before resampling.
+    return found and found + resampled
 
 
 def time_unit_in(lines: Iterable[tuple[int, str]]) -> str:
@@ -76,13 +92,17 @@ def time_unit_in(lines: Iterable[tuple[int, str]]) -> str:
     return next((match[1] for match in found if match and seconds_in(match[1])), "")
 
 
-def _is_sure(match: re.Match[str]) -> bool:
+def _is_sure(match: re.Match[str], line: str) -> bool:
     name = match["rate"] or match["step"] or match["vague"]
     if match["vague"]:
         return name.lower() == "increment"
+    if _AMBIGUOUS.fullmatch(name):
+        return False
     if match["bracketed"] or match["named"] or match["unit"]:
-        return re.fullmatch(r"(?i)sampling.?time", name) is None
-    return re.fullmatch(r"FS|TS|(?i:sampling.?time|.*x.*)", name) is None or "=" in match[0]
+        return True
+    if name in ("FS", "TS", "DT"):
+        return "=" in match[0]
+    return not (_NEEDS_UNIT.fullmatch(name) or _SAMPLED_AT.compiled.search(line))
 
 
 def _reworded(text: str) -> str:

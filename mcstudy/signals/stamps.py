@@ -121,7 +121,10 @@ class StampReader:
         stamps = Stamps("date" if set(self._forms) == {"date"} else "date and time")
         seconds[~is_dated] = math.nan
         dates = list(self._dates)[: date_of.max() + 1]
-        readings = {days for day_first in (True, False) if (days := _days(dates, day_first))}
+        readings = {days for order in ("dmy", "mdy") if (days := _days(dates, order))}
+        # A year of two digits seldom comes first, so that order must bring the dates closer together.
+        if (by_year := _days(dates, "ymd")) and all(np.ptp(by_year) < np.ptp(each) for each in readings):
+            readings.add(by_year)
         if not readings:
             return np.full(rows, math.nan), stamps, "holds a date that is not in the calendar"
         # Of day and month, the day is the one that moves on at midnight.
@@ -154,18 +157,18 @@ def _zone_offset(zone: str) -> float:
     return int(digits[0] + "1") * (3600.0 * int(digits[1:3]) + 60 * int(digits[3:] or 0)) if digits else 0.0
 
 
-def _days(dates: list[str], day_first: bool) -> tuple[int, ...] | None:
+def _days(dates: list[str], order: str) -> tuple[int, ...] | None:
     """The days since 1970, or None if a date does not exist when read in this order."""
     days = []
     for text in dates:
         parts = re.findall(r"\d+", text)
         if name := re.search(_MONTH, text.lower()):
             year, month, day = int(parts[1]), _MONTHS.index(name[0][:3]) + 1, int(parts[0])
-        elif len(parts[0]) == 4:
+        elif len(parts[0]) == 4 or (order == "ymd" and len(parts[0]) == len(parts[2]) == 2):
             year, month, day = map(int, parts)
         else:
             day, month, year = map(int, parts)
-            if not day_first and "." not in text:
+            if order == "mdy" and "." not in text:
                 day, month = month, day
         try:
             days.append((datetime.date(year + 2000 * (year < 100), month, day) - datetime.date(1970, 1, 1)).days)

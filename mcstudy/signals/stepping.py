@@ -1,7 +1,7 @@
 """Gives one channel of a table its step and its start: from a clock, or from what the file states."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -9,11 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcstudy.errors import StudyError
-from mcstudy.signals import clocks, evenness
+from mcstudy.signals import clocks, evenness, interleaving
 from mcstudy.signals.column import Column
 from mcstudy.signals.preamble import Statement
 from mcstudy.signals.signal import Doubt, Provenance
-from mcstudy.signals.timing import Times, times_of, with_date
+from mcstudy.signals.time_units import folded
+from mcstudy.signals.timing import PACKED, Times, times_of, with_date
+
+_LONG_GAP = 100  # usual steps
+_HOUR = 3600.0
+# Conversion goes without saying for these, in brackets or in a row of units.
+_USUAL_UNITS = ("ms", "msec", "us", "\u03bcs", "ns", "min", "h")
 
 
 @dataclass(frozen=True)
@@ -91,16 +97,18 @@ class Stepping(NamedTuple):
         filled = ~(np.isnan(clock.values) & np.isnan(self.chosen.values))
         end = len(filled) - int(np.argmax(filled[::-1]))
         self.check(clock, allow_missing=False, rows=slice(end))
-        times, is_plain = (
-            times_of(
-                self._dated(clock).part(0, end), " ".join(each.name for each in self.columns if each is not clock)
-            ),
-            is_plain and not clock.stamps,
-        )
+        others = [each for each in self.columns if each is not clock]
+        times = times_of(self._dated(clock).part(0, end), " ".join(each.name for each in others))
+        if times.problem:
+            raise StudyError(f"{self.source}: {times.problem}")
+        is_plain = is_plain and not clock.stamps and times.unit != PACKED
         said = self._statement()
         name, stated = f"column {clock.heading!r}", self.stated or (said.step if said else None)
         source = ", ".join(filter(None, (name, times.unit or "taken as seconds")))
         provenance = Provenance(step_from=source, clock=times.clock, is_plain=is_plain)
+        if is_named and times.factor != 1 and folded(clock.units) not in _USUAL_UNITS:
+            text = f"{name} is {times.unit}, and is converted to seconds; if the model counts in the file's unit, "
+            provenance = replace(provenance, cautions=(text + "give dt in place of time, which keeps that unit",))
         if end == 1:
             return Timed(None, times.origin + float(times.seconds[0]), provenance, slice(end))
 
@@ -121,13 +129,24 @@ class Stepping(NamedTuple):
         if even.end is not None:
             doubled = self.where(0 if even.first else end - 1)
             timed = timed.cautioned(f"{doubled} is left out, since its time stamp comes twice")
-        if not even.is_certain:
+        is_shared = bool(even.rounding) and step != stated and self._shares_stamps(times, step, others, name)
+        if is_shared or not even.is_certain:
             timed = timed.cautioned(
                 f"{name} is read as {1 / step:.6g} samples a second, with stamps rounded to {even.rounding:g} s; "
                 "rows that were lost or doubled would look the same. Give dt to settle it"
             )
         timed = timed.cautioned(times.caution)
         return timed if is_named else self._held_against_others(timed, times, name, stated)
+
+    def _shares_stamps(self, times: Times, step: float, others: list[Column], name: str) -> bool:
+        """Whether each stamp has the same number of rows. Refuses those that are no samples in a row."""
+        period = interleaving.rows_per_stamp(times.seconds)
+        if period > 1 and (sign := interleaving.sign_of_mixing(times.seconds, others, self.chosen, period)):
+            raise StudyError(
+                f"{self.source}: each stamp of {name} has {period} rows, and {sign}; save one row for each time, "
+                "with a column for each sensor, or give dt if the rows do follow each other"
+            )
+        return period > 1 and math.isclose(period * step, times.resolution, rel_tol=5e-3)
 
     def _held_against_others(self, timed: Timed, times: Times, name: str, stated: float | None) -> Timed:
         """Compares a clock's step with the header's and the study's. Whole numbers with no unit may count anything."""
@@ -145,6 +164,9 @@ class Stepping(NamedTuple):
             return timed
         if is_bare and not is_plain and self.study_dt:
             return Timed(provenance=Provenance(doubt=Doubt(f"{name} counts in steps of {step:g}; {remedy}")))
+        unsure = next((each for each in self.statements if not math.isclose(each.step or 0, step, rel_tol=0.01)), None)
+        if is_bare and unsure:
+            return timed.cautioned(f"{name} is taken as seconds, in spite of {unsure}; if it is not, {remedy}")
         is_thousandfold = self.study_dt and step > 999 * self.study_dt
         if is_thousandfold or (is_bare and (not is_plain or step >= 5)):
             return timed.cautioned(f"{name} is taken as seconds, with a step of {step:g}; if it is not, {remedy}")
@@ -166,7 +188,8 @@ class Stepping(NamedTuple):
         """Takes each sample at its own time, or refuses stamps that cannot be times."""
         if uneven.is_usable and not self.bursts:
             step, since = evenness.own_times(times.seconds, times.resolution, times.noise)
-            return replace(timed, dt=step, rows=slice(len(since)), times=since).cautioned(times.caution)
+            timed = replace(timed, dt=step, rows=slice(len(since)), times=since)
+            return timed.cautioned(times.caution, *self._on_gaps(times, step))
         fault, row = self._fault(uneven, times), uneven.row
         if self.bursts:
             remedy = (
@@ -178,6 +201,24 @@ class Stepping(NamedTuple):
         else:
             remedy = f"rows = [{self.first}, {self.first + row}] takes the part before it, and dt ignores the stamps"
         raise StudyError(f"{self.source}, {fault}; {remedy}")
+
+    def _on_gaps(self, times: Times, step: float) -> Iterator[str]:
+        """Says where a clock may have been reset or misread."""
+        gaps = np.diff(times.seconds)
+        is_hour = np.abs(gaps - step - _HOUR) <= min(max(0.5 * step, 1.0), 60.0)
+        is_hour &= times.clock in ("local date", "time of day") and step <= _HOUR
+        if is_hour.any():
+            yield (
+                f"on {self.where(int(is_hour.argmax()) + 1)} the stamps leap by an hour, which is kept as a gap; "
+                "if summer time began there, give dt, or write the stamps with their zone"
+            )
+        if len(rows := np.flatnonzero((gaps > _LONG_GAP * step) & ~is_hour)):
+            yield (
+                f"before {self.where(int(rows[0]) + 1)} there is a gap of {gaps[rows[0]]:g}, "
+                + f"where the usual step is {step:g}"
+                + f", and there are {len(rows):,} such gaps" * (len(rows) > 1)
+                + "; if no time passed, give dt, or choose a part with rows"
+            )
 
     def _dated(self, clock: Column) -> Column:
         """The clock with the date from the nearest column of dates, if it has none itself."""
@@ -192,22 +233,29 @@ class Stepping(NamedTuple):
         return with_date(clock, self.columns[min(dates)[1]]) if dates else clock
 
     def _statement(self) -> Statement | None:
-        """The header's statement of the step, if all that it makes are understood and agree."""
-        steps = [each.step or math.nan for each in self.statements]
-        if steps and all(math.isclose(step, steps[0], rel_tol=0.01) for step in steps):
+        """The header's statement of the step, if all that it makes are understood and agree, and one is sure."""
+        if self._agreed_step() and (sure := [each for each in self.statements if each.is_sure]):
             # Of a rate and its step, one is exact and the other rounded.
-            return min(self.statements, key=lambda each: sum(map(str.isdecimal, each.text.replace("0", ""))))
+            return min(sure, key=lambda each: sum(map(str.isdecimal, each.text.replace("0", ""))))
         return None
+
+    def _agreed_step(self) -> float | None:
+        steps = [each.step or math.nan for each in self.statements]
+        return steps[0] if steps and all(math.isclose(step, steps[0], rel_tol=0.01) for step in steps) else None
 
     def _by_statement(self) -> Timed:
         doubt = clocks.doubt_among(self.columns, self.chosen)
         if (said := self._statement()) is None or said.step is None:
-            if self.statements:
-                doubt = Doubt(f"no step can be told from {' and '.join(map(str, self.statements[:3]))}; give dt")
+            shown = " and ".join(dict.fromkeys(map(str, self.statements[:3])))
+            if step := self._agreed_step():
+                # A study that has this step must still hear of a column that has another.
+                is_alone = doubt is None or math.isclose(doubt.step or 0, step, rel_tol=1e-3)
+                text = f"{shown} may state a step of {step:g}, or something else; give dt"
+                doubt = Doubt(text, step) if is_alone or not doubt else Doubt(f"{text}. Also, {doubt.text}")
+            elif self.statements:
+                doubt = Doubt(f"no step can be told from {shown}; give dt")
             return Timed(provenance=Provenance(doubt=doubt))
         timed = Timed(said.step, self.start, Provenance(step_from=str(said)))
-        if not said.is_sure and not math.isclose(said.step, self.study_dt or 0, rel_tol=1e-3):
-            return timed.cautioned(f"{said} is taken as a step of {said.step:g}; give dt if it means something else")
         if self.study_dt and not math.isclose(said.step, self.study_dt, rel_tol=1e-3):
             return timed.cautioned(f"its step is {said.step:g} by {said}, and not time.dt; give dt if that is wrong")
         return timed

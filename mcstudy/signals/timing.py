@@ -11,9 +11,11 @@ from mcstudy.signals.clocks import heading_of, is_owner
 from mcstudy.signals.column import Column
 from mcstudy.signals.evenness import resolution_of
 from mcstudy.signals.headings import DATE_WORDS, words_of
+from mcstudy.signals.packed_times import unpacked
 from mcstudy.signals.stamps import Stamps
 from mcstudy.signals.time_units import DAY, seconds_in
 
+PACKED = "as hhmmss"
 # From 1990 to 2100.
 UNIX_TIMES = (6.3e8, 4.1e9)
 _UNIX_UNITS = {1.0: "seconds", 1e-3: "milliseconds", 1e-6: "microseconds", 1e-9: "nanoseconds"}
@@ -33,6 +35,8 @@ class Times:
     noise: float  # from being held as floats, in seconds
     unit: str = ""  # in words, or empty if seconds are only assumed
     caution: str = ""
+    problem: str = ""  # why they cannot be used
+    factor: float = 1.0  # by which plain numbers were converted
 
 
 def times_of(column: Column, channels: str) -> Times:
@@ -51,6 +55,15 @@ def times_of(column: Column, channels: str) -> Times:
     unit = "" if heading and not heading.unit and is_owner(unit, words_of(channels)) else unit
     unit = unit or (column.name if seconds_in(column.name) else "")
     length, first, resolution = seconds_in(unit), float(values[0]), resolution_of(values)
+    if length is None and (packed := unpacked(values, resolution)):
+        seconds, size = packed
+        times = Times(seconds, 0.0, "time of day", resolution * size, noise * size, PACKED)
+        name = f"column {column.heading!r}"
+        if resolution == size == 1 and values.max() < 2400:
+            return replace(times, problem=f"{name} leaps as hhmm or mmss would; write it as hh:mm:ss, or give dt")
+        return replace(
+            times, caution=f"{name} leaps as each minute ends, and is taken as hhmmss; if not, head it with (s)"
+        )
     for size, name in _UNIX_UNITS.items():
         if length in (None, size) and UNIX_TIMES[0] < first * size < UNIX_TIMES[1]:
             # A counter of milliseconds since a device started gets here too, after a week.
@@ -80,7 +93,7 @@ def times_of(column: Column, channels: str) -> Times:
         return replace(
             times, caution=f"{unit!r} is no known unit of time, so column {column.heading!r} is taken as seconds"
         )
-    return times
+    return replace(times, factor=size)
 
 
 def with_date(times: Column, dates: Column) -> Column:

@@ -108,6 +108,16 @@ def test_without_a_step_the_refusal_names_the_likely_clock(tmp_path):
         study_of(tmp_path, table("a,u", stamps("0.{}", 0)), table("t,y", stamps("0.{}", 0)))
 
 
+@pytest.mark.parametrize("line", ["original sample rate 1000 Hz, decimated by 10", "Sample time: 4 s", "dt = 10^-2"])
+def test_a_comment_does_not_overrule_the_studys_step(tmp_path, line):
+    u, y = (table(f"# {line}\nx,{name}") for name in "uy")
+    study = study_of(tmp_path, u, y, time={"dt": 0.01})
+    assert study.experiment_at().signals.T.tolist() == [VALUES] * 2
+    assert repr(line) in study.cautions[0]
+    with pytest.raises(StudyError, match=f"{re.escape(repr(line))}.*give dt"):
+        study_of(tmp_path, u, y)
+
+
 def test_chosen_rows_keep_their_times(tmp_path):
     study = study_of(tmp_path, *(table(f"t,{name}", stamps("{}", 0)) for name in "uy"), outputs__y__rows=[2, 6])
     assert study.experiment_at().signals.T.tolist() == [VALUES[2:]] * 2

@@ -251,16 +251,15 @@ def test_lost_rows_are_not_taken_for_rounding(rate, lost):
         "Sample Interval,5,ms",
         "SampleRate,200",
         "Abtastrate: 200 Hz",
-        "Rig 3; sampled at 200 Hz; filter 50 Hz",
+        "Data sampled at 200 Hz.",
         "Time step [ms]: 5",
         "// delta_t: 5e-3 s",
         "Scan rate: 200 S/s",
         "Increment,5.0e-03",
         "采样率\uff1a200 Hz",
         "# dt=1/200",
-        "# fs = 200, channels = 2",
+        "# fs = 200, dt = 0.005",
         "sample_rate_hz: 200",
-        "# dt = 0.005 npts = 12",
         "# 200 samples per second",
         "# 200 Hz sampling rate",
     ],
@@ -294,11 +293,24 @@ def test_a_statement_that_is_not_clear_is_shown(lines):
     assert "no step can be told from" in said(signal)
 
 
-@pytest.mark.parametrize("line", ["Rate: 200 Hz", "200 Hz", "FS 200", "Sampling time: 5 ms"])
-def test_a_name_with_other_meanings_gives_the_step_and_a_warning(line):
+@pytest.mark.parametrize(
+    "line",
+    [
+        "Rate: 200 Hz",
+        "200 Hz",
+        "FS 200",
+        "Sampling time: 5 ms",
+        "Delta T = 0.005",
+        "Data rate: 200",
+        "Frame rate: 200 fps",
+        "Low-pass fs = 200 Hz",
+        "Rig 3; sampled at 200 Hz; filter 50 Hz",
+    ],
+)
+def test_a_line_with_other_meanings_gives_only_a_doubt(line):
     signal = read(f"{line}\nx,y", Y)
-    assert signal.dt == 0.005
-    assert "if it means something else" in said(signal)
+    assert (signal.dt, signal.provenance.doubt.step) == (None, 0.005)
+    assert f"{line!r} on line 1 may state a step" in said(signal)
 
 
 @pytest.mark.parametrize(
