@@ -32,7 +32,7 @@ _COUNTERS = vocabulary(
     "sample samples index idx i k n no nr num number count counter row line point points scan frame record seq "
     "sequence step id cycle cycles unnamed muestra échantillon номер 序号"
 )
-_WEIGHTS = vocabulary("mass masse massa masa weight gewicht poids peso load force kraft thrust масса вес 质量 重量")
+_WEIGHTS = vocabulary("mass masse massa masa weight gewicht poids peso load thrust масса вес 质量 重量")
 _FIELDS = vocabulary("b bx by bz field flux induction mag magnet magnetic magnetometer magx magy magz hall")
 # As in x 1e-3, *1000 or 10^-3. The x of a channel x1 is none.
 _FACTOR = re.compile(

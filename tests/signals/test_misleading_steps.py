@@ -135,7 +135,8 @@ def test_a_factor_in_a_heading_is_not_passed_over(heading):
 
 
 @pytest.mark.parametrize(
-    ("heading", "meaning"), [("mass (g)", "grams"), ("B (G)", "gauss"), ("mass acc (g)", ""), ("b (g)", "")]
+    ("heading", "meaning"),
+    [("mass (g)", "grams"), ("B (G)", "gauss"), ("mass acc (g)", ""), ("b (g)", ""), ("force (g)", "")],
 )
 def test_a_g_that_may_be_no_acceleration_is_named(heading, meaning):
     caution = said(read(f"t,{heading}", ramp(1), column=1))
