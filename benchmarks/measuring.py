@@ -47,9 +47,8 @@ def measure(arguments: Sequence[object], environment: Mapping[str, str] | None =
 
 def unpack_release(folder: Path) -> Path:
     """Takes release 0.1.0 from git."""
-    archive = subprocess.check_output(
-        ["git", "archive", RELEASE, "mcstudy", "kernels", "studies", "benchmarks"], cwd=ROOT
-    )
+    folders = ["mcstudy", "kernels", "studies", "benchmarks"]
+    archive = subprocess.check_output(["git", "archive", RELEASE, *folders], cwd=ROOT)
     with tarfile.open(fileobj=io.BytesIO(archive)) as packed:
         packed.extractall(folder, filter="data")
     return folder
