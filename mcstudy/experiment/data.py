@@ -63,6 +63,7 @@ def _column(table: Table, column: str | int | None, channel: Channel, spec: Spec
         find_time=channel.dt is None,
         allow_missing=not isinstance(channel, Input),
         study_dt=spec.time.dt,
+        exact=channel.stamps == "exact",
     )
 
 

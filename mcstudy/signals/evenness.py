@@ -117,7 +117,7 @@ def _as_written(times: Floats) -> Even | Uneven:
     off_grid = ~(np.abs(times - times[0] - dt * np.arange(len(times)))[1:] <= _JITTER * dt)
     for bad, why in (
         (steps <= 0, "time does not increase"),
-        ((steps > 10 * usual) & is_last, "the last sample lies far past the end"),
+        ((steps > 10 * steps[:-1].max(initial=usual)) & is_last, "the last sample lies far past the end"),
         (steps > 1.6 * usual, f"there is a gap in time, whose usual step is {usual:g}"),
         (off_grid, f"time strays from an even step of {dt:g}"),
     ):

@@ -28,7 +28,7 @@ _NUMBER = r"(?:\d{1,3}(?:[ ']\d{3})+(?!\d)|\d+(?:[.,]\d+)*\.?|\.\d+)(?:(?:[eE][-
 _STATEMENT = Pattern(
     rf"(?:(?<![^\W_])(?:(?P<rate>{_RATE})|(?P<step>{_STEP}))|{_VAGUE})"
     r"(?:[ _]*(?:[(\[](?P<bracketed>[^)\]]{1,20})[)\]]|(?:in |/|_)(?P<named>[^\W\d_]{1,12})))?"
-    rf"(?:[\s:=\uff1a\"]| is | of )+\+?(?P<value>{_NUMBER})(?:/(?P<divisor>\d+))?(?![\d.,:/-]?\d)"
+    rf"(?:[\s:=\uff1a\"]| is | of )+\+?(?P<value>{_NUMBER})(?:/(?P<divisor>\d+(?:\.\d+)?))?(?![\d.,:/-]?\d)"
     r"(?:[ \t]*[(\[]?(?P<unit>(?:1?/)?[^\W\d_]+(?:(?:/| per )[^\W\d_]+)?)(?![^\W\d_]|\s*[:=]))?",
     re.IGNORECASE,
 )

@@ -21,6 +21,8 @@ _HOUR = 3600.0
 # Conversion goes without saying for these, in brackets or in a row of units.
 _USUAL_UNITS = ("ms", "msec", "us", "\u03bcs", "ns", "min", "h")
 
+_NOTABLE_JITTER = 0.02  # steps
+
 
 @dataclass(frozen=True)
 class Timed:
@@ -47,6 +49,7 @@ class Stepping(NamedTuple):
     start: float
     bursts: Sequence[int]
     study_dt: float | None
+    exact: bool = False  # whether stamps are taken as they stand, however nearly even
 
     def check(self, column: Column, allow_missing: bool, rows: slice | None = None) -> None:
         if column.problem:
@@ -112,6 +115,9 @@ class Stepping(NamedTuple):
         if end == 1:
             return Timed(None, times.origin + float(times.seconds[0]), provenance, slice(end))
 
+        if self.exact and (steps := np.diff(times.seconds)).min() > 0:
+            start, since = times.origin + float(times.seconds[0]), times.seconds - times.seconds[0]
+            return Timed(float(np.median(steps)), start, provenance, slice(end), since).cautioned(times.caution)
         even = evenness.judge(times.seconds, times.resolution, times.noise, stated)
         if isinstance(even, evenness.Uneven):
             if not is_plain and not is_named and (passed := self._passed_over(even, times, name)):
@@ -125,6 +131,8 @@ class Stepping(NamedTuple):
             step = evenness.simplest(times.seconds[rows], step, times.noise)
         if even.rounding:
             provenance = replace(provenance, step_from=f"{source}, rounded to {even.rounding:g} s")
+        elif (jitter := np.ptp(times.seconds[rows] - step * np.arange(end)[rows]) / (2 * step)) > _NOTABLE_JITTER:
+            provenance = replace(provenance, step_from=f"{source}, evened out by up to {100 * jitter:.0f} % of a step")
         timed = Timed(step, times.origin + float(times.seconds[even.first]) + even.lead, provenance, rows)
         if even.end is not None:
             doubled = self.where(0 if even.first else end - 1)

@@ -52,15 +52,17 @@ class Table:
         find_time: bool = True,
         allow_missing: bool = False,
         study_dt: float | None = None,
+        exact: bool = False,
     ) -> Signal:
         """One column, or its `rows` from a first up to an end.
 
         Unless `find_time` is false, its clock gives the step. `study_dt` is the step that it gets if it has none.
+        With `exact`, its stamps are never evened out.
         """
         whole = self.choose(column, time)
         if self.dropouts and time is None and not (find_time and self._has_clock(whole)):
             return self._with_dropouts().signal(
-                column, rows=rows, find_time=find_time, allow_missing=allow_missing, study_dt=study_dt
+                column, rows=rows, find_time=find_time, allow_missing=allow_missing, study_dt=study_dt, exact=exact
             )
         first, end = self._span(whole, rows)
         columns = [each.part(first, end) if len(each.values) == len(whole.values) else each for each in self.columns]
@@ -83,6 +85,7 @@ class Table:
             start=self.start,
             bursts=[row for row in self.bursts if first < row < end],
             study_dt=study_dt,
+            exact=exact,
         )
         stepping.check(chosen, allow_missing=True)
         with np.errstate(all="ignore"):

@@ -30,6 +30,7 @@ class Channel(Section):
     column: str | int | None = None
     time: str | int | None = None
     rows: Annotated[list[Whole], BeforeValidator(span_of), Field(min_length=1, max_length=2)] | None = None
+    stamps: Literal["exact"] | None = None
     dt: Positive | None = None
     units: str | None = None
     offset: Any = None
@@ -59,10 +60,11 @@ class Channel(Section):
     def _data_keys(self) -> Self:
         self._at_most_one("file", "values")
         self._at_most_one("time", "dt", "times")
+        self._at_most_one("stamps", "dt")
         if self.times and not self.values:
             raise ValueError("times goes with values; for a file, name its column with time")
         if self.file is None and (
-            given := self._given("column", "time", "rows", *(() if self.values else ("dt", "units")))
+            given := self._given("column", "time", "rows", "stamps", *(() if self.values else ("dt", "units")))
         ):
             raise ValueError(f"{given[0]} describes a file, but no file is given")
         return self

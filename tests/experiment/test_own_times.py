@@ -6,6 +6,7 @@ import pytest
 
 import mcstudy
 from mcstudy import StudyError
+from mcstudy.report.channel_lines import channel_lines
 from mcstudy.signals.reading import read_table
 from tests.support import commands
 from tests.support.studies import assert_identical, build, changed, decay, results
@@ -262,3 +263,20 @@ def test_a_short_sensor_or_a_wrap_in_the_files_units_is_warned_of():
     cautions = " ".join(build(decay(model__outputs__z="x", outputs=outputs, time={"dt": 1})).cautions)
     assert "outputs.y: only 2 of its 99 samples" in cautions
     assert "after scale it may be 6.28318" in cautions
+
+
+def test_jitter_is_evened_out_and_said_unless_the_stamps_are_exact(tmp_path):
+    times = EVEN + np.random.default_rng(4).uniform(0, 0.004, 300)
+    table = measured(tmp_path, y=times)
+    assert "evened out by up to" in channel_lines(build(table))[1]
+    assert_each_is_used_when_it_was_taken(changed(table, outputs__y__stamps="exact"), y=times)
+
+
+def test_a_schedule_whose_steps_grow_is_no_padding(tmp_path):
+    times = [0, 0.25, 0.5, 0.75, 1, 1.25, 2, 4, 8, 12]
+    assert_each_is_used_when_it_was_taken(measured(tmp_path, y=np.array(times)) | {"time": {"dt": 0.002}}, y=times)
+
+
+def test_a_step_may_be_stated_as_a_fraction(tmp_path):
+    (tmp_path / "a.csv").write_text("# dt = 1/51.2\ny\n1.5\n2.5\n")
+    assert read_table(tmp_path / "a.csv").signal().dt == pytest.approx(1 / 51.2)

@@ -91,7 +91,7 @@ def _overlaid(channel: dict[str, Any], entries: dict[str, Any]) -> dict[str, Any
     if entries.keys() & set(SOURCES):
         dropped.update(("rows", "times", "std_values"))
     if entries.keys() & set(SOURCES) - {"file"}:
-        dropped.add("std_column")
+        dropped.update(("stamps", "std_column"))
         dropped.update(_ABOUT_A_SOURCE[:2] if "values" in entries else _ABOUT_A_SOURCE)
     return {key: value for key, value in channel.items() if key not in dropped} | entries
 
