@@ -12,6 +12,39 @@ constexpr double folded_mean = 0.7978845608028654, folded_std = 0.60281027498908
 template <class M>
 using Contacts = Vector<SigmaPoints<M>::count>;
 
+// How far a pair that reaches so far in quantity i was drawn past a bound; 0 or less if it was not.
+template <class M>
+INLINE Real overshoot(const SigmaPoints<M>& sigma, int i, Real reach) {
+  const Bounds<M>& bounds = sigma.tuning.bounds;
+  return sigma.gamma * reach - at_most(sigma.z[i] - bounds.lower[i], bounds.upper[i] - sigma.z[i]);
+}
+
+template <class M>
+INLINE Real longest_entry(const Triangle<M::quantities>& L, int row) {
+  Real longest = {};
+  UNROLL for (int j = 0; j <= row; ++j) longest = at_least(longest, abs(L(row, j)));
+  return longest;
+}
+
+// Points that meet a bound at just the stages where the centre does have no kink between them.
+template <class M>
+INLINE Mask parted(const Contacts<M>& contacts, int pair) {
+  return (contacts[2 * pair + 1] != contacts[0]) | (contacts[2 * pair + 2] != contacts[0]);
+}
+
+// The lanes in which any pair was clipped. This is all that most steps pay for.
+template <class M>
+INLINE Mask any_clipped(const SigmaPoints<M>& sigma, const Contacts<M>& contacts) {
+  Mask clipped = never();
+  UNROLL for (int i = 0; i < M::quantities; ++i) {
+    if (M::bounded(i)) clipped |= overshoot<M>(sigma, i, longest_entry<M>(sigma.L, i)) > 0;
+  }
+  if constexpr (Bounds<M>::any_below(M::states)) {
+    UNROLL for (int j = 0; j < M::uncertain; ++j) clipped |= parted<M>(contacts, j);
+  }
+  return clipped;
+}
+
 // Each pair's share in a bound's kink, or 0 where it met none. A quantity's spread is split among several pairs, and
 // the squares of their shares sum to 1, as their variances do to its own.
 template <class M>
@@ -20,16 +53,13 @@ INLINE Vector<M::uncertain> clipped_shares(const SigmaPoints<M>& sigma, const Co
   Vector<M::uncertain> share = {};
   UNROLL for (int i = 0; i < M::quantities; ++i) {
     if (!M::bounded(i)) continue;
-    Real reach = {};
-    UNROLL for (int j = 0; j <= i; ++j) reach = at_least(reach, abs(sigma.L(i, j)));
-    const Real room = at_most(sigma.z[i] - bounds.lower[i], bounds.upper[i] - sigma.z[i]);
-    const Real most = sigma.gamma * reach - room;
+    const Real reach = longest_entry<M>(sigma.L, i), most = overshoot<M>(sigma, i, reach);
     if (!any((most > 0) & (reach > 0))) continue;
 
     Vector<M::quantities> excess;
     Real square = {}, variance = {};
-    KEEP_LOOP for (int j = 0; j <= i; ++j) {
-      const Real beyond = sigma.gamma * abs(sigma.L(i, j)) - room;
+    UNROLL for (int j = 0; j <= i; ++j) {
+      const Real beyond = overshoot<M>(sigma, i, abs(sigma.L(i, j)));
       excess[j] = select((beyond > 0) & (reach > 0), beyond / most, 0);
       square += excess[j] * excess[j];
       variance += power<2>(sigma.L(i, j));
@@ -37,19 +67,15 @@ INLINE Vector<M::uncertain> clipped_shares(const SigmaPoints<M>& sigma, const Co
     // Between two close bounds, a wide prior can shift the mean to their middle at most.
     const Real width = at_most((bounds.upper[i] - bounds.lower[i]) / (real(folded_mean) * sqrt(variance)), real(1));
     const Real inverse = select(square > 0, width / sqrt(square), 0);
-    KEEP_LOOP for (int j = 0; j <= i; ++j) share[j] = at_least(share[j], excess[j] * inverse);
+    UNROLL for (int j = 0; j <= i; ++j) share[j] = at_least(share[j], excess[j] * inverse);
   }
 
   if constexpr (Bounds<M>::any_below(M::states)) {
-    // Points that meet a bound at just the stages where the centre does have no kink between them.
-    const auto parted = [&](int j) {
-      return (contacts[2 * j + 1] != contacts[0]) | (contacts[2 * j + 2] != contacts[0]);
-    };
     Real pairs = {};
-    KEEP_LOOP for (int j = 0; j < M::uncertain; ++j) pairs += select(parted(j), 1, 0);
+    UNROLL for (int j = 0; j < M::uncertain; ++j) pairs += select(parted<M>(contacts, j), 1, 0);
     if (!any(pairs > 0)) return share;
-    KEEP_LOOP for (int j = 0; j < M::uncertain; ++j)
-        assign_where(parted(j) & (share[j] == 0), share[j], 1 / sqrt(pairs));
+    UNROLL for (int j = 0; j < M::uncertain; ++j)
+        assign_where(parted<M>(contacts, j) & (share[j] == 0), share[j], 1 / sqrt(pairs));
   }
   return share;
 }

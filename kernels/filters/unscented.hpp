@@ -43,22 +43,25 @@ struct Unscented {
       mean[i] = centre[i] + shift[i];
     }
     if constexpr (Bounds<M>::any_below(M::quantities)) {
-      allow_for_kinks(centre, 2 * half_inverse, clipped_shares<M>(sigma, contacts));
+      // From 2 std out a kink brings little bias, and a bend is more the model's curvature than the bound's.
+      const Mask narrow = sigma.gamma < 2;
+      if (SELDOM(any(narrow & any_clipped<M>(sigma, contacts)))) {
+        allow_for_kinks(centre, 2 * half_inverse, clipped_shares<M>(sigma, contacts), narrow);
+      }
     }
   }
 
   // The sums above read each pair as a parabola. A clipped pair has a kink instead, whose bend does not shrink with
   // gamma, so bend / gamma would grow without limit. It is read as slope s + bend |s| with s ~ N(0, 1), which is exact
   // for a mean on its bound: |s| has the mean sqrt(2 / pi) and the variance 1 - 2 / pi.
-  INLINE void allow_for_kinks(const Vector<size>& centre, Real inverse_gamma, const Vector<M::uncertain>& share) {
+  INLINE void allow_for_kinks(const Vector<size>& centre, Real inverse_gamma, const Vector<M::uncertain>& share,
+                              Mask wanted) {
     Mask clipped = never();
     UNROLL for (int j = 0; j < M::uncertain; ++j) clipped |= share[j] > 0;
-    // Points this far out bring no such bias, and their bends are more the model's curvature than the bound's.
-    clipped &= inverse_gamma > real(0.5);
-    if (!any(clipped)) return;
+    clipped &= wanted;
 
     Vector<size> curved = {}, kinked = {};
-    KEEP_LOOP for (int j = 0; j < M::uncertain; ++j) {
+    UNROLL for (int j = 0; j < M::uncertain; ++j) {
       const Mask kink = clipped & (share[j] > 0);
       // A wide pair may have met the bound far from its centre, and the parabola then errs less.
       const Real weight = at_most(real(folded_mean) * share[j], inverse_gamma);

@@ -33,6 +33,13 @@
 #define KEEP_LOOP
 #endif
 
+// A condition that is mostly false, so that the compiler keeps its registers for the usual path.
+#if defined(__clang__) || defined(__GNUC__)
+#define SELDOM(condition) __builtin_expect(condition, false)
+#else
+#define SELDOM(condition) (condition)
+#endif
+
 // Small models have all their loops written out, which turns arrays into registers. Large ones only have the innermost.
 #if MCSTUDY_UNROLL
 #define UNROLL ALWAYS_UNROLL
