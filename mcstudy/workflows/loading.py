@@ -74,6 +74,7 @@ def resolve(table: dict[str, Any], name: str, folder: Path) -> PreparedStudy:
     study = PreparedStudy(name, definition, models(features), {})
     _check_keys(definition, estimators, [model.program for model in study.models.values()])
     study = _with_a_step(replace(study, data=data.read_data(definition, folder, given)))
+    definition = study.definition
     if study.is_uneven():
         study = replace(study, models=models(features | Features(uneven=True)))
         _check_keys(definition, estimators, [model.program for model in study.models.values()])

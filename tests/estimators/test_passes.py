@@ -4,6 +4,7 @@ import pytest
 from tests.support.studies import ALL_FILTERS, build, changed, decay, results, short_bouc_wen
 
 
+@pytest.mark.slow
 def test_a_pass_is_the_study_run_again_from_the_last_parameters(filter_name, backend):
     table = short_bouc_wen(filters=[filter_name], realizations=1)
     runs = results(build(changed(table, filter__passes=3)), backend)

@@ -32,6 +32,7 @@ def test_each_sample_moves_just_one_of_the_deltas(name):
     assert np.mean(moved, axis=0).min() > 0.3
 
 
+@pytest.mark.slow
 def test_with_nothing_frozen_the_d_filters_are_the_plain_ones():
     runs = results(build(short_bouc_wen(model__identifiable={"delta1": "k > 0"})))
     assert np.all(runs["status"] == 1)

@@ -38,10 +38,12 @@ def assert_close_in_stds(table, tolerance):
     ],
     ids=["impact", "constraints", "resets", "every function", "chain", "look-ahead"],
 )
+@pytest.mark.slow
 def test_every_filter_ends_within_a_small_share_of_its_std(table):
     assert_close_in_stds(table, 0.02)
 
 
+@pytest.mark.slow
 def test_bouc_wen_noise_keeps_its_success_rate():
     table = shipped("bouc-wen-noise", realizations=400, filters=["dukf"])
     rates = [

@@ -198,7 +198,13 @@ def test_a_discrete_model_is_simulated_checked_run_replayed_and_identified(tmp_p
         ("-a*gain(x/9) + b*erf(x)/9", False),
     ],
 )
+@pytest.mark.slow
 def test_check_knows_what_they_can_identify(table, text, hidden):
     model = {table: {"x": text}, "outputs": {"y": "x"}, "tables": GROWTH["model"]["tables"]}
     warnings = examine(build(changed(GROWTH, model=model, time={"dt": 0.1, "duration": 1}))).warnings
     assert any("identifiable in no branch: a, b" in each for each in warnings) == hidden
+
+
+def test_a_discrete_models_measurements_need_no_step():
+    study = build(changed(GROWTH, time={}, outputs={"y": {"values": [1, 2, 3], "std": 1}}))
+    assert study.experiment_at().grid.times.tolist() == [0, 1, 2]

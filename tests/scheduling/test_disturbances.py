@@ -50,6 +50,7 @@ def test_the_only_worker_dies_holding_a_result_and_is_replaced(long_study, tmp_p
     assert files_in(tmp_path) == long_study.files
 
 
+@pytest.mark.slow
 def test_the_driver_is_killed_again_and_again(long_study, tmp_path):
     moments = [
         (lambda: (tmp_path / ".store.zarr.draft/filter").exists(), []),
@@ -103,6 +104,7 @@ def test_ctrl_c_says_how_to_resume_and_only_missing_chunks_run(long_study, tmp_p
     assert files_in(tmp_path) == long_study.files
 
 
+@pytest.mark.slow
 def test_a_second_process_on_the_same_output_is_refused(long_study, tmp_path):
     process = start(*long_study.arguments, tmp_path)
     wait_until(lambda: finished_chunks(tmp_path) >= 1, process)

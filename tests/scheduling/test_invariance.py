@@ -32,6 +32,7 @@ def plain(tmp_path_factory):
         ({"realizations": 3}, ["--chunk-size", 1]),
     ],
 )
+@pytest.mark.slow
 def test_workers_chunks_filters_and_realizations_change_no_bit(plain, tmp_path, settings, options):
     run(tmp_path, TABLE | settings, *options)
     other = dataset(tmp_path / "out")

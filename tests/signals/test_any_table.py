@@ -155,6 +155,7 @@ def read_every_way(text, pick):
                 assert signal.dt is None or 0 < signal.dt < math.inf
 
 
+@pytest.mark.slow
 def test_a_damaged_table_gives_only_a_study_error():
     for seed in range(800):
         pick = random.Random(seed)

@@ -72,6 +72,7 @@ def test_passes(gpu):
 
 
 @pytest.mark.parametrize("precision", ["float64", pytest.param("float32", marks=slow)])
+@pytest.mark.slow
 def test_histories_with_passes_and_failures(precision, gpu, tmp_path, monkeypatch):
     # Several stretches, whose ends are not those of the slices of time. A run fails once its noisy input is negative.
     monkeypatch.setattr(history, "_STRETCH_BYTES", 3000)
