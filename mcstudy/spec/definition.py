@@ -58,7 +58,7 @@ class Definition(Values):
 
     def is_model_key(self, key: str) -> bool:
         """Whether cells that differ in this key have different equations."""
-        return key.startswith(self.spec.model_keys)
+        return key.startswith(self.spec.equation_keys)
 
 
 def _spec_with(schema: type[Spec], table: dict[str, Any], settings: dict[str, Any]) -> Spec:

@@ -23,8 +23,8 @@ class Extension:
     tuning: Mapping[str, Key] = field(default_factory=dict)  # numbers under `filter`, which a variant may change
     options: Mapping[str, Key] = field(default_factory=dict)  # other keys under `filter`
     tables: Mapping[str, Key] = field(default_factory=dict)  # at the top of the file
-    model_tables: tuple[str, ...] = ()  # those of them that stand in place of `model`
-    model_keys: tuple[str, ...] = ()  # the beginnings of the keys that change the model's equations
+    equation_tables: tuple[str, ...] = ()  # those of them that stand in place of `model`
+    equation_keys: tuple[str, ...] = ()  # the beginnings of the keys that change the model's equations
     batch_keys: tuple[str, ...] = ()  # and of those on which all the runs of a batch must agree
 
 
@@ -52,7 +52,7 @@ def extended(extensions: Sequence[Extension], module: str) -> tuple[type[Variant
     }
     spec = grown(Spec, changed | keys("tables"))
     spec.known_filters = variant.known_filters = joined("names")
-    for part in ("model_tables", "model_keys", "batch_keys"):
+    for part in ("equation_tables", "equation_keys", "batch_keys"):
         setattr(spec, part, getattr(Spec, part) + joined(part))
     return variant, section, spec
 

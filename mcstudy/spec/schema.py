@@ -157,8 +157,8 @@ class Spec(Section):
 
     # These four grow with the estimators' extensions.
     known_filters: ClassVar[tuple[str, ...]] = ()
-    model_tables: ClassVar[tuple[str, ...]] = ("model",)
-    model_keys: ClassVar[tuple[str, ...]] = ("model.",)
+    equation_tables: ClassVar[tuple[str, ...]] = ("model",)
+    equation_keys: ClassVar[tuple[str, ...]] = ("model.",)
     batch_keys: ClassVar[tuple[str, ...]] = ()
 
     title: str | None = None
@@ -215,8 +215,8 @@ class Spec(Section):
 
     @model_validator(mode="after")
     def _one_model(self) -> Self:
-        self._at_most_one(*self.model_tables)
-        if not self._given(*self.model_tables):
+        self._at_most_one(*self.equation_tables)
+        if not self._given(*self.equation_tables):
             raise ValueError("model: this table is required")
         if self.score.baseline not in (None, *self.filters):
             raise ValueError(f"score.baseline: {self.score.baseline!r} is not one of the study's filters")

@@ -41,8 +41,8 @@ class Observer(_OfForces):
 
     extension = Extension(
         tables={_TABLE: Key(RestoringForce | None)},
-        model_tables=(_TABLE,),
-        model_keys=tuple(f"{_TABLE}.{part}" for part in ("inverse_inertia", "inertia_guess", "forces", "ground")),
+        equation_tables=(_TABLE,),
+        equation_keys=tuple(f"{_TABLE}.{part}" for part in ("inverse_inertia", "inertia_guess", "forces", "ground")),
     )
 
     @classmethod
