@@ -29,8 +29,8 @@ INLINE LinearOutputs<M> tangent_outputs(const Point<M>& z, const Tuning<M>& tuni
 template <class M>
 INLINE UpdateResult<M> linearised_update(Belief<M>& belief, const Vector<M::outputs>& y, const Tuning<M>& tuning) {
   LinearOutputs<M> outputs = tangent_outputs<M>(belief.z, tuning);
-  return kalman_update < M,
-         !M::feed_through && !M::correlated_outputs > (belief, outputs, y, tuning.output_std, tuning);
+  constexpr bool sparse = !M::feed_through && !M::correlated_outputs;
+  return kalman_update<M, sparse>(belief, outputs, y, tuning.output_std, tuning);
 }
 
 template <class M>

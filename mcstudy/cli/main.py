@@ -53,7 +53,9 @@ def main() -> None:
 
 def _path(text: str) -> Path:
     """Expands ~, which shells leave alone after = or between quotes."""
-    return Path(os.path.expanduser(text))  # noqa: PTH111
+    from mcstudy.portable.names import user_path
+
+    return user_path(text)
 
 
 _out_option = click.option("--out", type=_path, metavar="DIR", help="The output folder.  [default: results/STUDY]")

@@ -14,6 +14,7 @@ from mcstudy.errors import StudyError, naming
 from mcstudy.experiment import sampling
 from mcstudy.experiment.aligning import aligned
 from mcstudy.experiment.noise import check_stds
+from mcstudy.portable.names import user_path
 from mcstudy.signals import reading, records
 from mcstudy.signals.signal import Signal
 from mcstudy.signals.table import Table
@@ -43,7 +44,7 @@ def read_data(definition: Definition, folder: Path, given: dict[str, Signal]) ->
             channel = sampling.channels(spec)[key]
             if channel.is_data:
                 with naming(key):
-                    table = None if channel.file is None else read_table(folder / _expanded(channel.file))
+                    table = None if channel.file is None else read_table(folder / user_path(channel.file))
                     signal = given[key] if table is None else _column(table, channel.column, channel, spec)
                     if table and isinstance(channel, Output) and channel.std_column is not None:
                         signal = _with_std(signal, _column(table, channel.std_column, channel, spec))
@@ -103,14 +104,6 @@ def cautions(definition: Definition, data: Mapping[str, Signal]) -> list[str]:
         for text in (*signal.provenance.cautions, *_doubts(spec, sampling.channels(spec)[key], signal, steps)):
             found.setdefault(text, f"{key}: {text}")
     return list(found.values())
-
-
-def _expanded(file: str) -> Path:
-    try:
-        return Path(file).expanduser()
-    except RuntimeError:
-        # Such as ~lock.csv, where no user has that name.
-        return Path(file)
 
 
 def _on_one_axis(definition: Definition, data: dict[str, Signal]) -> dict[str, Signal]:

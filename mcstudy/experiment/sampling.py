@@ -84,15 +84,20 @@ def _unit_factor(signal: Signal, channel: Channel) -> float:
 def time_grid(spec: Spec, data: Mapping[str, Signal]) -> Grid:
     """Chooses the grid, which is even wherever the data allows."""
     signals = {key: timed(spec, data, key) for key in data}
-    return merged_grid(spec, signals) if is_uneven(spec, data) else even_grid(spec, signals)
+    return even_grid(spec, signals) if is_even(spec, _delayed(spec, signals)) else merged_grid(spec, signals)
 
 
 def is_uneven(spec: Spec, data: Mapping[str, Signal]) -> bool:
-    signals = {key: timed(spec, data, key) for key in data}
+    return not is_even(spec, _delayed(spec, {key: timed(spec, data, key) for key in data}))
+
+
+def _delayed(spec: Spec, signals: Mapping[str, Signal]) -> dict[str, Signal]:
+    """The signals, with each input beginning after its delay."""
+    delayed = dict(signals)
     for name, each in spec.inputs.items():
         if each.delay and (key := f"inputs.{name}") in signals:
-            signals[key] = replace(signals[key], start=signals[key].start + each.delay)
-    return not is_even(spec, signals)
+            delayed[key] = replace(signals[key], start=signals[key].start + each.delay)
+    return delayed
 
 
 def sample_output(spec: Spec, data: Mapping[str, Signal], name: str, grid: Grid) -> tuple[Floats, Floats | None]:
