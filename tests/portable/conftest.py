@@ -15,7 +15,7 @@ _ARM_LIBRARIES = Path("/usr/aarch64-linux-gnu")
 
 @pytest.fixture(scope="session")
 def wine(tmp_path_factory):
-    if not (shutil.which("wine") and processor.is_x86() and sys.platform == "linux"):
+    if not (shutil.which("wine") and shutil.which("wineserver") and processor.is_x86() and sys.platform == "linux"):
         pytest.skip("needs wine on x86-64 Linux")
     folder = tmp_path_factory.mktemp("wine")
     environment = {
@@ -27,9 +27,16 @@ def wine(tmp_path_factory):
     }
     linking = ("-lkernel32", f"-Wl,--stack,{STACK}")
     native = ("-mcpu=native", "-mprefer-vector-width=512")
+
+    def server(option):
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        return subprocess.run(["wineserver", option], env=os.environ | environment, **quiet).returncode
+
+    # Left to itself the server ends after each program, and resets the connection of one that starts just then.
+    (folder / "prefix").mkdir()
+    assert server("--persistent=3600") == 0
     yield Machine("x86_64-windows-gnu", ("wine",), linking, folder, native, processor.lanes(), environment)
-    if shutil.which("wineserver"):
-        subprocess.run(["wineserver", "--kill"], env=os.environ | environment, capture_output=True)
+    server("--kill")
     shutil.rmtree(folder / "prefix", ignore_errors=True)
 
 
