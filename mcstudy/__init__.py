@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from mcstudy.api.study import Study
     from mcstudy.estimators.restoring_force.tables import ForceTables
     from mcstudy.model.description import Model
-    from mcstudy.workflows.identify.identifying import Identification
+    from mcstudy.workflows.identify.identification import Identification
 
 __version__ = "0.2.0"
 __all__ = [
@@ -30,7 +30,7 @@ __all__ = [
 _HOMES = {
     "Filtered": "api.arrays",
     "ForceTables": "estimators.restoring_force.tables",
-    "Identification": "workflows.identify.identifying",
+    "Identification": "workflows.identify.identification",
     "Model": "model.description",
     "Results": "api.results",
     "Study": "api.study",

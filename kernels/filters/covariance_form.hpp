@@ -89,7 +89,7 @@ struct CovarianceForm {
     const Mask silent = Pyy == 0;
     const Real inverse = select(silent, 0, 1 / Pyy);
     result.indefinite |= Pyy < 0;
-    result.count(silent, innovation, Pyy, inverse);
+    result.count(row, silent, innovation, Pyy, inverse);
 
     UNROLL for (int i = 0; i < n; ++i) {
       K[i] = Pxy[i] * inverse;

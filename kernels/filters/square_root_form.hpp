@@ -179,7 +179,7 @@ struct SquareRootForm {
     const Mask silent = root_of_Pyy == 0;
     const Real inverse = select(silent, 0, 1 / root_of_Pyy);
     UNROLL for (int i = 0; i < n; ++i) belief.z[i] += g[at(i)] * inverse * innovation;
-    result.count(silent, innovation, root_of_Pyy * root_of_Pyy, inverse * inverse);
+    result.count(row, silent, innovation, root_of_Pyy * root_of_Pyy, inverse * inverse);
     result.lost[row % M::outputs] = g;
   }
 

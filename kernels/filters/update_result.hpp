@@ -14,7 +14,14 @@ struct UpdateResult {
   static constexpr int losses = MCSTUDY_SQUARE_ROOT ? M::outputs + 2 * M::constraints : 0;
   Matrix<losses, M::quantities> lost;
 
-  INLINE void count(Mask silent, Real innovation, Real variance, Real inverse_variance) {
+  // What a fit keeps of each output: a filter's innovations and then their variances, or a simulation's errors.
+  Vector<MCSTUDY_RESIDUALS * M::outputs> residuals;
+
+  INLINE void count(int output, Mask silent, Real innovation, Real variance, Real inverse_variance) {
+    if (MCSTUDY_RESIDUALS == 2 && output < M::outputs) {
+      residuals[output] = innovation;
+      residuals[M::outputs + output] = variance;
+    }
     const Real square = innovation * inverse_variance * innovation;
     log_likelihood += select(silent, 0, real(-0.5) * (square + log(two_pi * variance)));
     squares += square;

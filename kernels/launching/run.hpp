@@ -33,6 +33,14 @@ INLINE void trace_update(TableWriter visit, const Belief<M>& belief) {
   MCSTUDY_TRACED_UPDATE;
 }
 
+// They take the place of a trace.
+template <class M>
+INLINE void keep_residuals(const Launch& launch, Index run, int sample, const UpdateResult<M>& result) {
+  constexpr int rows = MCSTUDY_RESIDUALS * M::outputs;
+  TableWriter{launch.trace + Index(sample - launch.first_traced) * rows * launch.runs + run,
+              launch.runs}(result.residuals);
+}
+
 template <class M, class Filter>
 INLINE void run_filter(const Launch& launch, Index run) {
   Settings<M> settings;
@@ -80,6 +88,7 @@ INLINE void run_filter(const Launch& launch, Index run) {
     } else {
       result = Filter::update(belief, y, tuning);
     }
+    if constexpr (MCSTUDY_RESIDUALS > 0) keep_residuals<M>(launch, run, sample, result);
     if constexpr (M::truncates) truncate<M>(belief, tuning.bounds);
     state.log_likelihood += convert<Doubles>(result.log_likelihood);
     state.squares += convert<Doubles>(result.squares);

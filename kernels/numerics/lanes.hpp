@@ -8,6 +8,7 @@
 //   MCSTUDY_SQUARE_ROOT              how the covariance is carried (form.hpp)
 //   MCSTUDY_UNSCENTED                whether the filter takes sigma points
 //   MCSTUDY_TRACE                    0 keeps only a run's end, 1 every sample too, and 2 also what a smoother needs
+//   MCSTUDY_RESIDUALS                how many numbers a fit keeps of each measurement (update_result.hpp)
 #pragma once
 
 #ifdef __CUDACC__

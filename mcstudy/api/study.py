@@ -22,9 +22,10 @@ from mcstudy.workflows import loading
 from mcstudy.workflows.running import Options, run_study
 
 if TYPE_CHECKING:
-    from mcstudy.workflows.identify.identifying import Identification
+    from mcstudy.workflows.identify.identification import Identification
 
-_SECTIONS = ("inputs", "outputs")
+_SECTIONS, _OTHER_DATA = ("inputs", "outputs"), ("experiments", "validation")
+_WITH_SAMPLES = _SECTIONS + _OTHER_DATA
 
 
 class Study:
@@ -40,13 +41,27 @@ class Study:
             tables["model"] = {"name": model}
         elif model is not None and not isinstance(model, Mapping) and isinstance(model, mcstudy.Model):
             tables["model"] = model._as_table()
-        self._table: dict[str, Any] = plain({key: each for key, each in tables.items() if key not in _SECTIONS})
-        for section in filter(tables.__contains__, _SECTIONS):
-            given = channels(section, tables[section], partial(_channel_names, self._table, section))
-            self._table[section] = {name: _channel(f"{section}.{name}", each) for name, each in given.items()}
-            for doubt in clock_doubts(section, tables[section], keys.get(self._table, "time.dt")):
-                warnings.warn(doubt, stacklevel=2)
+        self._table: dict[str, Any] = plain({key: each for key, each in tables.items() if key not in _WITH_SAMPLES})
+        self._table |= self._channels(tables, "")
+        for section in filter(tables.__contains__, _OTHER_DATA):
+            sets = {name: named(f"{section}.{name}", each) for name, each in named(section, tables[section]).items()}
+            self._table[section] = {
+                name: plain({key: value for key, value in each.items() if key not in _SECTIONS})
+                | self._channels(each, f"{section}.{name}.")
+                for name, each in sets.items()
+            }
         self._name, self._folder = "study", Path.cwd()
+
+    def _channels(self, tables: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+        """The `inputs` and `outputs` among these tables, as a study file would have them."""
+        found = {}
+        for section in filter(tables.__contains__, _SECTIONS):
+            key = prefix + section
+            given = channels(key, tables[section], partial(_channel_names, self._table, section))
+            found[section] = {name: _channel(f"{key}.{name}", each) for name, each in given.items()}
+            for doubt in clock_doubts(key, tables[section], keys.get(self._table, "time.dt")):
+                warnings.warn(doubt, stacklevel=3)
+        return found
 
     @classmethod
     def load(cls, study: str | Path, *, data: str | Path | None = None) -> Self:
@@ -97,9 +112,10 @@ class Study:
 
     def identify(self, *, backend: str = "auto") -> "Identification":
         """The best parameters for the study's data, as `mcstudy identify` finds them."""
-        from mcstudy.workflows.identify.identifying import identify, prepare
+        from mcstudy.workflows.identify.data_sets import prepare
+        from mcstudy.workflows.identify.identifying import identify
 
-        return identify(*prepare(self._table, self._name, self._folder), backend)
+        return identify(prepare(self._table, self._name, self._folder), backend)
 
     def _with(self, table: dict[str, Any], name: str, folder: Path) -> Self:
         other = type(self)()

@@ -1,21 +1,40 @@
 """`mcstudy check` prints what a study can identify in each branch."""
 
+from dataclasses import replace
+
 import pandas as pd
 
+from mcstudy.errors import StudyError, naming
 from mcstudy.estimators.lineup import variables_of
+from mcstudy.experiment.prepared import PreparedStudy
 from mcstudy.report import console
 from mcstudy.report.channel_lines import channel_lines
 from mcstudy.store import layout
 from mcstudy.wording import count, size_in_words
 from mcstudy.workflows.check.findings import examine
+from mcstudy.workflows.identify import data_sets
 from mcstudy.workflows.loading import StudyFile
 
 
-def check_study(file: StudyFile) -> None:
-    study = file.resolve()
+def _read(file: StudyFile) -> PreparedStudy:
+    """Says how the study was read: as `run` reads it, or else as `identify` does."""
+    try:
+        study = file.resolve()
+    except StudyError:
+        if file.table.get("sweep") or "restoring_force" in file.table:
+            raise
+        with naming(file.path.name):
+            data = data_sets.prepare(file.table, file.path.stem, file.folder)
+        console.say("\n".join([*data.lines(), "It is a study for mcstudy identify, which mcstudy run does not take."]))
+        return replace(data.lead, cautions=tuple(data.cautions()))
     console.say("\n".join([study.outline(), *channel_lines(study)]))
     size = layout.store_bytes(study.definition, variables_of(study))
     console.say(f"{count(study.definition.runs, 'run')}, for a store of about {size_in_words(size)}")
+    return study
+
+
+def check_study(file: StudyFile) -> None:
+    study = _read(file)
     if study.definition.spec.model is None:
         for caution in study.cautions:
             console.say(f"warning: {caution}")

@@ -45,6 +45,9 @@ class Backend(Protocol):
     def run_together(self, jobs: Iterable[Callable[[], None]]) -> None:
         """Does jobs that use this back end, as many at a time as it has room for."""
 
+    def in_parts(self, job: Callable[["Backend", slice], None], groups: int, width: int) -> None:
+        """Does a job on so many groups of `width` runs, a part at a time. Each part is told the back end to use."""
+
 
 class AllCores:
     """The CPU back end for work that no dask cluster spreads out."""
@@ -79,6 +82,16 @@ class AllCores:
         self, code: FilterCode, batch: Batch, state: FilterState, first_sample: int, stops: Sequence[int]
     ) -> Floats:
         return cpu.record(code, batch, state, first_sample, stops, self.advance)
+
+    def in_parts(self, job: Callable[[Backend, slice], None], groups: int, width: int) -> None:
+        if len(parts := cpu.parts(groups, width, processor.cores())) == 1:
+            return job(cpu, parts[0])
+        pool = ThreadPoolExecutor(processor.cores())
+        try:
+            for future in [pool.submit(job, cpu, part) for part in parts]:
+                waiting.result(future)
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
 
 
 def check_name(requested: str) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcstudy.engine import tables
+from mcstudy.engine.filter_code import FilterCode
 from mcstudy.engine.program import Program
 from mcstudy.engine.state import FilterState, Floats
 
@@ -81,6 +82,8 @@ class Batch:
             np.ascontiguousarray(np.zeros(1) if trace is None else trace, np.float64),
         ]
 
-    def trace_level(self, trace: Floats | None) -> int:
+    def trace_level(self, code: FilterCode, trace: Floats | None) -> int:
         """The value of MCSTUDY_TRACE that fills this table, which is by sample, row and run."""
-        return 0 if trace is None else 1 if trace.shape[1] == tables.trace(self.program, smoothing=False).rows else 2
+        if trace is None or code.residuals:
+            return 0
+        return 1 if trace.shape[1] == tables.trace(self.program, smoothing=False).rows else 2

@@ -2,9 +2,12 @@
 
 import ctypes
 import itertools
+import math
+import sys
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +20,7 @@ from mcstudy.engine.status import Status
 from mcstudy.portable import waiting
 
 _WORTH_REPACKING = 1000  # samples
+_RUNS_IN_A_PART = 64
 
 # A kernel keeps its matrices on the stack: some megabytes for the largest models, more than a thread may have.
 _FITS_ANY_STACK = 16
@@ -69,6 +73,19 @@ def run_together(jobs: Iterable[Callable[[], None]]) -> None:
         job()
 
 
+def in_parts(job: Callable[[Any, slice], None], groups: int, width: int) -> None:
+    for part in parts(groups, width):
+        job(sys.modules[__name__], part)
+
+
+def parts(groups: int, width: int, cores: int = 1) -> list[slice]:
+    """Cuts groups of `width` runs into parts whose results stay in the cache, and gives each core one if it can."""
+    most = max(1, _RUNS_IN_A_PART // width)
+    count = cores * math.ceil(groups / (most * cores))
+    size = max(math.ceil(groups / count), processor.lanes() // width, 1) if groups else 1
+    return [slice(first, first + size) for first in range(0, groups, size)]
+
+
 def _launch(
     code: FilterCode, batch: Batch, state: FilterState, first_sample: int, end_sample: int, trace: Floats | None = None
 ) -> None:
@@ -80,7 +97,7 @@ def _launch(
         batch, padded = batch.take(runs), state.take(runs)
         padded_trace = None if trace is None else trace[..., runs]
     arrays = batch.kernel_arrays(padded, padded_trace)
-    kernel = _kernel(batch.program, code, lanes, batch.trace_level(trace))
+    kernel = _kernel(batch.program, code, lanes, batch.trace_level(code, trace))
     scalars = (batch.runs, batch.samples, first_sample, first_sample, end_sample, batch.substeps, batch.dt)
 
     def call() -> None:

@@ -11,4 +11,5 @@ class FilterCode:
     unscented: bool = False  # whether it takes sigma points
     square_root: bool = False  # whether it carries a factor of the covariance, in float64 too
     stacks: bool = False  # whether an update takes several samples
+    residuals: int = 0  # numbers that it writes of each measurement, in place of a trace
     plain: "FilterCode | None" = None  # for a discontinuous filter, the one that it equals where nothing is frozen

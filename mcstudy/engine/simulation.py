@@ -23,9 +23,12 @@ class Response:
     change: float  # of the outputs when the step was last halved, as a share of their RMS
 
 
-def simulate(program: Program, start: Floats, inputs: Floats, dt: float, filter_substeps: int = 1) -> Response:
+def simulate(
+    program: Program, start: Floats, inputs: Floats, dt: float, filter_substeps: int = 1, most: int = _MOST_SUBSTEPS
+) -> Response:
     """Halves the step, from half of the filters', until that moves no output by TOLERANCE of its RMS.
 
+    It stops at `most` steps to a sample.
     `start` holds the true value of each of the program's variables.
     `inputs` has a row per sample of the inputs, any bends and any step.
     """
@@ -39,7 +42,7 @@ def simulate(program: Program, start: Floats, inputs: Floats, dt: float, filter_
             difference, size = rms(fine[:, states:] - coarse[:, states:]), rms(fine[:, states:])
             change = float(np.max(np.where(difference == 0, 0.0, difference / size)))
         finite = np.asarray(np.isfinite(fine).all(axis=1))
-        if (change <= TOLERANCE and finite.all()) or substeps >= _MOST_SUBSTEPS:
+        if (change <= TOLERANCE and finite.all()) or substeps >= most:
             break
         coarse = fine
     if not finite.all() or not np.isfinite(size).all():

@@ -34,6 +34,7 @@ def filter_source(program: Program, code: FilterCode, target: str, lanes: int, t
         square_root=float32 or code.square_root,
         unscented=code.unscented,
         trace=trace,
+        residuals=code.residuals,
         **tables.macros(program, smoothing=trace == 2),
     )
 
@@ -60,7 +61,8 @@ def assemble(text: str, lanes: int, unroll: bool, **others: int | str) -> str:
         seen.add(match[1])
         return _INCLUDE.sub(expand, _header(match[1]))
 
-    switches = {"lanes": lanes, "unroll": unroll, "float32": 0, "square_root": 0, "unscented": 0, "trace": 0} | others
+    off = dict.fromkeys(("float32", "square_root", "unscented", "trace", "residuals"), 0)
+    switches = {"lanes": lanes, "unroll": unroll, **off, **others}
     texts = {name: value if isinstance(value, str) else int(value) for name, value in switches.items()}
     return "".join(f"#define MCSTUDY_{name.upper()} {each}\n" for name, each in texts.items()) + _INCLUDE.sub(
         expand, text

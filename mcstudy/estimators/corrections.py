@@ -49,6 +49,9 @@ _CORRECTIONS = (
     Correction(("0.1.0",), "biased the unscented filters wherever a sigma point met a bound", _may_clip_sigma_points),
     Correction(("0.1.0",), "ignored any drift on a yield limit in the DEKF", _may_drift_on_a_limit),
     Correction(("0.1.0",), "let the smoother of filter.initial_state pass bounds", _smooths_within_bounds),
+    Correction(
+        ("0.1.0",), "ended an identification short of its optimum", lambda study: study.definition.gives("identify")
+    ),
     Correction(("0.1.0",), "moved samples onto an even grid that they did not lie on", PreparedStudy.is_uneven),
 )
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from mcstudy.engine.backends import Backend
-from mcstudy.estimators.estimator import Outcome, Wrapper
+from mcstudy.estimators.estimator import Estimator, Outcome, Wrapper
 from mcstudy.experiment.runs import Runs
 from mcstudy.spec.values import Values
 
@@ -17,15 +17,17 @@ class Retuned(Wrapper):
         return bool(values.names("variants"))
 
     def run(self, runs: Runs, backend: Backend, stops: Sequence[int] | None = None) -> Outcome:
-        return self.inner.run(self._tuned(runs), backend, stops)
+        return self.inner.run(retuned(self, runs), backend, stops)
 
     def check_runs(self, runs: Runs) -> None:
-        self.inner.check_runs(self._tuned(runs))
+        self.inner.check_runs(retuned(self, runs))
 
-    def _tuned(self, runs: Runs) -> Runs:
-        if not self.values.gives(f"variants.{self.name}"):
-            return runs
-        batch = runs.batch.copy()
-        for key in batch.program.tuning:
-            batch.tuning(key)[:] = self.values.tuning(self.name, key, runs.cells)
-        return replace(runs, batch=batch)
+
+def retuned(estimator: Estimator, runs: Runs) -> Runs:
+    """The runs with the estimator's own tuning, if it is a variant."""
+    if not estimator.values.gives(f"variants.{estimator.name}"):
+        return runs
+    batch = runs.batch.copy()
+    for key in batch.program.tuning:
+        batch.tuning(key)[:] = estimator.values.tuning(estimator.name, key, runs.cells)
+    return replace(runs, batch=batch)

@@ -42,7 +42,8 @@ def _check_options(make: Callable[..., Any], options: dict[str, Any]) -> None:
 def _built_in(make: Callable[..., Model], options: dict[str, Any]) -> Model:
     _check_options(make, options)
     try:
-        return pydantic.validate_call(config={"allow_inf_nan": False})(make)(**options)
+        takes_options = bool(inspect.signature(make).parameters)
+        return pydantic.validate_call(config={"allow_inf_nan": False})(make)(**options) if takes_options else make()
     except pydantic.ValidationError as failure:
         error = failure.errors()[0]
         cause = "this key is required" if error["type"].startswith("missing") else error["msg"].removeprefix("Input ")

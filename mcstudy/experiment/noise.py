@@ -15,6 +15,11 @@ def noise_keys(program: Program) -> list[str]:
     return [f"inputs.{name}.std" for name in program.inputs] + [f"outputs.{name}.std" for name in program.outputs]
 
 
+def choosable_noise(program: Program) -> list[str]:
+    """The keys that can be chosen by likelihood: each channel's noise, then each state's process noise."""
+    return noise_keys(program) + [f"guess.{name}.drift" for name in program.states]
+
+
 def settled_noise(program: Program) -> list[str]:
     """Those of them that no ratio or search can set: the time has no noise, and some outputs a std for each sample."""
     return [f"inputs.{name}.std" for name in program.inputs[len(program.given_inputs) :]] + [

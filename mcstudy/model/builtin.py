@@ -1,4 +1,4 @@
-"""The built-in models. Each is an ordinary `Model`, shaken at its base by the ground acceleration `ag`."""
+"""The built-in models. Each is an ordinary `Model`; those here are shaken by the ground acceleration `ag`."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,6 +8,7 @@ from pydantic import Field
 
 from mcstudy.errors import StudyError, suggest
 from mcstudy.model.description import Model
+from mcstudy.model.elements import ELEMENTS
 
 Kind = Literal["linear", "bouc_wen", "elastoplastic"]
 MaxSlope = Annotated[float, Field(gt=1)]
@@ -138,4 +139,4 @@ def shear_chain(
 
 BUILT_IN: dict[str, Callable[..., Model]] = {
     make.__name__: make for make in (bouc_wen, elastoplastic, impact, coulomb, duffing, shear_chain)
-}
+} | {name: each.make for name, each in ELEMENTS.items()}

@@ -99,8 +99,9 @@ class System:
         return other
 
     def unused_inputs(self) -> tuple[str, ...]:
-        """The inputs that bear on no state and no output."""
-        return tuple(name for name in self.inputs if name not in names_in(self._evaluated()))
+        """The inputs that bear on no state, no output and no loop."""
+        used = names_in([*self._evaluated(), *(side for loop in self.loops.values() for side in loop)])
+        return tuple(name for name in self.inputs if name not in used)
 
     def limits(self) -> list[Expr]:
         """The lower and the upper limit of each constraint in turn."""

@@ -1,35 +1,19 @@
 """Writes summary.csv, the figures and report.html, from a store alone."""
 
-import base64
-import io
-import json
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
-
-import jinja2
 import pandas as pd
 
 from mcstudy import drawing
 from mcstudy.analysis.stored_study import StoredStudy
 from mcstudy.analysis.summary import Summary
 from mcstudy.errors import StudyError, suggest
-from mcstudy.report import evidence, overview
+from mcstudy.report import evidence, html, overview
 from mcstudy.report.csv_text import as_safe_csv
 from mcstudy.report.exhibits import exhibits_of
 from mcstudy.report.figures import choice
 from mcstudy.report.figures.numbers import numbers_of
-from mcstudy.spec import keys
 from mcstudy.store.folder import REPORT_NAME, SUMMARY_NAME, Folder
 
 _EXPORTS = ("pdf", "svg")
-
-
-@dataclass(frozen=True)
-class _Picture:
-    data: str
-    width: int
-    caption: str
 
 
 def write_report(store: StoredStudy, folder: Folder, export: str | None = None) -> tuple[Summary, list[str]]:
@@ -46,13 +30,8 @@ def write_report(store: StoredStudy, folder: Folder, export: str | None = None) 
     names, pictures = [SUMMARY_NAME], []
     with drawing.house_style():
         for plot in choice.plots(summary):
-            png = io.BytesIO()
-            plot.figure.savefig(png, format="png")
             names.append(f"{plot.name}.png")
-            with folder.writing(names[-1]) as path:
-                path.write_bytes(png.getvalue())
-            width = round(110 * plot.figure.get_figwidth())
-            pictures.append(_Picture(base64.b64encode(png.getvalue()).decode(), width, plot.caption))
+            pictures.append(html.save_picture(folder, names[-1], plot.figure, plot.caption))
             names += _export(plot, folder, export) if export else []
 
     for name, write in (file for exhibits in exhibits_of(summary) for file in exhibits.files()):
@@ -74,36 +53,21 @@ def _export(plot: drawing.Plot, folder: Folder, ending: str) -> list[str]:
     return names
 
 
-def _page(summary: Summary, pictures: list[_Picture]) -> str:
+def _page(summary: Summary, pictures: list[html.Picture]) -> str:
     attributes = summary.store.attributes
-    template = Path(__file__).with_name("report.html.j2").read_text(encoding="utf-8")
-    return (
-        jinja2.Environment(autoescape=True)
-        .from_string(template)
-        .render(
-            title=summary.title,
-            finding=evidence.finding(summary),
-            remarks=[*overview.remarks(summary), *evidence.cautions(summary)],
-            evidence=evidence.tables(summary),
-            tables=overview.tables(summary),
-            scored=bool(summary.scoring.parameters),
-            pictures=pictures,
-            study=_listing(attributes["study"]),
-            provenance={
-                "Equations": _equations(attributes["equations"]["0"]),
-                "Computed with": "; ".join(attributes["computed_with"]),
-                "Versions": ", ".join(f"{name} {version}" for name, version in attributes["versions"].items()),
-                **{f"SHA-256 of {key}": digest for key, digest in attributes["input_hashes"].items()},
-            },
-        )
+    return html.page(
+        title=summary.title,
+        finding=evidence.finding(summary),
+        remarks=[*overview.remarks(summary), *evidence.cautions(summary)],
+        evidence=evidence.tables(summary),
+        tables=overview.tables(summary),
+        scored=bool(summary.scoring.parameters),
+        pictures=pictures,
+        study=html.listing(attributes["study"]),
+        provenance={
+            "Equations": html.equations(attributes["equations"]["0"]),
+            "Computed with": "; ".join(attributes["computed_with"]),
+            "Versions": ", ".join(f"{name} {version}" for name, version in attributes["versions"].items()),
+            **{f"SHA-256 of {key}": digest for key, digest in attributes["input_hashes"].items()},
+        },
     )
-
-
-def _listing(study: dict[str, Any]) -> str:
-    lines = (f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.flatten(study))
-    return "\n".join(line if len(line) <= 300 else f"{line[:200]} ... {line[-60:]}" for line in lines)
-
-
-def _equations(model: dict[str, Any]) -> str:
-    forms = {"definitions": "{} = {}", "ode": "{}' = {}", "step": "next {} = {}"}
-    return "; ".join(form.format(*each) for table, form in forms.items() for each in model.get(table, {}).items())

@@ -143,12 +143,17 @@ class Score(Section):
     baseline: str | None = None
 
 
-class Validation(Section):
+class Overlay(Section):
     """Other data for the same model. The tables are laid over the study's own, and checked as a study then."""
 
     inputs: dict[str, dict[str, Any]] = {}
     outputs: dict[str, dict[str, Any]] = {}
     time: dict[str, Any] = {}
+    guess: dict[str, dict[str, Any]] = {}
+    truth: dict[str, float] = {}
+
+
+class Validation(Overlay):
     warm_up: Annotated[Whole, Field(ge=0)] = 50
 
 

@@ -13,7 +13,7 @@ from mcstudy.spec import keys
 from mcstudy.wording import plain_name
 
 # The tables whose keys are labels.
-_LABELLED = ("outputs", "validation", "events", "loops")
+_LABELLED = ("outputs", "validation", "experiments", "events", "loops")
 
 
 def respelt(table: dict[str, Any]) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
@@ -57,10 +57,11 @@ class Folder:
         with self._draft(name) as draft:
             yield draft
 
-    def remove_files(self) -> None:
-        for name in self._listed():
+    def remove_files(self, chosen: Callable[[str], bool] = lambda _: True) -> None:
+        """Removes files that mcstudy wrote: by default, all of them."""
+        for name in filter(chosen, listed := self._listed()):
             disk.remove_file(self.path / name)
-        self._list([])
+        self._list([name for name in listed if not chosen(name)])
 
     def remove_store(self) -> None:
         # Renamed first, so that an interruption never leaves half a store under the real name.

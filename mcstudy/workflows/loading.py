@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,14 @@ from mcstudy.errors import StudyError, naming
 from mcstudy.estimators import lineup
 from mcstudy.estimators.estimator import Estimator
 from mcstudy.estimators.table import Spec
-from mcstudy.experiment import checks, data, sampling
+from mcstudy.experiment import checks, data, element_tests, sampling
 from mcstudy.experiment.generated import Generated, generate
 from mcstudy.experiment.given import clock_doubts, take_values
 from mcstudy.experiment.prepared import PreparedStudy
 from mcstudy.experiment.runs import batches
 from mcstudy.portable.names import user_path
-from mcstudy.spec import files, keys
+from mcstudy.signals.signal import Signal
+from mcstudy.spec import files, keys, schema
 from mcstudy.spec.definition import Definition
 from mcstudy.spec.spelling import respelt
 
@@ -57,9 +59,10 @@ def load_study(study: str, assignments: Iterable[str] = (), data_folder: Path | 
 
 def resolve(table: dict[str, Any], name: str, folder: Path) -> PreparedStudy:
     """Checks a study's table, generates its models and reads its data. Its paths are relative to `folder`."""
-    written = respelt(table)
-    table, given = take_values(written)
-    definition = Definition.from_table(_without_validation_values(table), Spec)
+    if "experiments" in table:
+        raise StudyError("experiments: only mcstudy identify fits several together; to run a study, leave them out")
+    written = element_tests.completed(respelt(table), partial(read_keys_and_data, folder=folder))
+    definition, given = _definition(written)
     for method in lineup.methods_of(definition):
         definition = method.fill_in(definition)
     checks.check_size(definition)
@@ -90,6 +93,18 @@ def resolve(table: dict[str, Any], name: str, folder: Path) -> PreparedStudy:
     if (change := study.experiment_at().simulation_change) > _SIMULATION_DOUBT:
         cautions.append(f"the simulated truth did not converge: halving its step still changed it by {change:.1%}")
     return replace(study, cautions=tuple(cautions))
+
+
+def _definition(table: dict[str, Any]) -> tuple[Definition, dict[str, Signal]]:
+    """Checks the keys, and takes out the samples that are given in place."""
+    table, given = take_values(table)
+    return Definition.from_table(_without_validation_values(table), Spec), given
+
+
+def read_keys_and_data(table: dict[str, Any], folder: Path) -> tuple[schema.Spec, dict[str, Signal]]:
+    """The first cell's keys and signals, with no regard to the model."""
+    definition, given = _definition(table)
+    return definition.spec, PreparedStudy("", definition, {}, data.read_data(definition, folder, given)).data_at()
 
 
 def _with_a_step(study: PreparedStudy) -> PreparedStudy:

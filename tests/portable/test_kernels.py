@@ -35,7 +35,7 @@ def launch(table, lanes, traced=False):
     assert len(np.unique(expected.mean[0])) > batch.runs / 2
 
     lanes *= 2 if batch.program.precision == "float32" else 1
-    source = sources.filter_source(batch.program, FILTERS[name], "cpu", lanes, batch.trace_level(trace))
+    source = sources.filter_source(batch.program, FILTERS[name], "cpu", lanes, batch.trace_level(FILTERS[name], trace))
     arrays = batch.kernel_arrays(runs.prior, trace)
     counts = map(c_int, (batch.samples, 0, 0, batch.samples, batch.substeps))
     return source, [*arrays, c_longlong(batch.runs), *counts, c_double(batch.dt)], (expected.table, expected_trace)

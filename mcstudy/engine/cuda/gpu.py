@@ -21,6 +21,8 @@ from mcstudy.errors import DeviceError, RunError
 
 # For each caller of `run_together`, and for all of them.
 JOBS_IN_FLIGHT, _STREAMS = 16, 48
+# Their residuals come back to the host, whose memory this bounds.
+_RUNS_IN_A_PART = 2048
 
 _memories: defaultdict[int, Memory] = defaultdict(Memory)
 
@@ -88,6 +90,11 @@ class Gpu:
             self.close()
             raise
 
+    def in_parts(self, job: Callable[["Gpu", slice], None], groups: int, width: int) -> None:
+        size = max(1, _RUNS_IN_A_PART // width)
+        for first in range(0, groups, size):
+            job(self, slice(first, first + size))
+
     def close(self) -> None:
         """Ends what is under way, after its current slice of time, and gives back the memory that is not in use."""
         self._closed.set()
@@ -100,7 +107,7 @@ class Gpu:
             raise RunError("the GPU's work was called off")
 
     def _launch(self, code: FilterCode, launch: Launch) -> None:
-        which = Kernel(launch.batch.program, code, launch.batch.trace_level(launch.trace), bool(launch.stops))
+        which = Kernel(launch.batch.program, code, launch.batch.trace_level(code, launch.trace), bool(launch.stops))
         try:
             with self.current():
                 self._in_parts(filter_kernel(which, self.index), launch)

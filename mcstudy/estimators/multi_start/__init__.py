@@ -1,1 +1,1 @@
-"""The estimator behind [identify]: many starts, repeated passes, and noise that is chosen by likelihood."""
+"""The estimator behind [identify]: many starts, passes of a filter, and then the fits."""

@@ -1,8 +1,8 @@
-"""The estimator that searches from many starts, and runs the inner one once more from the most likely."""
+"""The estimator that identifies: it searches from many starts with the inner one, and ends with the fits."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -12,27 +12,35 @@ from mcstudy.engine.cuda.kernels import Kernel
 from mcstudy.engine.program import Features, Program
 from mcstudy.errors import StudyError, suggest
 from mcstudy.estimators.estimator import Cost, Outcome, Traits, Wrapper
-from mcstudy.estimators.kalman.filters import EKF
-from mcstudy.estimators.multi_start.likelihood import choosable_noise
-from mcstudy.estimators.multi_start.search import agree, search
+from mcstudy.estimators.fitting import initial_states, kernels, refinement, solving, spikes
+from mcstudy.estimators.fitting.optima import Optima
+from mcstudy.estimators.fitting.records import Problem, Record
+from mcstudy.estimators.fitting.solution import Solution
+from mcstudy.estimators.multi_start.last_pass import last_pass
+from mcstudy.estimators.multi_start.search import scatter, search
 from mcstudy.estimators.passes import most_passes
 from mcstudy.experiment.generated import Generated
-from mcstudy.experiment.noise import assumed_key, noise_keys, settled_noise
+from mcstudy.experiment.noise import assumed_key, choosable_noise, noise_keys, settled_noise
 from mcstudy.experiment.runs import Runs
 from mcstudy.spec.extension import Extension, Key
 from mcstudy.spec.section import Count, Section
 from mcstudy.spec.values import Values
 from mcstudy.store.layout import Variable
 
+# The fits take about as long as so many more passes would, and the host is busy for so long with each data set.
+_PASSES_FOR_THE_FITS, _HOST_SECONDS = 8, 0.05
+
 
 class Identify(Section):
     starts: Annotated[Count, Field(le=4096)] = 16
     passes: Annotated[Count, Field(le=100)] = 8
     noise: list[str] | None = None
+    fit: Literal["auto", "simulation", "likelihood"] = "auto"
+    spikes: Literal["drop", "keep"] = "drop"
 
 
 class MultiStart(Wrapper):
-    """Multi-start identification. Its outcomes also carry the Search, which a store does not keep."""
+    """Identifies each run as a data set of its own."""
 
     extension = Extension(tables={"identify": Key(Identify | None)}, batch_keys=("identify.",))
 
@@ -41,13 +49,30 @@ class MultiStart(Wrapper):
         return values.gives("identify")
 
     def run(self, runs: Runs, backend: Backend, stops: Sequence[int] | None = None) -> Outcome:
-        starts, passes = (int(self.values.numbers(f"identify.{key}", runs.cells)[0]) for key in ("starts", "passes"))
-        best, found = search(self.core, backend, runs, starts, passes, self.chosen_noise(runs.batch.program))
-        outcome = self.inner.run(best, backend, stops)
-        results, parameters = outcome.end.results(), np.s_[:, None, len(runs.batch.program.states) :]
-        agreeing = agree(found.ends, results["estimate"][parameters], results["std"][parameters])
-        arrays = outcome.arrays | found.as_arrays() | {"starts_agreeing": agreeing.sum(axis=1)}
-        return replace(outcome, arrays=arrays)
+        problem = self.problem([self.record(runs, backend)], backend)
+        return last_pass(self.inner, problem, self.solve(problem), stops)
+
+    def record(self, runs: Runs, backend: Backend) -> Record:
+        return Record.of(self.values, runs, self.chosen_noise(runs.batch.program), backend)
+
+    def problem(self, records: Sequence[Record], backend: Backend) -> Problem:
+        # That key asks for initial states from the data alone.
+        weighs_states = not self.values.gives("filter.initial_state")
+        return Problem(tuple(records), backend, np.ones(len(records[0].runs), np.intp), weighs_states)
+
+    def solve(self, problem: Problem) -> list[Solution | None]:
+        """Gives a solution for each data set, or None for one on which every start failed."""
+        starts, passes, wanted, with_spikes = (
+            self.values.numbers(f"identify.{key}", problem.records[0].runs.cells)[0].item()
+            for key in ("starts", "passes", "fit", "spikes")
+        )
+        if with_spikes == "drop":
+            spikes.leave_out_gross_spikes(problem)
+        began = scatter(problem.records[0], int(starts))
+        costs = refinement.refine_for_starts(problem, began)
+        initial_states.widen_unstated(problem, began[problem.sets, costs.argmin(axis=1)])
+        passed, noise = search(self.core, problem, began, int(passes))
+        return solving.solve(Optima(problem, began, passed, noise), wanted, with_spikes == "drop")
 
     def variables(self, program: Program) -> dict[str, Variable]:
         agreeing = Variable("starts that ended on the estimate", dtype="int16", fill=0)
@@ -79,12 +104,14 @@ class MultiStart(Wrapper):
         return [key for key in choosable_noise(program) if key not in settled_noise(program)]
 
     def kernels(self, model: Generated, history: bool) -> list[Kernel]:
-        return [*self.core.kernels(model, False), *super().kernels(model, history), Kernel(model.plain, EKF)]
+        fitting = kernels.kernels(model.plain, self.values.measured)
+        return [*self.core.kernels(model, False), *super().kernels(model, history), *fitting]
 
     def cost(self, program: Program, samples: int) -> Cost:
         once = super().cost(program, samples)
         starts, passes = (int(self.values.extent(f"identify.{key}", 1)[1]) for key in ("starts", "passes"))
-        return replace(once, kernel_seconds=once.kernel_seconds * starts * passes, threads=once.threads * starts)
+        seconds = once.kernel_seconds * starts * (passes + _PASSES_FOR_THE_FITS)
+        return replace(once, kernel_seconds=seconds, host_seconds=_HOST_SECONDS, threads=once.threads * starts)
 
     def check(self, program: Program) -> None:
         self.require_float64("identify")

@@ -1,122 +1,95 @@
-"""Filters each data set from many starts, pass after pass, and keeps the most likely end."""
+"""Filters each data set from many starts, pass after pass. A filter finds its way where a simulation would be lost."""
 
-from collections.abc import Collection
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mcstudy.engine.backends import Backend
-from mcstudy.engine.state import Arrays, FilterState, Floats
+from mcstudy.engine.state import FilterState, Floats, packed_places
 from mcstudy.engine.status import Status
-from mcstudy.estimators.estimator import Estimator, Outcome
-from mcstudy.estimators.multi_start.likelihood import Likelihood, NoiseRows
-from mcstudy.experiment.runs import Runs
+from mcstudy.estimators.estimator import Estimator
+from mcstudy.estimators.fitting.likelihood import Likelihood
+from mcstudy.estimators.fitting.records import Indices, Problem, Record
+from mcstudy.estimators.multi_start.noise_search import best_noise
 from mcstudy.spec.axes import space_filling
-from mcstudy.spec.values import Values
 
-# The first pass assumes this much noise, as a share of each signal's RMS. Too much is safer than too little.
-_FIRST_NOISE = 0.1
-# These many passes begin with the prior's width. Each later one begins with the last posterior, made this much wider:
-# the data is then counted 9/8 times. Any wider, and the estimate wanders enough along a curved ridge for the filter to
-# take its changing linearisation for information.
+# These many passes begin with the prior's width. Each later one begins with the last posterior, made this much wider.
+# Any wider, and the estimate wanders enough along a curved ridge for the filter to take its changing linearisation for
+# information.
 _WIDE_PASSES = 2
 _WIDENING = 3.0
 # The noise is chosen after these passes, by a search whose first step is this factor.
 _NOISE_SEARCHES = {1: 10.0, 3: 2.0, 5: 1.5}
-# Starts agree if no parameter differs by more than this many std, or by this share.
-_AGREEING_STD, _AGREEING_SHARE = 3.0, 1e-3
 
 
-class Search(NamedTuple):
-    """How a search went. Arrays are by data set, then by start, then by parameter."""
+def scatter(record: Record, starts: int) -> Floats:
+    """Spreads the starts evenly over each range, and as the prior says around each mean. The first is at that mean.
 
-    starts: Floats
-    ends: Floats  # NaN for a start that failed
-    log_likelihood: Floats
-    noise: Floats  # by data set and chosen key
-
-    def as_arrays(self) -> Arrays:
-        """Names its fields for an outcome, from which `of` reads them back."""
-        return {f"search_{name}": values for name, values in self._asdict().items()}
-
-    @classmethod
-    def of(cls, outcome: Outcome) -> "Search":
-        return cls(*(outcome.arrays[f"search_{name}"] for name in cls._fields))
-
-
-def search(
-    estimator: Estimator, backend: Backend, runs: Runs, starts: int, passes: int, chosen_noise: Collection[str]
-) -> tuple[Runs, Search]:
-    """Takes each run as a data set, and gives it back with its best start as the prior, and with its chosen noise."""
-    program = runs.batch.program
-    states, sets, rows = len(program.states), np.arange(len(runs)), NoiseRows.of(program, chosen_noise)
-    noise = rows.read(runs)
-    noise[: len(rows.channels)] = _FIRST_NOISE * runs.rms[rows.channels]
-    likelihood = Likelihood(backend, runs.with_fixed_parameters(estimator.values), program.estimated, rows)
-
-    owner = np.repeat(sets, starts)
-    prior = _scatter(estimator.values, runs.take(owner), starts)
-    start, alive = prior, np.ones(len(owner), bool)
-    for number in range(1, passes + 1):
-        end = estimator.run(replace(rows.applied(runs, owner, noise[:, owner]), prior=start), backend).end
-        alive &= end.status == Status.OK
-        start = _next_start(prior, start, end, alive, wide=number < _WIDE_PASSES)
-        if number in _NOISE_SEARCHES or number == passes:
-            ends = np.where(alive, start.results()["estimate"].T, np.nan)[states:]
-            fit = likelihood(owner, ends, noise[:, owner]).reshape(len(sets), starts)
-            best = sets * starts + fit.argmax(axis=1)
-            if number < passes or number == 1:
-                noise = likelihood.best_noise(ends[:, best], noise, _NOISE_SEARCHES[number])
-
-    began, ended = (each.reshape(len(sets), starts, -1) for each in (prior.results()["estimate"][:, states:], ends.T))
-    return replace(rows.applied(runs, sets, noise), prior=start.take(best)), Search(began, ended, fit, noise.T)
-
-
-def agree(ends: Floats, best: Floats, std: Floats) -> NDArray[np.bool_]:
-    """Whether each start's end is the best estimate, as far as the data can tell. Parameters are on the last axis."""
-    return np.asarray(
-        np.all(np.abs(ends - best) <= np.maximum(_AGREEING_STD * std, _AGREEING_SHARE * np.abs(best)), axis=-1)
-    )
-
-
-def _scatter(values: Values, runs: Runs, starts: int) -> FilterState:
-    """Spreads the starts evenly over each range, and as the prior says around each mean. The first is at that mean."""
+    They are by data set, start and parameter, and in logs where that is carried so.
+    """
     from scipy.special import ndtri
 
-    prior, program, limits = runs.prior.copy(), runs.batch.program, runs.batch.fields
-    unit = np.tile(space_filling(starts, len(program.estimated)).T, len(runs) // starts)
-    for row, (name, share) in enumerate(zip(program.estimated, unit, strict=True), len(program.states)):
-        lower, upper = limits.lower[row], limits.upper[row]
-        if values.is_range(name):
-            prior.mean[row] = lower + share * (upper - lower)
-            # Each start answers for its own neighbourhood, not for the whole range.
-            prior.covariance[prior.diagonal[row]] /= 4
-        else:
-            steps = np.where(np.arange(len(runs)) % starts == 0, 0, ndtri(share))
-            prior.mean[row] = np.clip(
-                prior.mean[row] + steps * np.sqrt(prior.covariance[prior.diagonal[row]]), lower, upper
-            )
-    return prior
+    prior, limits = record.runs.prior, record.runs.batch.fields
+    rows = slice(len(prior.program.states), None)
+    fields = (limits.lower, limits.upper, prior.mean, np.sqrt(prior.covariance[prior.diagonal]))
+    lower, upper, mean, std = (each[rows].T[:, None] for each in fields)
+    share = space_filling(starts, len(prior.program.estimated))
+    steps = np.where(np.arange(starts)[:, None] == 0, 0, ndtri(share))
+    with np.errstate(invalid="ignore"):
+        return np.where(record.ranged[rows], lower + share * (upper - lower), np.clip(mean + steps * std, lower, upper))
 
 
-def _next_start(
-    prior: FilterState, start: FilterState, end: FilterState, alive: NDArray[np.bool_], wide: bool
-) -> FilterState:
-    """Gives the next pass's prior. The states go back to theirs, and a failed start stays as it was."""
-    following, states = prior.copy(), len(prior.program.states)
-    following.mean[states:] = end.mean[states:]
-    if not wide:
-        following.decouple_states()
-        with np.errstate(divide="ignore", invalid="ignore"):
-            room = np.sqrt(prior.covariance[prior.diagonal] / end.covariance[end.diagonal])
-        # No parameter gets wider than its prior.
+def search(estimator: Estimator, problem: Problem, began: Floats, passes: int) -> tuple[Floats, Floats]:
+    """Gives where each start ended, or NaN if it failed, and the logarithms of each data set's most likely noise."""
+    likelihood = Likelihood(problem)
+    ended, noise = np.empty_like(began), np.empty((len(began), len(problem.noise_keys)))
+    for factor in np.unique(problem.refinement):
+        sets = np.flatnonzero(problem.refinement == factor)
+        ended[sets], noise[sets] = _passes(estimator, likelihood, sets, began[sets], passes)
+    return ended, noise
+
+
+def _passes(
+    estimator: Estimator, likelihood: Likelihood, sets: Indices, began: Floats, passes: int
+) -> tuple[Floats, Floats]:
+    problem, (_, starts, count) = likelihood.problem, began.shape
+    owners, states = np.repeat(sets, starts), len(problem.program.states)
+    x = likelihood.unknowns.centre[owners]
+    x[:, :count] = began.reshape(len(owners), count)
+    first = problem.records[0]
+    # Each start from a range answers for its own neighbourhood, not for the whole range.
+    narrowing = np.where(first.ranged[states:], 0.5, 1)
+    prior = first.runs.prior.full_covariance()[owners, states:, states:] * np.outer(narrowing, narrowing)
+
+    covariance, alive = prior, np.ones(len(owners), bool)
+    for number in range(1, passes + 1):
+        for index, record in enumerate(problem.records):
+            runs = likelihood.with_noise(index, problem.refined(record.runs.take(owners), sets[0]), x)
+            start = with_parameters(runs.prior, x[:, :count], covariance)
+            start.status[~alive] = Status.PREDICTION_NOT_FINITE
+            end = estimator.run(replace(runs, prior=start), problem.backend).end
+            alive &= end.status == Status.OK
+            x[alive, :count] = end.mean[states:, alive].T
+            covariance = np.where(alive[:, None, None], end.full_covariance()[:, states:, states:], prior)
+        covariance = prior if number < _WIDE_PASSES else _widened(covariance, prior)
+        if number in _NOISE_SEARCHES:
+            cost = np.where(alive, likelihood.cost(owners, x), np.inf).reshape(len(sets), starts)
+            best = x[np.arange(len(sets)) * starts + cost.argmin(axis=1)]
+            x[:, count:] = np.repeat(best_noise(likelihood, sets, best, _NOISE_SEARCHES[number]), starts, axis=0)
+    return np.where(alive[:, None], x[:, :count], np.nan).reshape(began.shape), x[::starts, count:]
+
+
+def with_parameters(belief: FilterState, mean: Floats, covariance: Floats) -> FilterState:
+    """A copy with these parameters, a row or a matrix for each run, which are independent of the states."""
+    belief, states = belief.copy(), len(belief.program.states)
+    belief.decouple_states()
+    belief.mean[states:] = mean.T
+    belief.covariance[packed_places(np.arange(states, len(belief.mean)))] = covariance.transpose(1, 2, 0)
+    return belief
+
+
+def _widened(covariance: Floats, prior: Floats) -> Floats:
+    """No parameter gets wider than its prior."""
+    with np.errstate(all="ignore"):
+        room = np.sqrt(np.diagonal(prior, axis1=1, axis2=2) / np.diagonal(covariance, axis1=1, axis2=2))
         widening = np.fmin(_WIDENING, room)
-        rows, columns = np.tril_indices(len(prior.mean))
-        with np.errstate(over="ignore", invalid="ignore"):
-            following.covariance[columns >= states] = (end.covariance * widening[rows] * widening[columns])[
-                columns >= states
-            ]
-    following.table[:, ~alive] = start.table[:, ~alive]
-    return following
+        return np.asarray(covariance * widening[:, :, None] * widening[:, None, :])

@@ -11,7 +11,7 @@ from mcstudy.model.text import as_text
 from mcstudy.workflows.check.branches import Branch, find_branches
 from mcstudy.workflows.check.observability import Observability, discrete_observability, observability
 from mcstudy.workflows.check.step_size import step_warnings
-from mcstudy.workflows.check.trajectory import trajectory_of
+from mcstudy.workflows.check.trajectory import Trajectory, trajectory_of
 
 Examined = list[tuple[Branch, Observability]]
 
@@ -24,32 +24,34 @@ class Findings:
     rules: dict[str, str]  # of the estimated parameters
     rules_are_declared: bool
     warnings: list[str]
+    unidentifiable: list[str]  # those of them that say what no data of this kind can tell
 
 
-def examine(study: PreparedStudy) -> Findings:
+def examine(study: PreparedStudy, trajectory: Trajectory | None = None) -> Findings:
+    """Examines the model along a response: by default the true one, or that of the guess."""
     program = study.program_at()
     system = Model(**study.model_at().equations)._system.with_time_and_pi(program.parameters)
-    trajectory = trajectory_of(study)
+    trajectory = trajectory or trajectory_of(study)
     evaluate = trajectory.evaluator(system)
     branches, reached = find_branches(system, evaluate)
     fixed = {name: float(trajectory.values[name]) for name in program.fixed}
     test = discrete_observability if system.discrete else partial(observability, has_time=program.has_time)
     examined = [(each, test(*each.equations(system), program.estimated, program.inputs, fixed)) for each in branches]
 
-    warnings = list(study.cautions)
     # No smooth branch can speak for what acts at an event.
     smooth = [
         name
         for name in program.estimated
         if not any(symbol.name == name for each in system.event_expressions() for symbol in each.free_symbols)
     ]
-    warnings += _never_identifiable(examined, smooth, trajectory.source)
+    unidentifiable = _never_identifiable(examined, smooth, trajectory.source)
+    warnings = [*study.cautions, *unidentifiable]
     if system.rules_are_declared:
         warnings += [warning for name in smooth for warning in _disagreements(system, examined, name)]
     if not system.discrete:
         warnings += step_warnings(study, system, evaluate)
     rules = {name: as_text(system.rules[name]) for name in program.estimated if name in system.rules}
-    return Findings(trajectory.source, examined, reached, rules, system.rules_are_declared, warnings)
+    return Findings(trajectory.source, examined, reached, rules, system.rules_are_declared, warnings, unidentifiable)
 
 
 def _never_identifiable(examined: Examined, parameters: list[str], source: str) -> list[str]:

@@ -40,7 +40,8 @@ def step_warnings(study: PreparedStudy, system: System, evaluate: Evaluator) -> 
     substeps = int(definition.extent("time.substeps", 1)[0])
     rates = eigenvalues(system, evaluate)
     fastest, frequency = np.abs(rates).max(initial=0), np.abs(rates.imag).max(initial=0)
-    if fastest * dt / substeps > _LARGEST_RATE_TIMES_STEP:
+    # An identification refines its own step.
+    if fastest * dt / substeps > _LARGEST_RATE_TIMES_STEP and not definition.gives("identify"):
         found.append(
             f"dt is too coarse for the integrator: the model's fastest rate is {fastest:.3g} per unit time, or "
             f"{fastest * dt / substeps:.2g} a step; "

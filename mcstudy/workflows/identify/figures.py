@@ -1,29 +1,32 @@
-"""The validation plot."""
+"""The figures of an identification: each data set beside its simulation, and their loops."""
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from mcstudy import drawing
-from mcstudy.workflows.identify.validation import Comparison
+from mcstudy.workflows.identify.comparison import Comparison
+from mcstudy.workflows.identify.loops import Loop
 
 # A detail shows about this many crossings of the mean.
 _DETAIL_CROSSINGS = 16
+_MOST_SPIKES = 100
 
 
-def comparison(compared: Comparison, title: str, measured: bool) -> Figure:
+def comparison(compared: Comparison, title: str) -> Figure:
     """Draws each output's data with the error over it, on one scale, and a detail around the largest error."""
     with drawing.house_style():
         figure = drawing.new_figure(title, 9, 2.5 * len(compared.outputs) + 0.9)
         rows = figure.subplots(len(compared.outputs), 2, squeeze=False, width_ratios=[2, 1])
         for (whole, detail), score, data, simulated in zip(
-            rows, compared.scores(), compared.data.T, compared.simulated.T, strict=True
+            rows, compared.scores(), compared.kept.T, compared.simulated.T, strict=True
         ):
             present = ~np.isnan(data)
             times, data, simulated = compared.times[present], data[present], simulated[present]
-            source = "measured" if measured else "true"
-            whole.plot(times, data, color="#A0A0A0", linewidth=0.6, label=source)
+            whole.plot(times, data, color="#A0A0A0", linewidth=0.6, label=_source(compared))
             whole.plot(times, data - simulated, color="#D55E00", linewidth=0.6, label="error of the simulation")
-            whole.set(xlabel="Time", ylabel=score["output"], title="The simulation diverged")
+            whole.set(xlabel=_clock(compared), ylabel=score["output"], title="The simulation diverged")
+            for time in compared.times[compared.spikes[:, compared.outputs.index(score["output"])]][:_MOST_SPIKES]:
+                whole.axvline(time, color="#CC79A7", linewidth=0.6, linestyle=":", label="spike, left out")
             if not score["samples"]:
                 detail.remove()
                 continue
@@ -37,14 +40,45 @@ def comparison(compared: Comparison, title: str, measured: bool) -> Figure:
             part = slice(max(0, worst - half), worst + half)
             detail.plot(times[part], data[part], color="#A0A0A0", linewidth=2.2)
             detail.plot(times[part], simulated[part], color="#0072B2", linewidth=0.9, label="simulated")
-            detail.set(xlabel="Time", title="Around the largest error")
+            detail.set(xlabel=_clock(compared), title="Around the largest error")
             detail.locator_params(axis="x", nbins=4)
-        lines = {
-            line.get_label(): line
-            for axes in figure.axes
-            for line in axes.lines
-            if not str(line.get_label()).startswith("_")
-        }
-        for line in figure.legend(handles=list(lines.values()), loc="outside lower center", ncols=3).get_lines():
-            line.set_linewidth(1.7)
+        _legend(figure)
     return figure
+
+
+def loops(found: dict[str, Loop], compared: Comparison, title: str) -> Figure:
+    """Draws each loop, and beside it the work done so far."""
+    with drawing.house_style():
+        figure = drawing.new_figure(title, 9, 3.3 * len(found) + 0.9)
+        for (loop, energy), (name, each) in zip(
+            figure.subplots(len(found), 2, squeeze=False), found.items(), strict=True
+        ):
+            for curve, label, color, width in (
+                (each.measured, _source(compared), "#A0A0A0", 1.6),
+                (each.fitted, "simulated", "#0072B2", 0.7),
+            ):
+                if curve is not None:
+                    loop.plot(curve.deformation, curve.force, color=color, linewidth=width, label=label)
+                    energy.plot(curve.times, curve.work(), color=color, linewidth=1.5 * width)
+            loop.set(xlabel="Deformation", ylabel="Force", title=name if len(found) > 1 else "")
+            energy.set(xlabel=_clock(compared), ylabel="Dissipated energy")
+            loop.grid()
+            energy.grid()
+        _legend(figure)
+    return figure
+
+
+def _source(compared: Comparison) -> str:
+    return "measured" if compared.study.definition.measured else "true"
+
+
+def _clock(compared: Comparison) -> str:
+    has_clock = any(each.dt for each in compared.study.data.values())
+    return "Time" if has_clock or not np.array_equal(compared.times[:2], [0, 1]) else "Sample"
+
+
+def _legend(figure: Figure) -> None:
+    lines = {line.get_label(): line for axes in figure.axes for line in axes.lines}
+    handles = [line for label, line in lines.items() if not str(label).startswith("_")]
+    for line in figure.legend(handles=handles, loc="outside lower center", ncols=4).get_lines():
+        line.set_linewidth(1.7)

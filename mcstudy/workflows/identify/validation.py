@@ -1,160 +1,97 @@
-"""Simulates an identified model on data, with no help from the measurements after a short warm-up."""
+"""Simulates an identified model freely: on the data that it was fitted to, and on other data."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
+from scipy import special
 
 from mcstudy.engine import cpu, simulation
-from mcstudy.engine.state import FilterState, Floats
-from mcstudy.engine.status import Status
-from mcstudy.errors import StudyError, naming
-from mcstudy.estimators.kalman.filters import EKF
-from mcstudy.experiment.noise import noise_keys
+from mcstudy.engine.state import Floats
+from mcstudy.errors import StudyError
+from mcstudy.estimators.fitting import spikes
+from mcstudy.estimators.fitting.colour import correlation_length
+from mcstudy.estimators.fitting.initial_states import fit_first_samples
+from mcstudy.estimators.fitting.records import Flags, Problem, Record
+from mcstudy.estimators.fitting.simulation_error import SimulationError
+from mcstudy.estimators.fitting.solution import Fit, Solution
 from mcstudy.experiment.prepared import PreparedStudy
-from mcstudy.experiment.runs import Runs, runs_at
-from mcstudy.spec import keys
-from mcstudy.spec.channels import SOURCES
-from mcstudy.workflows import loading
+from mcstudy.experiment.runs import runs_at
+from mcstudy.workflows.identify.comparison import Comparison
 
-_SPAN = ("start", "duration", "window")
-_STDS = ("std", "std_column", "std_values")
-_ABOUT_A_SOURCE = ("column", "time", "dt", "units")
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """Data beside its simulation, by sample and output. That is NaN before it starts, and throughout if it diverges."""
-
-    times: Floats
-    outputs: tuple[str, ...]
-    data: Floats
-    simulated: Floats
-    state_sizes: Floats  # the largest magnitude of each state in the simulation
-
-    def table(self) -> pd.DataFrame:
-        kinds = {"data": self.data, "simulated": self.simulated}
-        columns = {
-            f"{kind}.{name}": values[:, index]
-            for index, name in enumerate(self.outputs)
-            for kind, values in kinds.items()
-        }
-        return pd.DataFrame(columns, index=pd.Index(self.times, name="time"))
-
-    def scores(self) -> list[dict[str, Any]]:
-        rows = []
-        for name, data, simulated in zip(self.outputs, self.data.T, self.simulated.T, strict=True):
-            scored = ~np.isnan(data - simulated)
-            rmse = float(simulation.rms((data - simulated)[scored])) if scored.any() else np.inf
-            spread = float(data[scored].std()) if scored.any() else 0.0
-            rows.append(
-                {
-                    "output": name,
-                    "samples": int(scored.sum()),
-                    "rmse": rmse,
-                    "relative_rmse": rmse / spread if spread else np.nan,
-                }
-            )
-        return rows
+# Other data may need a finer step than the fit did, by up to this factor.
+_FINER = 16
+# The chance that data which begins as the study says is taken not to.
+_SIGNIFICANCE = 1e-3
 
 
-def validation_studies(table: dict[str, Any], study: PreparedStudy, folder: Path) -> dict[str, PreparedStudy]:
-    """For each validation set, the study with that set's tables laid over its own."""
-    studies = {}
-    for name, changes in table.get("validation", {}).items():
-        other = {key: value for key, value in table.items() if key != "validation"}
-        time = changes.get("time", {})
-        # The span that was fitted says nothing about other measurements. A simulation has no span of its own.
-        dropped = _SPAN if study.definition.spec.measured or time.keys() & set(_SPAN) else ()
-        other["time"] = {key: value for key, value in other.get("time", {}).items() if key not in dropped} | time
-        for section in ("inputs", "outputs"):
-            for channel, entries in changes.get(section, {}).items():
-                other = keys.with_value(
-                    other, f"{section}.{channel}", _overlaid(keys.get(other, f"{section}.{channel}") or {}, entries)
-                )
-        with naming(f"validation.{name}"):
-            studies[name] = loading.resolve(other, study.name, folder)
-    return studies
+def on_fitted(problem: Problem, studies: Sequence[PreparedStudy], fit: Fit, left_out: list[Flags]) -> list[Comparison]:
+    """Simulates each experiment as the fit did."""
+    found = []
+    for study, record, states, its_spikes in zip(studies, problem.records, fit.initial_states, left_out, strict=True):
+        batch, start = problem.refined(record.plain, 0).batch, record.start(0, fit.parameters, states)
+        excitation = study.experiment_at().excitation(batch.program)
+        response = simulation.integrate(batch.program, start, excitation, batch.dt, batch.substeps)
+        found.append(Comparison.of(study, start, response, its_spikes, "fitted" if record.free else "as given"))
+    return found
 
 
-def _overlaid(channel: dict[str, Any], entries: dict[str, Any]) -> dict[str, Any]:
-    """Lays new keys over a channel's. They push out those that they exclude."""
-    dropped: set[str] = set()
-    for rivals in (SOURCES, ("time", "dt", "times"), ("scale", "peak"), _STDS):
-        if entries.keys() & set(rivals):
-            dropped.update(rivals)
-    # These say nothing about another source.
-    if entries.keys() & set(SOURCES):
-        dropped.update(("rows", "times", "std_values"))
-    if entries.keys() & set(SOURCES) - {"file"}:
-        dropped.update(("stamps", "std_column"))
-        dropped.update(_ABOUT_A_SOURCE[:2] if "values" in entries else _ABOUT_A_SOURCE)
-    return {key: value for key, value in channel.items() if key not in dropped} | entries
+def on_other(study: PreparedStudy, solution: Solution, fitted: Sequence[Comparison], warm_up: int) -> Comparison:
+    """Simulates from the initial state that suits the first `warm_up` samples. Periodic inputs get one more period."""
+    spec, finds_spikes = study.definition.spec, study.definition.get("identify.spikes") == "drop"
+    record = Record.of(study.definition, runs_at(study), (), cpu)
+    problem = Problem((record,), cpu, np.array([solution.refinement]))
+    if finds_spikes:
+        spikes.leave_out_gross_spikes(problem)
+    warm_up = min(warm_up, int((~np.isnan(record.measured[0]).all(axis=1)).sum()) // 2)
+    states, origin = record.plain.prior.mean[:, 0], "as given"
+    if warm_up and (found := _initial_state(problem, solution.fit.parameters, fitted, warm_up)) is not None:
+        states, origin = found, f"from the first {warm_up:,} samples"
+
+    batch, start = problem.refined(record.plain, 0).batch, record.start(0, solution.fit.parameters, states)
+    program, excitation = batch.program, study.experiment_at().excitation(batch.program)
+    is_periodic = all(each.periodic or each.rate_of for each in spec.inputs.values())
+    if spec.inputs and is_periodic and not (program.has_time or program.uneven):
+        excitation, origin = np.vstack([excitation, excitation]), "after one more period"
+    response = np.full((batch.samples, len(program.states) + len(program.outputs)), np.nan)
+    with suppress(StudyError):
+        whole = simulation.simulate(program, start, excitation, batch.dt, batch.substeps, _FINER * batch.substeps)
+        response = np.hstack([whole.states, whole.outputs])[-batch.samples :]
+    if finds_spikes and np.all(np.abs(response) < 1e100):
+        record.leave_out(0, spikes.spikes_against(record, 0, response[:, len(program.states) :]))
+    return Comparison.of(study, start, response, record.spikes(0), origin)
 
 
-def compare(
-    study: PreparedStudy,
-    parameters: Mapping[str, float],
-    noise: Mapping[str, float],
-    warm_up: int,
-    state_sizes: Floats | None = None,
-) -> Comparison:
-    """Simulates from the state that a filter finds in `warm_up` samples. Periodic inputs get one more period.
+def _initial_state(problem: Problem, parameters: Floats, fitted: Sequence[Comparison], samples: int) -> Floats | None:
+    """Fits it under the study's prior, and under one as wide as the fitted response, which wins if clearly better.
 
-    Given the sizes that the states reach, the filter also tries a start that is unknown within them.
+    Gives None if the study's own initial state stands.
     """
-    spec, experiment = study.definition.spec, study.experiment_at()
-    runs = runs_at(study).with_fixed_parameters(study.definition)
-    batch, state, program = runs.batch, runs.prior, runs.plain
-    for name, value in parameters.items():
-        state.point[program.variables.index(name)] = value
-    for row, key in enumerate(noise_keys(program)):
-        batch.fields.assumed_noise[row] = noise.get(key, batch.fields.assumed_noise[row])
-    for row, name in enumerate(program.states):
-        batch.fields.drift[row] = noise.get(f"guess.{name}.drift", batch.fields.drift[row])
-
-    data = experiment.signals[:, len(program.inputs) :]
-    # An uneven grid stops between measurements too, and those stops teach the filter nothing.
-    counted = np.flatnonzero(~np.isnan(data).all(axis=1)) if program.uneven else np.arange(batch.samples)
-    first = int(counted[max(0, min(warm_up, len(counted) // 2) - 1)]) if warm_up and len(counted) else 0
-    if warm_up:
-        state = _warmed_up(runs, first + 1, state_sizes)
-    excitation = experiment.excitation(program)
-    periodic = (
-        bool(spec.inputs)
-        and not (program.has_time or program.uneven)
-        and all(each.periodic or each.rate_of for each in spec.inputs.values())
-    )
-    driving = np.vstack([excitation[first:], excitation]) if periodic else excitation[first:]
-
-    simulated, sizes = np.full(data.shape, np.nan), np.zeros(len(program.states))
-    if state.status[0] == Status.OK:
-        with suppress(StudyError):
-            response = simulation.simulate(program, state.point[:, 0], driving, batch.dt, batch.substeps)
-            simulated[0 if periodic else first :] = response.outputs[-batch.samples :]
-            sizes = np.abs(response.states).max(axis=0)
-    for name in program.wrapped:
-        index = program.outputs.index(name)
-        simulated[:, index] = _nearest_turn(simulated[:, index], data[:, index], batch.fields.period[index, 0])
-    return Comparison(experiment.grid.times, program.outputs, data, simulated, sizes)
+    (record,), states = problem.records, len(problem.program.states)
+    sizes = np.nan_to_num([np.abs(each.states).max(axis=0) for each in fitted]).max(axis=0)
+    prior = record.runs.prior.copy()
+    prior.covariance[prior.diagonal[:states], 0] += sizes**2
+    wide = replace(record, runs=replace(record.runs, prior=prior), free=list(range(states)))
+    stds, ends = _errors(problem, fitted, samples), []
+    for each in (problem, replace(problem, records=(wide,))):
+        criterion, free = SimulationError(each), each.records[0].free
+        starts = [record.plain.prior.mean[free, 0], *(other.start[free] for other in fitted)]
+        x = np.array([np.append(parameters, start) for start in starts])
+        found = fit_first_samples(each, np.zeros(len(x), np.intp), x, stds, samples)
+        ends.append((found.cost.min(), criterion.initial_states(0, found.x[found.cost.argmin()])[0]))
+    (cost, narrow), (wide_cost, other) = ends
+    if wide_cost < cost - special.chdtri(states, _SIGNIFICANCE) / 2:
+        return other
+    return narrow if set(record.free) - set(record.unstated) else None
 
 
-def _warmed_up(runs: Runs, samples: int, state_sizes: Floats | None) -> FilterState:
-    """Filters the first samples from the likelier of two priors: other data need not begin as the fitted data did."""
-    both = runs.take(np.zeros(2, np.intp))
-    state = both.prior
-    if state_sizes is not None:
-        state.covariance[state.diagonal, 1] += np.square(state_sizes)
-    cpu.advance(EKF, both.batch, state, 0, samples)
-    likelier = int(np.argmax(np.where(state.status == Status.OK, state.log_likelihood, -np.inf)))
-    return state.take(slice(likelier, likelier + 1))
-
-
-def _nearest_turn(angles: Floats, measured: Floats, period: float) -> Floats:
-    """Moves each angle by whole periods, to the turn nearest its measurement or else the one before it."""
-    latest = np.maximum.accumulate(np.where(np.isnan(measured), 0, np.arange(len(measured))))
-    return np.asarray(angles + period * np.nan_to_num(np.rint((measured[latest] - angles) / period)))
+def _errors(problem: Problem, fitted: Sequence[Comparison], samples: int) -> Floats:
+    """The std of a white noise that would mislead as much, over so many samples, as each output's error in the fit."""
+    sizes = problem.sizes[:, len(problem.program.inputs) :]
+    stds = 0.1 * sizes
+    for row, errors in enumerate(np.vstack([each.kept - each.simulated for each in fitted]).T):
+        if len(errors := errors[~np.isnan(errors)]):
+            stds[0, row] = np.sqrt(np.mean(errors**2) * min(correlation_length(errors), samples))
+    stated = problem.records[0].plain.batch.fields.assumed_noise[len(problem.program.inputs) :].T
+    return np.asarray(np.max([stds, stated, 1e-9 * sizes], axis=0))

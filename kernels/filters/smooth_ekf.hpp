@@ -1,0 +1,20 @@
+// The EKF whose likelihood is fitted. With no uncertainty, it predicts exactly what simulation.hpp does.
+#pragma once
+
+#include "filters/ekf.hpp"
+#include "filters/simulation.hpp"
+
+namespace mcstudy {
+
+template <class M>
+struct SmoothEkf : Ekf<M> {
+  static INLINE Mask predict(Belief<M>& belief, const Interval<M>& interval, const Tuning<M>& tuning) {
+    if constexpr (M::discrete) return Ekf<M>::predict(belief, interval, tuning);
+    Sensitivity<M> S = identity<M>();
+    integrate_smoothly<M>(belief.z, S, interval, tuning.bounds);
+    Form<M>::propagate(belief, S, tuning);
+    return never();
+  }
+};
+
+}  // namespace mcstudy

@@ -1,0 +1,60 @@
+"""The numbers that a fit moves, with their bounds, scales and priors."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mcstudy.engine.state import Floats
+from mcstudy.estimators.fitting.records import Flags, Indices, Record
+
+# Of a finite difference. It is far above the rounding of a long simulation, and of the time of a located event.
+_NUDGE = 1e-6
+
+
+class Unknowns(NamedTuple):
+    """Each field is by data set and unknown. One that is carried in logs is in logs here too."""
+
+    centre: Floats
+    scale: Floats  # the prior's std, or 1 where that is 0
+    lower: Floats
+    upper: Floats
+    least_nudge: Floats
+    is_noise: Flags  # the logarithm of a std
+    precision: Floats  # a matrix: the inverse covariance of the priors that count in the fit. A range does not.
+
+    @classmethod
+    def of(cls, record: Record, rows: Sequence[int], weighs: bool = True) -> "Unknowns":
+        """Takes these quantities of a record."""
+        prior, limits, rows = record.runs.prior, record.runs.batch.fields, list(rows)
+        covariance, centre = prior.full_covariance()[:, rows][:, :, rows], prior.mean[rows].T
+        std = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
+        scale, counts = np.where(std > 0, std, 1), (std > 0) & ~record.ranged[rows] & weighs
+        scales, both = (each[:, :, None] * each[:, None, :] for each in (scale, counts))
+        precision = np.linalg.pinv(covariance / scales * both, hermitian=True) / scales if rows else covariance
+        lower, upper = (np.where(std > 0, each[rows].T, centre) for each in (limits.lower, limits.upper))
+        # A parameter's range may be far wider than its value.
+        is_state, is_logged = np.less(rows, len(prior.program.states)), np.isin(rows, prior.program.logged_rows)
+        least = _NUDGE * np.where(is_logged, 1, np.where(is_state, 1, 0.01) * scale)
+        return cls(centre, scale, lower, upper, least, np.zeros(centre.shape, bool), precision)
+
+    @classmethod
+    def of_noise(cls, centre: Floats, lower: Floats, upper: Floats) -> "Unknowns":
+        """Takes stds, which have no prior."""
+        ones = np.ones_like(centre)
+        precision = np.zeros((*centre.shape, centre.shape[1]))
+        return cls(np.log(centre), ones, np.log(lower), np.log(upper), 10 * _NUDGE * ones, ones > 0, precision)
+
+    @classmethod
+    def joined(cls, *parts: "Unknowns") -> "Unknowns":
+        vectors = [np.hstack(fields) for fields in zip(*(each[:-1] for each in parts), strict=True)]
+        precision, first = np.zeros((*vectors[0].shape, vectors[0].shape[1])), 0
+        for part in parts:
+            block = slice(first, first := first + part.centre.shape[1])
+            precision[:, block, block] = part.precision
+        return cls(*vectors, precision)  # type: ignore[call-arg]
+
+    def nudges(self, sets: Indices, x: Floats) -> Floats:
+        """The step of each finite difference, which points away from an upper bound."""
+        size = np.maximum(_NUDGE * np.abs(x), self.least_nudge[sets])
+        return np.where(x + size > self.upper[sets], -size, size)

@@ -1,0 +1,166 @@
+"""Reasons to doubt an identification, in plain words."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from mcstudy.estimators.fitting.records import Problem
+from mcstudy.estimators.fitting.solution import SIMULATION, Solution
+from mcstudy.wording import count, number, percent
+from mcstudy.workflows.identify.comparison import Comparison
+from mcstudy.workflows.identify.loops import Loop
+
+# Of the prior's std.
+_UNLEARNT = 0.5
+# A simulation explains little if its error is this share of the signal's std, which leaves a fifth of the variance.
+_LITTLE = 0.45
+# Other data is simulated badly if its error is this many times the fit's, and this share of its std.
+_WORSE, _NOTICEABLE = 3, 0.05
+# Of the std that the study gives an output.
+_UNDERSTATED = 2
+# In log-likelihood: a start that ends elsewhere within this of the best is as good.
+_TIE = 2
+_MOST_LISTED = 8
+
+
+def doubts(
+    problem: Problem,
+    solution: Solution,
+    fitted: Mapping[str, Comparison],
+    others: Mapping[str, Comparison],
+    loops: Mapping[str, Mapping[str, Loop]],
+) -> list[str]:
+    """The gravest come first."""
+    return [
+        *_of_the_simulations(solution, fitted, others),
+        *_of_the_loops(loops),
+        *_of_identifiability(solution, fitted),
+        *_of_the_parameters(problem, solution, fitted),
+        *_of_the_search(solution),
+        *_of_the_noise(problem, solution, fitted),
+        *_of_spikes({**fitted, **others}),
+    ]
+
+
+def _of_the_simulations(
+    solution: Solution, fitted: Mapping[str, Comparison], others: Mapping[str, Comparison]
+) -> Iterator[str]:
+    usual = np.max([[row["relative_rmse"] for row in each.scores()] for each in fitted.values()], axis=0)
+    for name, compared in {**fitted, **others}.items():
+        if np.isnan(compared.simulated).any():
+            yield f"the free simulation of {name} diverges"
+            continue
+        for row, fitted_share in zip(compared.scores(), usual, strict=True):
+            output, share = row["output"], row["relative_rmse"]
+            if share > _LITTLE:
+                explained = f"only {percent(1 - share**2)}" if share < 0.99 else "none"
+                if solution.chosen != SIMULATION:
+                    cause = "the model follows the data only while a filter corrects it"
+                elif output in solution.fit.coloured or name in others:
+                    cause = "the model is probably wrong, or its best values lie outside the ranges"
+                else:
+                    cause = "what is left looks like noise"
+                yield f"the simulation of {name} explains {explained} of the variance of {output}; {cause}"
+            elif name in others and share > max(_WORSE * fitted_share, _NOTICEABLE):
+                yield (
+                    f"the error in {output} is {percent(share)} of its std on {name}, against {percent(fitted_share)} "
+                    "on what was fitted; the model does not carry over"
+                )
+
+
+def _of_the_loops(loops: Mapping[str, Mapping[str, Loop]]) -> Iterator[str]:
+    for name, own in loops.items():
+        for curve in (each.measured for each in own.values() if each.measured is not None):
+            if curve.work()[-1] < -0.1 * np.ptp(curve.force) * np.ptp(curve.deformation):
+                yield f"the measured loops of {name} give out energy; if a sign is reversed, set its scale to -1"
+
+
+def _of_identifiability(solution: Solution, fitted: Mapping[str, Comparison]) -> list[str]:
+    """What `check` finds, if the fit has a ridge. Without one, known initial states or a switch have settled it."""
+    if not any(each.has_ridge for each in solution.fits.values()):
+        return []
+    from mcstudy.workflows.check.findings import examine
+    from mcstudy.workflows.check.trajectory import Trajectory
+
+    followed = [each for each in fitted.values() if not np.isnan(each.states).any()]
+    if not followed:
+        return examine(next(iter(fitted.values())).study).unidentifiable
+    values = [each.values() for each in followed]
+    joined = {
+        name: np.concatenate([each[name] for each in values]) if np.ndim(first) else first
+        for name, first in values[0].items()
+    }
+    return examine(followed[0].study, Trajectory("the fitted response", joined)).unidentifiable
+
+
+def _of_the_parameters(problem: Problem, solution: Solution, fitted: Mapping[str, Comparison]) -> Iterator[str]:
+    runs, program, fit = problem.records[0].runs, problem.program, solution.fit
+    values, rows = next(iter(fitted.values())).study.definition, slice(len(program.states), None)
+    priors = np.sqrt(runs.prior.covariance[runs.prior.diagonal[rows], 0])
+    limits = runs.batch.fields.lower[rows, 0], runs.batch.fields.upper[rows, 0]
+    unlearnt = [
+        name for name, std, prior in zip(program.estimated, fit.std, priors, strict=True) if std > _UNLEARNT * prior
+    ]
+    if unlearnt:
+        yield f"the data says little about {', '.join(unlearnt)}, whose std has hardly shrunk"
+    for name, value, std, lower, upper in zip(program.estimated, fit.parameters, fit.std, *limits, strict=True):
+        key, distance = min(("min", value - lower), ("max", upper - value), key=lambda each: each[1])
+        if std > 0 and distance < 0.1 * std:
+            bound = number(values.get(f"guess.{name}.{key}"))
+            yield f"{name} ended on its bound, {bound}; if that is no true limit, change guess.{name}.{key}"
+    for name in program.estimated:
+        if values.get(f"guess.{name}.drift"):
+            yield f"guess.{name}.drift only helps the search: a fit takes {name} as constant"
+
+
+def _of_the_search(solution: Solution) -> Iterator[str]:
+    starts = solution.starts
+    if failed := int(np.isnan(starts.ended).any(axis=1).sum()):
+        yield (
+            f"{failed} of {count(len(starts.agrees), 'start')} failed: the model overflowed or left its domain; "
+            "narrower ranges would put them to use"
+        )
+    if len(starts.agrees) > 1 and starts.agrees.sum() <= 1:
+        yield "no second start reached the best estimate, so a better one may exist; raise identify.starts"
+    if np.any(~starts.agrees & (starts.log_likelihood > solution.fit.log_likelihood - _TIE)):
+        yield "other values, far from these, fit as well; starts.csv has them, and narrower ranges choose between them"
+    if not solution.fit.converged:
+        yield "the optimiser was still creeping when it stopped; fix a parameter that the data hardly sees"
+    if not solution.is_step_settled:
+        yield (
+            f"the estimate still depends on the integration step at {solution.refinement} times time.substeps; "
+            "raise that, or smooth what jumps in the model"
+        )
+
+
+def _of_the_noise(problem: Problem, solution: Solution, fitted: Mapping[str, Comparison]) -> Iterator[str]:
+    for name, share in solution.incredible_noise.items():
+        verdict = "that fit is set aside" if solution.chosen == SIMULATION else "doubt this fit"
+        yield (
+            f"the likelihood needs noise on {name} of {percent(share)} of that input's own std, which is beyond "
+            f"belief: it stands in for an error of the model, so {verdict}"
+        )
+    if coloured := solution.fit.coloured:
+        what = "residuals" if solution.chosen == SIMULATION else "innovations"
+        yield (
+            f"the {what} of {', '.join(coloured)} are not white: the model misses something, or the noise is coloured. "
+            "The std allows for their colour, but not for any bias of a wrong model"
+        )
+    for record, (name, compared) in zip(problem.records, fitted.items(), strict=True):
+        stated = record.plain.batch.fields.assumed_noise[len(problem.program.inputs) :, 0]
+        for row, std in zip(compared.scores(), stated, strict=True):
+            is_stated = std > 0 and f"outputs.{row['output']}.std" not in record.open_noise
+            if is_stated and solution.chosen == SIMULATION and row["rmse"] > _UNDERSTATED * std:
+                yield f"the error in {row['output']} on {name} is {number(row['rmse'] / std, 2)} times its given std"
+
+
+def _of_spikes(comparisons: Mapping[str, Comparison]) -> Iterator[str]:
+    for name, compared in comparisons.items():
+        for output, spikes in zip(compared.outputs, compared.spikes.T, strict=True):
+            if len(samples := np.flatnonzero(spikes)):
+                listed = ", ".join(f"t = {compared.times[at]:.8g} (sample {at})" for at in samples[:_MOST_LISTED])
+                rest = f", and {len(samples) - _MOST_LISTED} more" if len(samples) > _MOST_LISTED else ""
+                yield (
+                    f"left out {count(len(samples), 'spike')} of {output} in {name}: {listed}{rest}. "
+                    'If they are real, set identify.spikes = "keep"'
+                )
