@@ -105,7 +105,7 @@ def _still_racing(
     apart = (x[active] - x[best])[:, criterion.moving]
     # Half the squared difference of their residuals, which have a mean square of about 1.
     distance = 0.5 * (apart * (information[best] * apart[:, None]).sum(axis=-1)).sum(axis=-1)
-    is_near = (np.abs(apart) < 0.05 * criterion.unknowns.scale[sets[active]][:, criterion.moving]).all(axis=1)
+    is_near = criterion.unknowns.near(sets[active], x[active], x[best], criterion.moving)
     joins = (best != active) & is_near & (distance < 0.01 * criterion.counts[sets[active]].sum(axis=(1, 2)))
     leader[active[joins]] = best[joins]
     lags = len(history) > _PACE_OVER and cost[active] - cost[best] > _PATIENCE * _pace(history, active)

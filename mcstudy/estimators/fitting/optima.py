@@ -10,7 +10,7 @@ from mcstudy.estimators.fitting.criterion import Criterion
 from mcstudy.estimators.fitting.initial_states import fit_first_samples
 from mcstudy.estimators.fitting.levenberg_marquardt import Minima, minimise
 from mcstudy.estimators.fitting.likelihood import Likelihood
-from mcstudy.estimators.fitting.records import Indices, Problem
+from mcstudy.estimators.fitting.records import Flags, Indices, Problem
 from mcstudy.estimators.fitting.simulation_error import SimulationError
 from mcstudy.estimators.fitting.solution import LIKELIHOOD, SIMULATION, Fit, Starts, agree
 from mcstudy.spec.axes import space_filling
@@ -74,29 +74,40 @@ class Optima:
         ended = Minima(x.copy(), np.full(x.shape[:2], np.inf), np.ones(x.shape[:2], bool))
         if (given := ~np.isnan(x).any(axis=2)).any():
             minima = minimise(self.criteria[name], np.nonzero(given)[0], x[given], True, _ITERATIONS[name])
-            for whole, found in zip(ended, minima, strict=True):
-                whole[given] = found
+            _replace(ended, given, minima)
         return ended
 
     def _race_likeliest(self, x: Floats) -> Minima:
-        """Races the likeliest candidates, and the last. The others stay where they are."""
+        """Races the likeliest candidates, and the last. The others stay where they are, or go with the likeliest."""
         criterion, given = self.criteria[LIKELIHOOD], ~np.isnan(x).any(axis=2)
         cost = np.full(given.shape, np.inf)
         cost[given] = criterion.cost(np.nonzero(given)[0], x[given])
         stays = cost.argsort(axis=1, kind="stable").argsort(axis=1) >= _LIKELIEST
         stays[:, -1] = False
         raced = self._race(LIKELIHOOD, np.where(stays[..., None], np.nan, x))
-        raced.x[stays], raced.cost[stays] = x[stays], cost[stays]
+        sets, first = self.problem.sets[:, None], cost.argmin(axis=1)[:, None]
+        follows = criterion.unknowns.near(sets, x, x[sets, first], slice(criterion.parameters))
+        raced.x[stays] = np.where(follows[..., None], raced.x[sets, first], x)[stays]
+        raced.cost[stays] = np.where(follows, raced.cost[sets, first], cost)[stays]
+        raced.converged[stays] = np.broadcast_to(raced.converged[sets, first], stays.shape)[stays]
         return raced
 
     def follow(self, sets: Indices) -> None:
         """Descends again, in data sets whose data or step has changed, or that needed longer."""
         self._build_criteria()
         for name, best in self.best.items():
-            if len(alive := sets[np.isfinite(best.cost[sets])]):
-                minima = minimise(self.criteria[name], alive, best.x[alive], iterations=_ITERATIONS[name])
-                for whole, found in zip(best, minima, strict=True):
-                    whole[alive] = found
+            if len(alive := sets[np.isfinite(best.cost[sets])]) == 0:
+                continue
+            criterion, before = self.criteria[name], best.x[alive]
+            _replace(best, alive, minimise(criterion, alive, before, iterations=_ITERATIONS[name]))
+            # An optimum that has moved far may have rivals again.
+            far = alive[~criterion.unknowns.near(alive, before, best.x[alive], slice(criterion.parameters))]
+            if name == SIMULATION and len(far):
+                x = np.full_like(self._raced[name].x, np.nan)
+                x[far] = self._raced[name].x[far]
+                x[far, self._raced[name].cost[far].argmin(axis=1)] = best.x[far]
+                _replace(self._raced[name], far, Minima(*(each[far] for each in self._race(name, x))))
+                _replace(best, far, Minima(*(each[far] for each in _best_of(self._raced[name]))))
 
     def fits(self, data_set: int) -> dict[str, Fit]:
         return {name: self._fit(name, data_set) for name, best in self.best.items() if np.isfinite(best.cost[data_set])}
@@ -141,6 +152,11 @@ class Optima:
         agrees = agree(ended, leader, fit.std, np.isin(program.estimated, program.logged))
         ended[cost[own] == least] = fit.parameters
         return Starts(self._began[data_set], ended, fit.log_likelihood - (cost[own] - least), agrees)
+
+
+def _replace(minima: Minima, places: Indices | Flags, others: Minima) -> None:
+    for whole, found in zip(minima, others, strict=True):
+        whole[places] = found
 
 
 def _best_of(raced: Minima) -> Minima:

@@ -10,6 +10,7 @@ from mcstudy.estimators.fitting.records import Flags, Indices, Record
 
 # Of a finite difference. It is far above the rounding of a long simulation, and of the time of a located event.
 _NUDGE = 1e-6
+_NEAR = 0.05  # of a scale
 
 
 class Unknowns(NamedTuple):
@@ -53,6 +54,10 @@ class Unknowns(NamedTuple):
             block = slice(first, first := first + part.centre.shape[1])
             precision[:, block, block] = part.precision
         return cls(*vectors, precision)  # type: ignore[call-arg]
+
+    def near(self, sets: Indices, x: Floats, other: Floats, columns: Indices | slice) -> Flags:
+        """Whether two candidates are close enough, in these unknowns, to be in one valley."""
+        return np.asarray((np.abs(x - other) < _NEAR * self.scale[sets])[..., columns].all(axis=-1))
 
     def nudges(self, sets: Indices, x: Floats) -> Floats:
         """The step of each finite difference, which points away from an upper bound."""

@@ -19,6 +19,8 @@ _WIDE_PASSES = 2
 _WIDENING = 3.0
 # The noise is chosen after these passes, by a search whose first step is this factor.
 _NOISE_SEARCHES = {1: 10.0, 3: 2.0, 5: 1.5}
+# After such a search, a data set's passes end if this share of its starts have gathered at the best.
+_GATHERED = 0.75
 
 
 def scatter(record: Record, starts: int) -> Floats:
@@ -60,22 +62,25 @@ def _passes(
     narrowing = np.where(first.ranged[states:], 0.5, 1)
     prior = first.runs.prior.full_covariance()[owners, states:, states:] * np.outer(narrowing, narrowing)
 
-    covariance, alive = prior, np.ones(len(owners), bool)
+    covariance, alive, going = prior.copy(), np.ones(len(owners), bool), np.ones(len(sets), bool)
     for number in range(1, passes + 1):
         for index, record in enumerate(problem.records):
-            runs = likelihood.with_noise(index, problem.refined(record.runs.take(owners), sets[0]), x)
-            start = with_parameters(runs.prior, x[:, :count], covariance)
-            start.status[~alive] = Status.PREDICTION_NOT_FINITE
-            end = estimator.run(replace(runs, prior=start), problem.backend).end
-            alive &= end.status == Status.OK
-            x[alive, :count] = end.mean[states:, alive].T
-            covariance = np.where(alive[:, None, None], end.full_covariance()[:, states:, states:], prior)
-        covariance = prior if number < _WIDE_PASSES else _widened(covariance, prior)
-        if number in _NOISE_SEARCHES:
-            cost = np.where(alive, likelihood.cost(owners, x), np.inf).reshape(len(sets), starts)
-            best = x[np.arange(len(sets)) * starts + cost.argmin(axis=1)]
-            x[:, count:] = np.repeat(best_noise(likelihood, sets, best, _NOISE_SEARCHES[number]), starts, axis=0)
-    return np.where(alive[:, None], x[:, :count], np.nan).reshape(began.shape), x[::starts, count:]
+            if len(now := np.flatnonzero(alive & np.repeat(going, starts))):
+                runs = likelihood.with_noise(index, problem.refined(record.runs.take(owners[now]), sets[0]), x[now])
+                start = with_parameters(runs.prior, x[now, :count], covariance[now])
+                end = estimator.run(replace(runs, prior=start), problem.backend).end
+                alive[now], x[now, :count] = end.status == Status.OK, end.mean[states:].T
+                covariance[now] = end.full_covariance()[:, states:, states:]
+        x[~alive, :count] = np.nan
+        covariance = prior.copy() if number < _WIDE_PASSES else _widened(covariance, prior)
+        if number in _NOISE_SEARCHES and len(now := np.flatnonzero(going & alive.reshape(-1, starts).any(axis=1))):
+            ends = x.reshape(len(sets), starts, -1)
+            cost = likelihood.cost(np.repeat(sets[now], starts), ends[now].reshape(len(now) * starts, -1))
+            best = ends[now, cost.reshape(len(now), starts).argmin(axis=1)]
+            ends[now, :, count:] = best_noise(likelihood, sets[now], best, _NOISE_SEARCHES[number])[:, None]
+            near = likelihood.unknowns.near(sets[now, None], ends[now], best[:, None], slice(count))
+            going[now] = (number <= _WIDE_PASSES) | (near.mean(axis=1) < _GATHERED) | (starts == 1)
+    return x[:, :count].reshape(began.shape), x[::starts, count:]
 
 
 def with_parameters(belief: FilterState, mean: Floats, covariance: Floats) -> FilterState:
