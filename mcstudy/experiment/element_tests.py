@@ -92,7 +92,7 @@ def _extent(spec: Spec, data: dict[str, Signal]) -> Extent:
     force = sampling.sample_output(spec, data, "F", grid)[0]
     x, v, force = (each[~np.isnan(force)] for each in (x, v, force))
     if not np.ptp(x) or not force.any():
-        raise StudyError(f"{_CHANNELS[bool(np.ptp(x))]}: it never changes, so there is no loop to fit")
+        raise StudyError(f"{'outputs.F' if np.ptp(x) else 'inputs.x'}: it never changes, so there is no loop to fit")
     # A spike must not set the scale.
     peak = float(np.quantile(np.abs(force), 0.98) or np.abs(force).max())
     reach, force = float(np.ptp(x)) / 2, np.clip(force, -2 * peak, 2 * peak)

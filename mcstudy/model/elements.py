@@ -13,8 +13,8 @@ class Extent(NamedTuple):
     """The size of a force-displacement test."""
 
     displacement: float  # half its range
-    force: float  # the largest
-    speed: float  # the largest
+    force: float  # nearly the largest
+    speed: float  # likewise
     energy: float  # the work done
 
 

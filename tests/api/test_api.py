@@ -157,6 +157,16 @@ def test_the_tutorial_runs(tmp_path, monkeypatch):
     np.testing.assert_allclose(np.median(names["runs"].estimate[:, 2:], axis=0), truth, rtol=0.05)
 
 
+def test_the_page_on_hysteresis_laws_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(blocks("hysteresis.md", "python")[0], {})
+    (tmp_path / "wall.toml").write_text(blocks("hysteresis.md", "toml")[0])
+    commands.mcstudy(*blocks("hysteresis.md", "sh")[0].split()[1:])
+    np.testing.assert_allclose(
+        pd.read_csv("results/wall/parameters.csv")["estimate"], [8, 40, 0.05, 1.5, 0.8], rtol=0.05
+    )
+
+
 def test_the_manuals_example_study_is_valid():
     assert build(tomllib.loads(blocks("study-files.md", "toml")[0])).cautions == ()
 

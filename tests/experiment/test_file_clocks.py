@@ -8,7 +8,7 @@ import pytest
 from mcstudy import StudyError
 from mcstudy.report.channel_lines import channel_lines
 from mcstudy.workflows import loading
-from mcstudy.workflows.identify.identifying import prepare
+from mcstudy.workflows.identify.data_sets import prepare
 from tests.support.commands import mcstudy, write_study
 from tests.support.studies import build, changed, decay
 
@@ -136,8 +136,8 @@ def test_a_validation_set_with_another_file_has_all_its_rows(tmp_path):
         (tmp_path / f"{name}.csv").write_text(table("t,u" if name == "u" else "t,y", stamps("{}", 0)))
     other = {"other": {"outputs": {"y": {"file": "z.csv"}}}}
     study = changed(INTEGRATOR, model__ode={"x": "u - a*x"}, guess={"a": {"mean": 1, "std": 1}}, validation=other)
-    _, others = prepare(changed(study, outputs__y__rows=[0, 3]), "test", tmp_path)
-    assert others["other"].data["outputs.y"].values.tolist() == VALUES
+    others = prepare(changed(study, outputs__y__rows=[0, 3]), "test", tmp_path).validation
+    assert others["other"].study.data["outputs.y"].values.tolist() == VALUES
 
 
 def test_swept_files_each_begin_at_their_own_stamps(tmp_path):

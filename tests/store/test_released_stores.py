@@ -58,11 +58,7 @@ def unpack(name, folder):
 @pytest.mark.filterwarnings("error:the store holds runs")
 @pytest.mark.parametrize(
     ("name", "variables"),
-    [
-        ("store-v1", {"pass_estimate", "history_estimate"}),
-        ("store-v1-identify", {"starts_agreeing"}),
-        ("store-v1-forces", {"elastic", "force_error"}),
-    ],
+    [("store-v1", {"pass_estimate", "history_estimate"}), ("store-v1-forces", {"elastic", "force_error"})],
 )
 def test_format_1(name, variables, tmp_path):
     results, table = unpack(name, tmp_path), STUDIES[name]
@@ -81,12 +77,24 @@ def test_format_1(name, variables, tmp_path):
     np.testing.assert_array_equal(grown.estimate.isel(realization=slice(before)), old.estimate)
 
 
+def test_a_released_identification_opens_and_grows_with_a_word_on_its_method(tmp_path):
+    results, table = unpack("store-v1-identify", tmp_path), STUDIES["store-v1-identify"]
+    old, fresh = results.dataset().load(), mcstudy.Study(**table).run().dataset()
+    assert old.keys() == fresh.keys()
+    assert np.abs((old.estimate - fresh.estimate) / fresh["std"]).sel(quantity="a").max() < 0.5
+    with pytest.warns(UserWarning, match="0.1.0, which ended an identification short of its optimum"):
+        grown = mcstudy.Study(**table | {"realizations": 5}).run(tmp_path).dataset()
+    assert (grown.status == 1).all()
+    np.testing.assert_array_equal(grown.estimate.isel(realization=slice(2)), fresh.estimate)
+
+
 @pytest.mark.parametrize(("realizations", "outcome"), [(2, "again with --overwrite"), (3, "all are now computed")])
 def test_resuming_across_a_correction_says_so_until_the_runs_are_replaced(tmp_path, recwarn, realizations, outcome):
     unpack("store-v1-first-cell", tmp_path)
     study = mcstudy.Study(**STUDIES["store-v1-first-cell"] | {"realizations": realizations})
     with pytest.warns(UserWarning, match=f"runs from mcstudy 0.1.0, which let the first cell alone decide.*{outcome}"):
         study.run(tmp_path)
+    recwarn.clear()
     study.run(tmp_path, overwrite="overwrite" in outcome)
     study.run(tmp_path)
     assert not [each for each in recwarn if "0.1.0" in str(each.message)]

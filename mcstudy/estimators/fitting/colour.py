@@ -37,7 +37,9 @@ def whitening_filter(residuals: Floats) -> tuple[Floats, float]:
     covariance = autocovariance(residuals, min(_HIGHEST_ORDER, n // 10))
     coefficients, variance = np.ones(1), float(covariance[0])
     best, score, penalty = (coefficients, variance), 0.0, 2 * np.log(np.log(max(n, 16))) / n
-    for order in range(1, len(covariance) * (variance > 0)):
+    if variance == 0:
+        return best
+    for order in range(1, len(covariance)):
         reflection = -np.sum(coefficients * covariance[order:0:-1]) / variance
         if not abs(reflection) < 1:
             break

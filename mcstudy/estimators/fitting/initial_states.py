@@ -1,5 +1,7 @@
 """Initial states: the prior of one that a study says nothing about, and their fit to the first samples."""
 
+from functools import partial
+
 import numpy as np
 
 from mcstudy.engine.state import Floats
@@ -8,42 +10,88 @@ from mcstudy.estimators.fitting.levenberg_marquardt import Minima, minimise
 from mcstudy.estimators.fitting.records import Indices, Problem
 from mcstudy.estimators.fitting.simulation_error import SimulationError
 
-# The initial values that are tried: rest, just below it, and then every decade that any units make likely.
-_DECADES = np.arange(-15.0, 15.0)
-_TRIED = np.array([0, -1e-300, *10**_DECADES])
+# The sizes that are tried for an initial state: every decade that any units make likely.
+_DECADES = 10.0 ** np.arange(-15, 15)
+# Initial states first suit so many samples, whose error is taken to be this share of each output's RMS.
+FIRST_SAMPLES, FIRST_ERROR = 50, 0.1
+# A state is judged by its effect on this share of the record, since a growing model would magnify any value later.
+_EARLY = 0.1
+# One that shows in the very first sample is judged by that, up to this many times the size that the early part gives.
+_DIRECT = 30
 
 
-def widen_unstated(problem: Problem, parameters: Floats) -> None:
-    """Gives each unstated state the prior 0 +- the value that would, alone, move an output by the data's RMS.
+def find_unstated(problem: Problem, parameters: Floats) -> None:
+    """Gives each unstated state a prior, judged with these parameters, a row for each data set.
 
-    That needs no units. It is judged with these parameters, a row for each data set. A state that moves no output
-    stays at 0, and one that the model cannot take below 0 is bounded there.
+    Its mean suits the first samples. Its std is the change that would, alone, move an output by the data's RMS, which
+    needs no units. A state may show only once another has left 0, so there are two rounds.
     """
-    criterion = SimulationError(problem, stds=problem.sizes[:, len(problem.program.inputs) :])
-    for index, record in enumerate(problem.records):
-        for data_set in problem.sets if record.unstated else ():
-            x = np.append(parameters[data_set], criterion.unknowns.centre[data_set, criterion.parameters :])
-            lanes = len(_TRIED) * len(record.unstated)
-            runs = criterion.runs(index, np.full(lanes, data_set), np.tile(x, (lanes, 1)))
-            runs.prior.mean[np.repeat(record.unstated, len(_TRIED)), np.arange(lanes)] = np.resize(_TRIED, lanes)
-            effect = np.zeros(lanes)
-            with np.errstate(all="ignore"):
-                for table in criterion.stretches(problem.backend, runs, data_set):
-                    effect = np.maximum(effect, np.abs(table - table[..., :1]).max(axis=(0, 1)))
-            effect[runs.prior.status != Status.OK] = np.inf
-            for row, own in zip(record.unstated, effect.reshape(-1, len(_TRIED)), strict=True):
-                for each in (record.runs, record.plain) if own[0] == 0 else ():
-                    each.prior.covariance[each.prior.diagonal[row], data_set] = _size(own[2:]) ** 2
-                    each.batch.fields.lower[row, data_set] = -np.inf if np.isfinite(own[1]) else 0
+    for _ in range(2):
+        criterion = SimulationError(problem, stds=problem.output_sizes)
+        x = np.hstack([parameters, criterion.unknowns.centre[:, criterion.parameters :]])
+        for index, record in enumerate(problem.records):
+            for data_set in problem.sets:
+                if record.unstated:
+                    _find_stds(criterion, index, data_set, x[data_set])
+        x = _suit_first_samples(problem, parameters)
+        for record, columns in zip(problem.records, criterion.state_columns, strict=True):
+            for prior in (record.runs.prior, record.plain.prior):
+                prior.mean[record.unstated] = x[:, columns[np.isin(record.free, record.unstated)]].T
+
+
+def _suit_first_samples(problem: Problem, parameters: Floats) -> Floats:
+    """Fits the initial states from their means, and from a std to either side: at rest a slope may mislead."""
+    unknowns, count = SimulationError(problem).unknowns, parameters.shape[1]
+    x = unknowns.centre[:, None] + np.array([0, 1, -1])[:, None] * unknowns.scale[:, None]
+    x[..., :count], stds = parameters[:, None], FIRST_ERROR * problem.output_sizes
+    found = fit_first_samples(problem, np.repeat(problem.sets, 3), x.reshape(-1, x.shape[2]), stds, FIRST_SAMPLES)
+    return np.asarray(found.x[3 * problem.sets + found.cost.reshape(-1, 3).argmin(axis=1)])
+
+
+def _find_stds(criterion: SimulationError, index: int, data_set: int, x: Floats) -> None:
+    record = criterion.problem.records[index]
+    rows, here = record.unstated, record.plain.prior.mean[record.unstated, data_set]
+    errors = partial(_early_errors, criterion, index, data_set, x)
+    if np.isnan(errors(here[None])).any():
+        # The model is not defined at rest, as with a logarithm.
+        misfits = np.nan_to_num(np.abs(errors(np.outer(_DECADES, np.ones(len(rows))))).max(axis=(1, 2)), nan=np.inf)
+        if np.isinf(misfits.min()):
+            return
+        here = np.full(len(rows), _DECADES[misfits.argmin()])
+    plain = errors(here[None])
+    for row, value, unit in zip(rows, here, np.eye(len(rows)), strict=True):
+        effects = np.nan_to_num(np.abs(errors(here + np.outer(_DECADES, unit)) - plain).max(axis=2), nan=np.inf)
+        early, direct = _size(effects.max(axis=1)), _size(np.nan_to_num(effects[:, 0], posinf=0))
+        can_be_negative = not np.isnan(errors(here - (value + _DECADES[0]) * unit[None])).any()
+        for runs in (record.runs, record.plain):
+            runs.prior.mean[row, data_set] = value
+            runs.prior.covariance[runs.prior.diagonal[row], data_set] = max(early, min(direct, _DIRECT * early)) ** 2
+            runs.batch.fields.lower[row, data_set] = -np.inf if can_be_negative else 0
+
+
+def _early_errors(criterion: SimulationError, index: int, data_set: int, x: Floats, values: Floats) -> Floats:
+    """By row of values for the unstated states, measured sample and output. NaN is for a simulation that fails."""
+    record, problem = criterion.problem.records[index], criterion.problem
+    runs = problem.refined(
+        criterion.runs(index, np.full(len(values), data_set), np.tile(x, (len(values), 1))), data_set
+    )
+    runs.prior.mean[record.unstated] = values.T
+    measured = np.flatnonzero(criterion.present[index][data_set].any(axis=1))
+    measured = measured[: min(max(int(_EARLY * len(measured)), 2 * len(problem.program.states)), 2000)]
+    table = np.zeros((1 + measured.max(initial=0), len(problem.program.outputs), len(values)))
+    problem.backend.advance(criterion.code, runs.batch, runs.prior, 0, len(table), table)
+    return np.where(runs.prior.status == Status.OK, table[measured if len(measured) else [0]], np.nan).transpose(
+        2, 0, 1
+    )
 
 
 def _size(effects: Floats) -> float:
-    """The value whose effect is 1, or half of the most that any has."""
+    """The size whose effect is 1, or half of the most that any has. It is 0 if none has any."""
     if (wanted := min(1, effects.max() / 2)) < 1e-9:
         return 0.0
     first = int(np.argmax(effects >= wanted))
     # Effects are mostly in proportion, so the last one below tells the rest of the way.
-    return float(10 ** _DECADES[first] / max(1, 10 * effects[first - 1] / wanted if first else 1))
+    return float(_DECADES[first] / max(1, 10 * effects[first - 1] / wanted if first else 1))
 
 
 def fit_first_samples(problem: Problem, sets: Indices, x: Floats, stds: Floats, measurements: int) -> Minima:

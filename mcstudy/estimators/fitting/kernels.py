@@ -10,4 +10,5 @@ READINGS = FilterCode(name="readings", header="readings.hpp", struct="Readings")
 
 
 def kernels(plain: Program, measured: bool) -> list[Kernel]:
-    return [Kernel(plain, SIMULATION), Kernel(plain, SMOOTH_EKF), *[Kernel(plain, READINGS, trace=1)] * (not measured)]
+    fits = [Kernel(plain, SIMULATION), Kernel(plain, SMOOTH_EKF)]
+    return fits if measured else [*fits, Kernel(plain, READINGS, trace=1)]

@@ -1,6 +1,6 @@
 """Bounded Levenberg-Marquardt, for many candidates at once."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,9 @@ class Minima(NamedTuple):
     x: Floats
     cost: Floats
     converged: Flags  # or gave up: anything but running out of iterations
+
+    def at(self, places: Any) -> "Minima":
+        return Minima(*(each[places] for each in self))
 
 
 def minimise(criterion: Criterion, sets: Indices, x: Floats, race: bool = False, iterations: int = 100) -> Minima:

@@ -1,5 +1,7 @@
 """The best candidate of each criterion for each data set, found from many starts and followed from then on."""
 
+from typing import Any
+
 import numpy as np
 
 from mcstudy.engine.state import Floats
@@ -7,20 +9,19 @@ from mcstudy.estimators.fitting import uncertainty
 from mcstudy.estimators.fitting.choice import has_process_noise
 from mcstudy.estimators.fitting.colour import is_white
 from mcstudy.estimators.fitting.criterion import Criterion
-from mcstudy.estimators.fitting.initial_states import fit_first_samples
+from mcstudy.estimators.fitting.initial_states import FIRST_ERROR, FIRST_SAMPLES, fit_first_samples
 from mcstudy.estimators.fitting.levenberg_marquardt import Minima, minimise
 from mcstudy.estimators.fitting.likelihood import Likelihood
-from mcstudy.estimators.fitting.records import Flags, Indices, Problem
+from mcstudy.estimators.fitting.records import Indices, Problem
 from mcstudy.estimators.fitting.simulation_error import SimulationError
 from mcstudy.estimators.fitting.solution import LIKELIHOOD, SIMULATION, Fit, Starts, agree
 from mcstudy.spec.axes import space_filling
 
-# Initial states first suit so many samples, whose error is taken to be this share of each output's RMS.
-_FIRST_SAMPLES, _FIRST_ERROR = 50, 0.1
 # The likelihood also starts from the simulation's optimum, with this share of the process noise that the passes found.
 _LESS_NOISE = 0.1
 # The passes have already climbed the likelihood, so only the best few of their ends go on.
 _LIKELIEST = 3
+_RIVAL = 10  # in log-likelihood behind the best
 # At a time. A fit that is chosen gets more, if it needs them.
 _ITERATIONS = {SIMULATION: 100, LIKELIHOOD: 15}
 # The least eigenvalue of an information matrix with a diagonal of ones, below which it may be singular.
@@ -38,16 +39,7 @@ class Optima:
         self._build_criteria()
         self._raced = {SIMULATION: self._race(SIMULATION, self._simulation_starts(began, passed))}
         self.best = {SIMULATION: _best_of(self._raced[SIMULATION])}
-
-        quiet = self.best[SIMULATION].x[:, None, : began.shape[2]]
-        is_output = [key.startswith("outputs.") for key in problem.noise_keys]
-        noises = [*[noise] * began.shape[1], noise + np.where(is_output, 0, np.log(_LESS_NOISE))]
-        x = np.concatenate([np.concatenate([passed, quiet], axis=1), np.stack(noises, axis=1)], axis=2)
-        # A start that no pass survived may still have a simulation's end.
-        lost = np.isnan(passed).any(axis=2)
-        x[:, :-1, : began.shape[2]][lost] = self._raced[SIMULATION].x[:, : began.shape[1], : began.shape[2]][lost]
-        x[~has_process_noise(problem)] = np.nan
-        self._raced[LIKELIHOOD] = self._race_likeliest(x)
+        self._raced[LIKELIHOOD] = self._race_likeliest(self._likelihood_starts(passed, noise))
         self.best[LIKELIHOOD] = _best_of(self._raced[LIKELIHOOD])
 
     def _build_criteria(self) -> None:
@@ -64,10 +56,21 @@ class Optima:
             shares = space_filling(starts, parameters + len(ranged))[:, parameters:]
             lower, upper = unknowns.lower[:, None, ranged], unknowns.upper[:, None, ranged]
             x[:, :starts, ranged] = lower + shares * (upper - lower)
-        stds = _FIRST_ERROR * self.problem.sizes[:, len(self.problem.program.inputs) :]
+        stds = FIRST_ERROR * self.problem.output_sizes
         owners = np.repeat(self.problem.sets, 2 * starts)
-        found = fit_first_samples(self.problem, owners, x.reshape(len(owners), -1), stds, _FIRST_SAMPLES)
+        found = fit_first_samples(self.problem, owners, x.reshape(len(owners), -1), stds, FIRST_SAMPLES)
         return found.x.reshape(x.shape)
+
+    def _likelihood_starts(self, passed: Floats, noise: Floats) -> Floats:
+        """Each start as the passes left it, and last the simulation's optimum. They are NaN without process noise."""
+        _, starts, count = passed.shape
+        # A start that no pass survived may still have a simulation's end.
+        ends = np.where(np.isnan(passed), self._raced[SIMULATION].x[:, :starts, :count], passed)
+        ends = np.concatenate([ends, np.repeat(noise[:, None], starts, axis=1)], axis=2)
+        less = [0 if key.startswith("outputs.") else np.log(_LESS_NOISE) for key in self.problem.noise_keys]
+        quiet = np.hstack([self.best[SIMULATION].x[:, :count], noise + less])
+        x = np.concatenate([ends, quiet[:, None]], axis=1)
+        return np.where(has_process_noise(self.problem)[:, None, None], x, np.nan)
 
     def _race(self, name: str, x: Floats) -> Minima:
         """Takes candidates by data set, and gives them so. One that is NaN is left out."""
@@ -85,11 +88,11 @@ class Optima:
         stays = cost.argsort(axis=1, kind="stable").argsort(axis=1) >= _LIKELIEST
         stays[:, -1] = False
         raced = self._race(LIKELIHOOD, np.where(stays[..., None], np.nan, x))
-        sets, first = self.problem.sets[:, None], cost.argmin(axis=1)[:, None]
-        follows = criterion.unknowns.near(sets, x, x[sets, first], slice(criterion.parameters))
-        raced.x[stays] = np.where(follows[..., None], raced.x[sets, first], x)[stays]
-        raced.cost[stays] = np.where(follows, raced.cost[sets, first], cost)[stays]
-        raced.converged[stays] = np.broadcast_to(raced.converged[sets, first], stays.shape)[stays]
+        for data_set, first in enumerate(cost.argmin(axis=1)):
+            follows = criterion.unknowns.near(data_set, x[data_set], x[data_set, first], slice(criterion.parameters))
+            for place in np.flatnonzero(stays[data_set]):
+                own = Minima(x[data_set, place], cost[data_set, place], np.array(False))
+                _replace(raced, (data_set, place), raced.at((data_set, first)) if follows[place] else own)
         return raced
 
     def follow(self, sets: Indices) -> None:
@@ -100,14 +103,19 @@ class Optima:
                 continue
             criterion, before = self.criteria[name], best.x[alive]
             _replace(best, alive, minimise(criterion, alive, before, iterations=_ITERATIONS[name]))
-            # An optimum that has moved far may have rivals again.
-            far = alive[~criterion.unknowns.near(alive, before, best.x[alive], slice(criterion.parameters))]
+            # An optimum that has moved far may have new rivals, and one that had close rivals may have lost them.
+            costs = self._raced[name].cost[alive]
+            behind = costs - costs.min(axis=1, keepdims=True)
+            has_rivals = np.any((behind > 0) & (behind < _RIVAL), axis=1)
+            far = alive[
+                has_rivals | ~criterion.unknowns.near(alive, before, best.x[alive], slice(criterion.parameters))
+            ]
             if name == SIMULATION and len(far):
                 x = np.full_like(self._raced[name].x, np.nan)
                 x[far] = self._raced[name].x[far]
                 x[far, self._raced[name].cost[far].argmin(axis=1)] = best.x[far]
-                _replace(self._raced[name], far, Minima(*(each[far] for each in self._race(name, x))))
-                _replace(best, far, Minima(*(each[far] for each in _best_of(self._raced[name]))))
+                _replace(self._raced[name], far, self._race(name, x).at(far))
+                _replace(best, far, _best_of(self._raced[name]).at(far))
 
     def fits(self, data_set: int) -> dict[str, Fit]:
         return {name: self._fit(name, data_set) for name, best in self.best.items() if np.isfinite(best.cost[data_set])}
@@ -143,7 +151,7 @@ class Optima:
 
     def starts(self, data_set: int, name: str, fit: Fit) -> Starts:
         """Where each start ended under this criterion. Those that met the best have followed it since."""
-        x, cost, _ = (each[data_set] for each in self._raced[name])
+        x, cost, _ = self._raced[name].at(data_set)
         (starts, count), program = self._began.shape[1:], self.problem.program
         leader, least = x[cost.argmin(), :count], cost.min()
         # A start has two ways to the simulation's optimum, and one to the likelihood's.
@@ -154,13 +162,13 @@ class Optima:
         return Starts(self._began[data_set], ended, fit.log_likelihood - (cost[own] - least), agrees)
 
 
-def _replace(minima: Minima, places: Indices | Flags, others: Minima) -> None:
+def _replace(minima: Minima, places: Any, others: Minima) -> None:
     for whole, found in zip(minima, others, strict=True):
         whole[places] = found
 
 
 def _best_of(raced: Minima) -> Minima:
-    return Minima(*(each[np.arange(len(each)), raced.cost.argmin(axis=1)] for each in raced))
+    return raced.at((np.arange(len(raced.x)), raced.cost.argmin(axis=1)))
 
 
 def _is_singular(information: Floats) -> bool:

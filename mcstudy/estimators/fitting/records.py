@@ -76,7 +76,8 @@ class Record:
     def excitation(self, data_set: int) -> Floats:
         """A copy of the signals without what is measured, as a simulation takes them."""
         columns = tables.sample(self.runs.batch.program).slices
-        return np.delete(self.runs.batch.signals[data_set], slice(columns["outputs"].start, columns["stds"].stop), 1)
+        measured = slice(columns["outputs"].start, columns["stds"].stop)
+        return np.asarray(np.delete(self.runs.batch.signals[data_set], measured, axis=1))
 
     def place(self, point: Floats, parameters: Floats) -> None:
         """Writes parameters, a row a run and in logs where they are carried so, into points of the plain model."""
@@ -131,6 +132,10 @@ class Problem:
         squares = [np.square(each.runs.batch.signals[..., :channels]) for each in self.records]
         means = [np.nansum(each, axis=1) / np.maximum((~np.isnan(each)).sum(axis=1), 1) for each in squares]
         return np.asarray(np.sqrt(np.maximum(np.max(means, axis=0), 1e-200)))
+
+    @property
+    def output_sizes(self) -> Floats:
+        return self.sizes[:, len(self.program.inputs) :]
 
     def refined(self, runs: Runs, data_set: int) -> Runs:
         """The runs with that data set's integration step."""

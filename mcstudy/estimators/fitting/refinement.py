@@ -20,7 +20,7 @@ _MOVED_STD, _MOVED_SHARE = 0.2, 1e-5
 
 def refine_for_starts(problem: Problem, starts: Floats) -> Floats:
     """Makes each data set's step short enough to be stable from most starts. Gives each start's cost at that step."""
-    criterion = SimulationError(problem, stds=problem.sizes[:, len(problem.program.inputs) :])
+    criterion = SimulationError(problem, stds=problem.output_sizes)
     count, limit = starts.shape[1], _BLOWN_UP**2 * criterion.counts.sum(axis=(1, 2))[:, None]
     x = np.repeat(criterion.unknowns.centre[:, None], count, axis=1)
     x[..., : criterion.parameters] = starts
@@ -30,6 +30,7 @@ def refine_for_starts(problem: Problem, starts: Floats) -> Floats:
         found[wanted] = criterion.cost(np.nonzero(wanted)[0], x[wanted])
         return found
 
+    problem.refinement[:] = 1
     cost = costs(np.ones((len(x), count), bool))
     if problem.program.discrete:
         return cost

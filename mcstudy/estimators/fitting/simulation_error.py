@@ -33,7 +33,7 @@ class SimulationError(Criterion):
         states = (Unknowns.of(each, each.free, problem.weighs_states) for each in records)
         ends = np.cumsum([len(program.estimated), *(len(each.free) for each in records)])
         self.state_columns = [np.arange(first, end) for first, end in pairwise(ends)]
-        moving = np.arange(ends[0] * states_only, ends[-1])
+        moving = np.arange(ends[0] if states_only else 0, ends[-1])
         super().__init__(problem, Unknowns.joined(parameters, *states), moving, samples)
 
         self.is_open = np.zeros(self.counts.shape, bool)
@@ -45,7 +45,7 @@ class SimulationError(Criterion):
             batch.fields.lower[:], batch.fields.upper[:], batch.fields.drift[:] = -np.inf, np.inf, 0
             std = batch.fields.assumed_noise[len(program.inputs) :].T
             is_open = ([f"outputs.{name}.std" in record.open_noise for name in program.outputs] | (std == 0)) & constant
-            std[:] = np.where(is_open, problem.sizes[:, len(program.inputs) :], std) if stds is None else stds
+            std[:] = np.where(is_open, problem.output_sizes, std) if stds is None else stds
             self.is_open[:, index] = is_open & (stds is None)
             self._templates.append(replace(record.plain, batch=batch))
 
@@ -75,7 +75,7 @@ class SimulationError(Criterion):
         sets, program = np.array([data_set]), self.problem.program
         products, log_likelihood = self._sums(self.problem.backend, sets, x[None], self.moving[:0])
         weights = self.weigh(sets, products[..., 0, 0], log_likelihood)[1][0]
-        stds = self.problem.sizes[data_set, len(program.inputs) :] / np.sqrt(weights)
+        stds = self.problem.output_sizes[data_set] / np.sqrt(weights)
         found = {
             f"outputs.{program.outputs[row]}.std": stds[at, row] for at, row in np.argwhere(self.is_open[data_set])
         }

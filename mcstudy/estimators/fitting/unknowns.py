@@ -10,6 +10,7 @@ from mcstudy.estimators.fitting.records import Flags, Indices, Record
 
 # Of a finite difference. It is far above the rounding of a long simulation, and of the time of a located event.
 _NUDGE = 1e-6
+_LOOSE = 10  # the factor on the std of a state that the study says nothing about
 _NEAR = 0.05  # of a scale
 
 
@@ -22,7 +23,7 @@ class Unknowns(NamedTuple):
     upper: Floats
     least_nudge: Floats
     is_noise: Flags  # the logarithm of a std
-    precision: Floats  # a matrix: the inverse covariance of the priors that count in the fit. A range does not.
+    precision: Floats  # a matrix: the priors' inverse covariance. A range counts by its mean and variance.
 
     @classmethod
     def of(cls, record: Record, rows: Sequence[int], weighs: bool = True) -> "Unknowns":
@@ -30,9 +31,12 @@ class Unknowns(NamedTuple):
         prior, limits, rows = record.runs.prior, record.runs.batch.fields, list(rows)
         covariance, centre = prior.full_covariance()[:, rows][:, :, rows], prior.mean[rows].T
         std = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
-        scale, counts = np.where(std > 0, std, 1), (std > 0) & ~record.ranged[rows] & weighs
+        scale, counts = np.where(std > 0, std, 1), (std > 0) & weighs
         scales, both = (each[:, :, None] * each[:, None, :] for each in (scale, counts))
         precision = np.linalg.pinv(covariance / scales * both, hermitian=True) / scales if rows else covariance
+        # Their priors are only rough sizes, which must not hold a fit back.
+        loose = np.where(np.isin(rows, record.unstated), _LOOSE, 1)
+        precision = precision / np.outer(loose, loose)
         lower, upper = (np.where(std > 0, each[rows].T, centre) for each in (limits.lower, limits.upper))
         # A parameter's range may be far wider than its value.
         is_state, is_logged = np.less(rows, len(prior.program.states)), np.isin(rows, prior.program.logged_rows)
@@ -55,7 +59,7 @@ class Unknowns(NamedTuple):
             precision[:, block, block] = part.precision
         return cls(*vectors, precision)  # type: ignore[call-arg]
 
-    def near(self, sets: Indices, x: Floats, other: Floats, columns: Indices | slice) -> Flags:
+    def near(self, sets: Indices | int, x: Floats, other: Floats, columns: Indices | slice) -> Flags:
         """Whether two candidates are close enough, in these unknowns, to be in one valley."""
         return np.asarray((np.abs(x - other) < _NEAR * self.scale[sets])[..., columns].all(axis=-1))
 

@@ -70,7 +70,10 @@ class MultiStart(Wrapper):
             spikes.leave_out_gross_spikes(problem)
         began = scatter(problem.records[0], int(starts))
         costs = refinement.refine_for_starts(problem, began)
-        initial_states.widen_unstated(problem, began[problem.sets, costs.argmin(axis=1)])
+        if any(each.unstated for each in problem.records):
+            initial_states.find_unstated(problem, began[problem.sets, costs.argmin(axis=1)])
+            # A model that stayed at rest showed nothing of its stability.
+            refinement.refine_for_starts(problem, began)
         passed, noise = search(self.core, problem, began, int(passes))
         return solving.solve(Optima(problem, began, passed, noise), wanted, with_spikes == "drop")
 

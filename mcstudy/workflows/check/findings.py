@@ -1,5 +1,6 @@
 """What can be identified in each branch of a study's model, and where the study seems mistaken."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -14,6 +15,7 @@ from mcstudy.workflows.check.step_size import step_warnings
 from mcstudy.workflows.check.trajectory import Trajectory, trajectory_of
 
 Examined = list[tuple[Branch, Observability]]
+Retest = Callable[[Branch, list[str]], list[str]]  # what stays hidden in a branch, if only these are unknown
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,13 @@ def examine(study: PreparedStudy, trajectory: Trajectory | None = None) -> Findi
         for name in program.estimated
         if not any(symbol.name == name for each in system.event_expressions() for symbol in each.free_symbols)
     ]
-    unidentifiable = _never_identifiable(examined, smooth, trajectory.source)
+
+    def hidden_in(branch: Branch, unknown: list[str]) -> list[str]:
+        # Any values will do that make no special case.
+        known = {name: 1.37 + 0.211 * at for at, name in enumerate(program.estimated) if name not in unknown}
+        return test(*branch.equations(system), unknown, program.inputs, fixed | known).hidden
+
+    unidentifiable = _never_identifiable(examined, smooth, hidden_in, trajectory.source)
     warnings = [*study.cautions, *unidentifiable]
     if system.rules_are_declared:
         warnings += [warning for name in smooth for warning in _disagreements(system, examined, name)]
@@ -54,19 +62,27 @@ def examine(study: PreparedStudy, trajectory: Trajectory | None = None) -> Findi
     return Findings(trajectory.source, examined, reached, rules, system.rules_are_declared, warnings, unidentifiable)
 
 
-def _never_identifiable(examined: Examined, parameters: list[str], source: str) -> list[str]:
-    nowhere = [name for name in parameters if all(name in result.hidden for _, result in examined)]
-    unreached = [
-        name for name in parameters if all(name in result.hidden for branch, result in examined if branch.share)
-    ]
+def _hidden_in_all(examined: Examined, told: list[str], hidden_in: Retest) -> set[str]:
+    """What no branch pins down, even once each is told the parameters that the others pin down."""
+    hidden = [name for name in told if all(name in result.hidden for _, result in examined)]
+    while len(examined) > 1 and 0 < len(hidden) < len(told):
+        told = hidden
+        results = [hidden_in(branch, told) for branch, _ in examined]
+        hidden = [name for name in told if all(name in each for each in results)]
+    return set(hidden)
+
+
+def _never_identifiable(examined: Examined, parameters: list[str], hidden_in: Retest, source: str) -> list[str]:
+    unreached = _hidden_in_all([each for each in examined if each[0].share], parameters, hidden_in)
+    nowhere = _hidden_in_all(examined, parameters, hidden_in) if unreached else set()
     found = []
-    if nowhere:
+    if names := [name for name in parameters if name in nowhere]:
         found.append(
-            f"identifiable in no branch: {', '.join(nowhere)}. Estimate the combinations in which they act, "
+            f"identifiable in no branch: {', '.join(names)}. Estimate the combinations in which they act, "
             "fix one of them, or add a sensor"
         )
-    if unreached := [name for name in unreached if name not in nowhere]:
-        found.append(f"identifiable only in a branch that {source} never reaches: {', '.join(unreached)}")
+    if names := [name for name in parameters if name in unreached - nowhere]:
+        found.append(f"identifiable only in a branch that {source} never reaches: {', '.join(names)}")
     return found
 
 

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import combinations
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from mcstudy.engine.state import Floats
 from mcstudy.errors import StudyError, naming
-from mcstudy.experiment import element_tests
+from mcstudy.experiment import element_tests, sampling
 from mcstudy.experiment.given import take_values
 from mcstudy.experiment.prepared import PreparedStudy
 from mcstudy.report.channel_lines import channel_lines
@@ -22,14 +23,21 @@ from mcstudy.workflows import loading
 
 FITTED = "fitted data"  # the study's own
 
+_TELLING = 8  # values in a row
+
 Table = dict[str, Any]
+
+
+class HeldBack(NamedTuple):
+    study: PreparedStudy
+    warm_up: int
+    known: list[str]  # what its own table gives under truth
 
 
 @dataclass(frozen=True)
 class DataSets:
     fitted: dict[str, PreparedStudy]
-    validation: dict[str, PreparedStudy]
-    warm_up: dict[str, int]  # of each validation set
+    validation: dict[str, HeldBack]
 
     @property
     def lead(self) -> PreparedStudy:
@@ -38,7 +46,7 @@ class DataSets:
 
     def _prefixed(self) -> list[tuple[str, PreparedStudy]]:
         fitted = [("" if name == FITTED else f"experiments.{name}", each) for name, each in self.fitted.items()]
-        return fitted + [(f"validation.{name}", each) for name, each in self.validation.items()]
+        return fitted + [(f"validation.{name}", each.study) for name, each in self.validation.items()]
 
     def lines(self) -> list[str]:
         """Says how the data was read."""
@@ -73,7 +81,7 @@ def prepare(table: Table, name: str, folder: Path) -> DataSets:
     # Where only the experiments give a channel its source, the study's own tables are just what they share.
     sections = [(each, section) for each in experiments.values() for section in ("inputs", "outputs")]
     has_own = all(overlays.sourced(each, section) <= overlays.sourced(table, section) for each, section in sections)
-    tests = [table] * has_own + [overlays.overlaid(table, each) for each in experiments.values()]
+    tests = ([table] if has_own else []) + [overlays.overlaid(table, each) for each in experiments.values()]
     table = element_tests.with_ranges(table, tests, partial(loading.read_keys_and_data, folder=folder))
 
     def resolved(section: str, label: str, changes: Table, seed: int = 0) -> PreparedStudy:
@@ -91,10 +99,17 @@ def prepare(table: Table, name: str, folder: Path) -> DataSets:
     }
     if own is not None and not any(_overlap(own, each) for each in fitted.values()):
         fitted = {FITTED: own} | fitted
-    held_back = {label: resolved("validation", label, each) for label, each in validation.items() if label != FITTED}
-    return DataSets(
-        fitted, held_back, {label: int(validation[label].get("warm_up", Validation().warm_up)) for label in held_back}
-    )
+    held_back = {
+        (f"{label} (validation)" if label == FITTED else label): HeldBack(
+            resolved("validation", label, each),
+            int(each.get("warm_up", Validation().warm_up)),
+            [*each.get("truth", ())],
+        )
+        for label, each in validation.items()
+        # Under this name a study could set a warm-up for the fitted data, which now needs none.
+        if label != FITTED or each.keys() - {"warm_up"}
+    }
+    return DataSets(fitted, held_back)
 
 
 def _checked(table: Table, section: str, schema: type[Overlay]) -> dict[str, Table]:
@@ -116,9 +131,26 @@ def _check_states_alone(study: PreparedStudy, changes: Table, shared: Table) -> 
 
 def _overlap(one: PreparedStudy, other: PreparedStudy) -> bool:
     """Whether the two would fit some of the same measurements."""
-    a, b = one.experiment_at(), other.experiment_at()
     if not (one.definition.measured and other.definition.measured):
-        return np.array_equal(a.table, b.table)
-    outputs = [key for key in one.data if key.startswith("outputs.")]
-    is_same = any(np.array_equal(one.data[key].values, other.data[key].values, equal_nan=True) for key in outputs)
-    return is_same and max(a.grid.start, b.grid.start) < min(a.grid.times[-1], b.grid.times[-1])
+        return np.array_equal(one.experiment_at().table, other.experiment_at().table)
+    pairs = ((_used(one, key), _used(other, key)) for key in one.data if key.startswith("outputs."))
+    return any(_begins_within(a, b) or _begins_within(b, a) for a, b in pairs)
+
+
+def _used(study: PreparedStudy, key: str) -> Floats:
+    """The measurements of an output that lie within the study's span, as they were read."""
+    signal, grid = sampling.timed(study.definition.spec, study.data, key), study.experiment_at().grid
+    first, last = np.rint(grid.positions_in(signal)[[0, -1]]).astype(int)
+    values = signal.values[max(first, 0) : last + 1]
+    return values[~np.isnan(values)]
+
+
+def _begins_within(one: Floats, other: Floats) -> bool:
+    """Whether the first runs along the second from some sample on, over too many values for that to be chance."""
+    places = np.arange(max(len(other) - _TELLING + 1, 0))
+    # A record may begin at rest, so it is its first changes that tell.
+    for at in np.append(0, 1 + np.flatnonzero(np.diff(one))[: _TELLING - 1]) if len(one) else ():
+        places = places[places + at < len(other)]
+        places = places[other[places + at] == one[at]]
+    is_varied = int(np.count_nonzero(np.diff(one))) >= _TELLING - 1
+    return is_varied and any(np.array_equal(one[: len(other) - at], other[at : at + len(one)]) for at in places)

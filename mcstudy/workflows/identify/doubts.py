@@ -4,8 +4,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from mcstudy.engine.state import Floats
 from mcstudy.estimators.fitting.records import Problem
-from mcstudy.estimators.fitting.solution import SIMULATION, Solution
+from mcstudy.estimators.fitting.solution import LIKELIHOOD, SIMULATION, Solution
 from mcstudy.wording import count, number, percent
 from mcstudy.workflows.identify.comparison import Comparison
 from mcstudy.workflows.identify.loops import Loop
@@ -21,6 +22,9 @@ _UNDERSTATED = 2
 # In log-likelihood: a start that ends elsewhere within this of the best is as good.
 _TIE = 2
 _MOST_LISTED = 8
+_TESTABLE = 50  # samples, with fewer of which any residuals pass as white
+# A turn of the deformation by less than this share of its range is jitter, which matters from this share of its path.
+_JITTER, _TOO_MUCH_JITTER = 0.01, 0.01
 
 
 def doubts(
@@ -52,14 +56,17 @@ def _of_the_simulations(
             continue
         for row, fitted_share in zip(compared.scores(), usual, strict=True):
             output, share = row["output"], row["relative_rmse"]
-            if share > _LITTLE:
+            if np.isnan(share) and row["samples"]:
+                yield f"{output} never changes in {name}; is its sensor dead?"
+            elif share > _LITTLE:
                 explained = f"only {percent(1 - share**2)}" if share < 0.99 else "none"
+                is_white = output not in solution.fit.coloured and name in fitted and row["samples"] >= _TESTABLE
                 if solution.chosen != SIMULATION:
                     cause = "the model follows the data only while a filter corrects it"
-                elif output in solution.fit.coloured or name in others:
-                    cause = "the model is probably wrong, or its best values lie outside the ranges"
-                else:
+                elif is_white:
                     cause = "what is left looks like noise"
+                else:
+                    cause = "the model is wrong, something unmeasured drives the system, or the ranges miss the answer"
                 yield f"the simulation of {name} explains {explained} of the variance of {output}; {cause}"
             elif name in others and share > max(_WORSE * fitted_share, _NOTICEABLE):
                 yield (
@@ -71,8 +78,26 @@ def _of_the_simulations(
 def _of_the_loops(loops: Mapping[str, Mapping[str, Loop]]) -> Iterator[str]:
     for name, own in loops.items():
         for curve in (each.measured for each in own.values() if each.measured is not None):
-            if curve.work()[-1] < -0.1 * np.ptp(curve.force) * np.ptp(curve.deformation):
+            x = curve.deformation
+            if curve.work()[-1] < -0.1 * np.ptp(curve.force) * np.ptp(x):
                 yield f"the measured loops of {name} give out energy; if a sign is reversed, set its scale to -1"
+            if np.abs(x).min() > 0.1 * np.ptp(x) and x.min() * x.max() > 0:
+                yield f"the deformation of {name} never nears 0; if its sensor's zero is arbitrary, give it an offset"
+        for x in (each.fitted.deformation for each in own.values() if each.measured is not None):
+            if (share := _jitter(x)) > _TOO_MUCH_JITTER:
+                yield (
+                    f"tiny reversals make up {percent(share)} of the deformation's path in {name}. If they are noise, "
+                    "they unload the law and bias it; smooth the deformation, or leave out the rows where it dwells"
+                )
+
+
+def _jitter(x: Floats) -> float:
+    """The share of a path that is in tiny legs, each from one turn to the next."""
+    steps = np.diff(x)[np.diff(x) != 0]
+    if len(steps) == 0:
+        return 0.0
+    legs = np.abs(np.add.reduceat(steps, np.flatnonzero(np.diff(np.sign(steps), prepend=0))))
+    return float(legs[legs < _JITTER * np.ptp(x)].sum() / legs.sum())
 
 
 def _of_identifiability(solution: Solution, fitted: Mapping[str, Comparison]) -> list[str]:
@@ -136,9 +161,11 @@ def _of_the_search(solution: Solution) -> Iterator[str]:
 def _of_the_noise(problem: Problem, solution: Solution, fitted: Mapping[str, Comparison]) -> Iterator[str]:
     for name, share in solution.incredible_noise.items():
         verdict = "that fit is set aside" if solution.chosen == SIMULATION else "doubt this fit"
+        if solution.chosen == SIMULATION and not solution.fits[LIKELIHOOD].coloured:
+            verdict += '. If a disturbance really does drive the system, set identify.fit = "likelihood"'
         yield (
             f"the likelihood needs noise on {name} of {percent(share)} of that input's own std, which is beyond "
-            f"belief: it stands in for an error of the model, so {verdict}"
+            f"belief for a sensor: it may hide an error of the model, so {verdict}"
         )
     if coloured := solution.fit.coloured:
         what = "residuals" if solution.chosen == SIMULATION else "innovations"

@@ -23,7 +23,10 @@ def comparison(compared: Comparison, title: str) -> Figure:
             present = ~np.isnan(data)
             times, data, simulated = compared.times[present], data[present], simulated[present]
             whole.plot(times, data, color="#A0A0A0", linewidth=0.6, label=_source(compared))
-            whole.plot(times, data - simulated, color="#D55E00", linewidth=0.6, label="error of the simulation")
+            # Far from 0, both would be flat lines.
+            level = np.mean(data) if len(data) and np.abs(data).min() > np.ptp(data) else 0
+            label = "error of the simulation" + (", drawn about the mean" if level else "")
+            whole.plot(times, level + data - simulated, color="#D55E00", linewidth=0.6, label=label)
             whole.set(xlabel=_clock(compared), ylabel=score["output"], title="The simulation diverged")
             for time in compared.times[compared.spikes[:, compared.outputs.index(score["output"])]][:_MOST_SPIKES]:
                 whole.axvline(time, color="#CC79A7", linewidth=0.6, linestyle=":", label="spike, left out")

@@ -52,10 +52,7 @@ def identify(data: DataSets, backend_name: str, warn: Callable[[str], None] = wa
         name: validation.on_fitted(problem, studies, each, solution.spikes) for name, each in solution.fits.items()
     }
     fitted = dict(zip(data.fitted, by_fit[criterion], strict=True))
-    others = {
-        name: validation.on_other(each, solution, by_fit[criterion], data.warm_up[name])
-        for name, each in data.validation.items()
-    }
+    others = {name: validation.on_other(each, solution, by_fit[criterion]) for name, each in data.validation.items()}
     comparisons, program, fit = fitted | others, problem.program, solution.fit
     loops, title = loops_of(comparisons), lead.definition.spec.title or lead.name
     parameters, scale = _parameters(program, fit), fit.std + (fit.std == 0)

@@ -19,6 +19,7 @@ from mcstudy.estimators.fitting.solution import Fit, Solution
 from mcstudy.experiment.prepared import PreparedStudy
 from mcstudy.experiment.runs import runs_at
 from mcstudy.workflows.identify.comparison import Comparison
+from mcstudy.workflows.identify.data_sets import HeldBack
 
 # Other data may need a finer step than the fit did, by up to this factor.
 _FINER = 16
@@ -37,8 +38,9 @@ def on_fitted(problem: Problem, studies: Sequence[PreparedStudy], fit: Fit, left
     return found
 
 
-def on_other(study: PreparedStudy, solution: Solution, fitted: Sequence[Comparison], warm_up: int) -> Comparison:
+def on_other(data: HeldBack, solution: Solution, fitted: Sequence[Comparison]) -> Comparison:
     """Simulates from the initial state that suits the first `warm_up` samples. Periodic inputs get one more period."""
+    study, warm_up, known = data
     spec, finds_spikes = study.definition.spec, study.definition.get("identify.spikes") == "drop"
     record = Record.of(study.definition, runs_at(study), (), cpu)
     problem = Problem((record,), cpu, np.array([solution.refinement]))
@@ -46,7 +48,7 @@ def on_other(study: PreparedStudy, solution: Solution, fitted: Sequence[Comparis
         spikes.leave_out_gross_spikes(problem)
     warm_up = min(warm_up, int((~np.isnan(record.measured[0]).all(axis=1)).sum()) // 2)
     states, origin = record.plain.prior.mean[:, 0], "as given"
-    if warm_up and (found := _initial_state(problem, solution.fit.parameters, fitted, warm_up)) is not None:
+    if warm_up and (found := _initial_state(problem, solution.fit.parameters, fitted, warm_up, known)) is not None:
         states, origin = found, f"from the first {warm_up:,} samples"
 
     batch, start = problem.refined(record.plain, 0).batch, record.start(0, solution.fit.parameters, states)
@@ -63,16 +65,18 @@ def on_other(study: PreparedStudy, solution: Solution, fitted: Sequence[Comparis
     return Comparison.of(study, start, response, record.spikes(0), origin)
 
 
-def _initial_state(problem: Problem, parameters: Floats, fitted: Sequence[Comparison], samples: int) -> Floats | None:
+def _initial_state(
+    problem: Problem, parameters: Floats, fitted: Sequence[Comparison], samples: int, known: Sequence[str]
+) -> Floats | None:
     """Fits it under the study's prior, and under one as wide as the fitted response, which wins if clearly better.
 
     Gives None if the study's own initial state stands.
     """
     (record,), states = problem.records, len(problem.program.states)
     sizes = np.nan_to_num([np.abs(each.states).max(axis=0) for each in fitted]).max(axis=0)
-    prior = record.runs.prior.copy()
+    sizes[np.isin(problem.program.states, known)], prior = 0, record.runs.prior.copy()
     prior.covariance[prior.diagonal[:states], 0] += sizes**2
-    wide = replace(record, runs=replace(record.runs, prior=prior), free=list(range(states)))
+    wide = replace(record, runs=replace(record.runs, prior=prior), free=list(range(states)), unstated=[])
     stds, ends = _errors(problem, fitted, samples), []
     for each in (problem, replace(problem, records=(wide,))):
         criterion, free = SimulationError(each), each.records[0].free
@@ -88,7 +92,7 @@ def _initial_state(problem: Problem, parameters: Floats, fitted: Sequence[Compar
 
 def _errors(problem: Problem, fitted: Sequence[Comparison], samples: int) -> Floats:
     """The std of a white noise that would mislead as much, over so many samples, as each output's error in the fit."""
-    sizes = problem.sizes[:, len(problem.program.inputs) :]
+    sizes = problem.output_sizes
     stds = 0.1 * sizes
     for row, errors in enumerate(np.vstack([each.kept - each.simulated for each in fitted]).T):
         if len(errors := errors[~np.isnan(errors)]):

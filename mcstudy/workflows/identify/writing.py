@@ -50,9 +50,9 @@ def write(found: "Identification", folder: Folder) -> list[str]:
     } | {f"simulation_{stems[name]}.csv": each.reset_index() for name, each in found.simulations.items()}
     figures = {}
     for name, stem in stems.items():
-        figures[f"validation_{stem}.png"] = found.figures[name], f"The data of {name}, and a free simulation of it."
+        figures[f"validation_{stem}.png"] = found.figures[name], f"A free simulation beside the measurements: {name}."
         if name in found.loops:
-            figures[f"loops_{stem}.png"] = found.loops[name], f"The loops of {name}, and the work done on them."
+            figures[f"loops_{stem}.png"] = found.loops[name], f"The loops, and the work done on them: {name}."
     names = [*(name for name, table in tables.items() if len(table)), *figures, page := _page_name(folder)]
     folder.check_free(names)
     folder.remove_files(lambda name: name in tables or bool(re.fullmatch(r"(simulation|validation|loops)_.*", name)))

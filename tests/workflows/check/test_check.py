@@ -42,9 +42,8 @@ def test_impact_and_yielding():
 
 @pytest.mark.parametrize("name", [name for name in SELF_CONTAINED if "model" in shipped(name)])
 def test_the_shipped_studies_draw_no_false_warning(name):
-    # There, one branch leaves beta out, and in the other it trades against the scale of z.
-    expected = ["identifiable in no branch: beta"] if name == "lookahead" else []
-    assert [each.split(".")[0] for each in examine(loading.load_study(name)).warnings] == expected
+    # In `lookahead`, one branch pins down the scale of z, without which the other could not tell beta.
+    assert examine(loading.load_study(name)).warnings == []
 
 
 @pytest.mark.parametrize(

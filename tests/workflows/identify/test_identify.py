@@ -21,7 +21,7 @@ Y = ringing(TIMES, 40, 0.6) + 0.02 * np.random.default_rng(5).normal(size=400)
 TABLE = {
     "model": {"ode": {"x": "v", "v": "-k*x - c*v"}, "outputs": {"y": "x"}},
     "outputs": {"y": {"values": Y.tolist(), "dt": 0.02}},
-    "truth": {"x": 1},
+    "truth": {"x": 1, "v": 0},
     "guess": {"k": {"min": 5, "max": 500}, "c": {"min": 0.05, "max": 5}},
     "time": {"substeps": 4},
 }
@@ -36,7 +36,7 @@ def test_it_finds_the_least_squares_fit_with_its_uncertainty_and_noise(found):
     best, covariance = curve_fit(ringing, TIMES, Y, p0=[40, 0.6])
     std = np.sqrt(np.diag(covariance))
     assert np.abs((found.parameters["estimate"] - best) / std).max() < 0.05
-    np.testing.assert_allclose(found.parameters["std"], std, rtol=0.2)
+    np.testing.assert_allclose(found.parameters["std"], std, rtol=0.05)
     assert found.correlation.loc["k", "c"] == pytest.approx(covariance[0, 1] / std.prod(), abs=0.02)
     assert found.noise == {"outputs.y.std": pytest.approx(0.02, rel=0.2)}
     assert found.warnings == []
@@ -110,6 +110,22 @@ def test_the_command_writes_tables_and_a_validation_plot(tmp_path, found, backen
     assert (tmp_path / "validation_fitted_data.png").exists()
 
 
+def test_a_report_replaces_an_earlier_one_and_no_file_of_the_users(tmp_path, found):
+    other = {"outputs": {"y": {"values": Y.tolist()}}}
+    assert mcstudy.Study(**TABLE, validation={"a/b": other}).identify().report(tmp_path) == tmp_path / "report.html"
+    assert (tmp_path / "simulation_a_b.csv").exists()
+    (tmp_path / "simulation_mine.csv").write_text("mine")
+    found.report(tmp_path)
+    assert {each.name for each in tmp_path.glob("simulation_*")} == {
+        "simulation_fitted_data.csv",
+        "simulation_mine.csv",
+    }
+    (page := tmp_path / "own/report.html").parent.mkdir()
+    page.write_text("mine")
+    assert found.report(page.parent).name == "identification.html"
+    assert page.read_text() == "mine"
+
+
 @pytest.mark.slow
 def test_a_study_identifies_each_realization_on_its_own(tmp_path):
     table = shipped("bouc-wen-identify", realizations=3, filters=["ekf"], identify__starts=4, time__duration=10)
@@ -134,14 +150,14 @@ class TestPublicData:
 
     def test_emps(self):
         np.testing.assert_allclose(
-            self.identify("emps").parameters["estimate"][:3], [95.1089, 203.5034, 20.3935], rtol=0.02
+            self.identify("emps").parameters["estimate"][:3], [95.1089, 203.5034, 20.3935], rtol=0.01
         )
 
     def test_silverbox(self):
-        assert self.identify("silverbox").validation.loc[("multisine", "V2"), "rmse"] <= 0.45e-3
+        assert self.identify("silverbox").validation.loc[("multisine", "V2"), "rmse"] <= 0.33e-3
 
     def test_noel_schoukens(self):
-        assert self.identify("noel-schoukens").validation.loc[("multisine", "displacement"), "rmse"] < 1.87e-5
+        assert self.identify("noel-schoukens").validation.loc[("multisine", "displacement"), "rmse"] < 1e-6
 
 
 def test_identify_finds_the_initial_state_as_run_does():
