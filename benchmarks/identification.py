@@ -24,7 +24,7 @@ from peers import with_scipy
 import mcstudy
 from mcstudy.model.elements import ELEMENTS, Extent
 
-STARTS, ROUNDS = 16, 3
+STARTS = 16
 
 
 class Case(NamedTuple):
@@ -36,6 +36,7 @@ class Case(NamedTuple):
     ranges: dict[str, tuple[float, float]]
     dt: float
     substeps: int = 1
+    rounds: int = 1  # whose median is taken
 
 
 def tanks(folder: Path) -> Case:
@@ -59,7 +60,7 @@ def damper(folder: Path) -> Case:
     _, _, force, speed = pd.read_csv(folder / "damper/0.5Hz36lbtension1amplitude.csv").to_numpy().T.copy()
     model = {"ode": {"z": "v - s0*abs(v)*z/where(v > 0, Fp, Fn)"}, "outputs": {"F": "s0*z + s2*v"}}
     ranges = {"z": (-0.5, 0.5), "s0": (2, 200), "Fp": (1, 10), "Fn": (1, 10), "s2": (-0.5, 0.5)}
-    return Case("damper", model, with_scipy.damper, {"v": {"values": speed}}, {"F": force}, ranges, 1 / 1024)
+    return Case("damper", model, with_scipy.damper, {"v": {"values": speed}}, {"F": force}, ranges, 1 / 1024, rounds=5)
 
 
 def pinched(seed: int) -> Case:
@@ -108,7 +109,7 @@ if __name__ == "__main__":
     )
     for case in cases():
         ours(case), theirs(case, starts=1)
-        rounds = [[timed(partial(each, case)) for each in (ours, theirs)] for _ in range(ROUNDS)]
+        rounds = [[timed(partial(each, case)) for each in (ours, theirs)] for _ in range(case.rounds)]
         (error, seconds), (their_error, their_seconds) = np.median(rounds, axis=0)
         fits = f"{error:.4g} | {their_error:.4g} | {error / their_error:.3f}"
         print(

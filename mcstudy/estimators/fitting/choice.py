@@ -20,7 +20,7 @@ def choose(problem: Problem, data_set: int, fits: dict[str, Fit], wanted: str) -
     if LIKELIHOOD not in fits:
         if has_process_noise(problem)[data_set]:
             return SIMULATION, "the filter failed from every start"
-        return SIMULATION, "the study has no process noise, and without it the two are the same"
+        return SIMULATION, "with no process noise the filter's likelihood is no different"
     if SIMULATION not in fits:
         return LIKELIHOOD, "every free simulation diverged"
     if wanted != "auto":

@@ -7,7 +7,7 @@ from mcstudy import drawing
 from mcstudy.workflows.identify.comparison import Comparison
 from mcstudy.workflows.identify.loops import Loop
 
-# A detail shows about this many crossings of the mean.
+# A detail shows about this many crossings of the mean, and a quarter of the record at most.
 _DETAIL_CROSSINGS = 16
 _MOST_SPIKES = 100
 
@@ -37,7 +37,7 @@ def comparison(compared: Comparison, title: str) -> Figure:
 
             crossings = int(np.count_nonzero(np.diff(simulated > np.nanmean(simulated))))
             half, worst = (
-                max(20, len(data) * _DETAIL_CROSSINGS // (2 * crossings + 2)),
+                max(20, min(len(data) // 8, len(data) * _DETAIL_CROSSINGS // (2 * crossings + 2))),
                 int(np.nanargmax(np.abs(data - simulated))),
             )
             part = slice(max(0, worst - half), worst + half)
