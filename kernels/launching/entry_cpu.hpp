@@ -29,5 +29,5 @@ EXPORTED void advance(const double* settings, double* state, const double* signa
   const Launch launch = {settings, state,   signals,      signal_start, seed,       realization, trace,
                          runs,     samples, first_traced, first_sample, end_sample, substeps,    dt};
   [[maybe_unused]] const FlushToZero while_filtering;
-  for (Index run = 0; run < runs; run += lanes) run_filter<Model, Filter>(launch, run);
+  for (Index run = 0; run < runs; run += lanes) MCSTUDY_LOOP<Model, Filter>(launch, run);
 }

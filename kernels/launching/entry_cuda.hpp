@@ -12,5 +12,5 @@ extern "C" __global__ void advance(const double* settings, double* state, const 
   const Launch launch = {settings, state,   signals,      signal_start, seed,       realization, trace,
                          runs,     samples, first_traced, first_sample, end_sample, substeps,    dt};
   const Index run = Index(blockIdx.x) * blockDim.x + threadIdx.x;
-  if (run < runs) run_filter<Model, Filter>(launch, run);
+  if (run < runs) MCSTUDY_LOOP<Model, Filter>(launch, run);
 }

@@ -5,6 +5,8 @@
 #pragma once
 
 #include "filters/belief.hpp"
+#include "launching/faults.hpp"
+#include "launching/scores.hpp"
 
 namespace mcstudy {
 
@@ -80,6 +82,7 @@ template <class M>
 struct Settings {
   Tuning<M> tuning;
   Vector<M::inputs + M::outputs> added_noise;  // standard deviations
+  Faults<M> faults;
 
   template <class Visit>
   INLINE void each_field(Visit visit) {
@@ -96,6 +99,8 @@ struct FilterState {
   // A square-root filter goes on from its own factor, where it has left one; P is then only for others to read.
   Mask has_root;
   Triangle<M::keeps_root ? M::quantities : 0> root;
+  Colour<M> colour;
+  Scores<M> scores;
 
   template <class Visit>
   INLINE void each_field(Visit visit) {

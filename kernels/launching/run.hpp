@@ -1,4 +1,4 @@
-// Carries one group of runs through a stretch of samples: add noise, predict, add drift, update, check.
+// Carries one group of runs through a stretch of samples: add noise, predict, add drift, update, check, score.
 #pragma once
 
 #include "filters/filter.hpp"
@@ -53,7 +53,7 @@ INLINE void run_filter(const Launch& launch, Index run) {
     belief.P = Form<M>::from_covariance(belief.P);
     assign_where(state.has_root, belief.P.packed, state.root.packed);
   }
-  Sensors<M> sensors{launch, run, settings.added_noise, tuning.output_mixing};
+  Sensors<M> sensors{launch, run, settings, state.colour};
 
   for (int sample = launch.first_sample; sample < launch.end_sample; ++sample) {
     if (!any(state.status == real(ok))) break;
@@ -100,7 +100,13 @@ INLINE void run_filter(const Launch& launch, Index run) {
     tuning.bounds.confine(belief.z);
     Filter::settle(belief);
     if constexpr (MCSTUDY_TRACE > 0) trace_update<M>(trace, belief);
+    if constexpr (M::scored_states > 0) {
+      Mask measured = never();
+      UNROLL for (int i = 0; i < M::outputs; ++i) measured |= !is_nan(y[i]);
+      if (any(measured)) state.scores.add(belief, sensors.truth(sample), measured);
+    }
   }
+  state.colour = sensors.colour;
 
   if (float32 && launch.end_sample == launch.samples) {
     const Mask lost = lost_in_rounding<M>(belief, Filter::rounding_gain(tuning), launch.samples);

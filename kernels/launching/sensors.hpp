@@ -1,4 +1,4 @@
-// The samples of a group's data, with each run's own noise added.
+// The samples of a group's data, with each run's own noise and faults added.
 #pragma once
 
 #include "launching/launch.hpp"
@@ -11,12 +11,13 @@ template <class M>
 struct Sensors {
   static constexpr int channels = M::inputs + M::outputs;
   // Where the other columns of a sample begin; mcstudy/engine/tables.py lays them out.
-  static constexpr int first_bend = channels + M::varying_stds, step_column = first_bend + M::inputs * M::bend_terms;
+  static constexpr int first_truth = channels + M::varying_stds, first_bend = first_truth + M::scored_states;
+  static constexpr int step_column = first_bend + M::inputs * M::bend_terms;
   static constexpr int columns = step_column + M::uneven;
   const Launch& launch;
   Index run;
-  const Vector<channels>& noise_std;
-  const Triangle<M::correlated_outputs>& mixing;
+  const Settings<M>& settings;
+  Colour<M> colour;  // with which samples must be read in order
   Vector<channels> next_noise = {};
   int next_sample = -1;
   // Then one number serves all lanes.
@@ -33,7 +34,7 @@ struct Sensors {
 
   INLINE bool noisy_outputs() const {
     Mask noisy = never();
-    UNROLL for (int c = M::inputs; c < channels; ++c) noisy |= noise_std[c] != 0;
+    UNROLL for (int c = M::inputs; c < channels; ++c) noisy |= settings.added_noise[c] != 0;
     return any(noisy);
   }
 
@@ -47,30 +48,55 @@ struct Sensors {
     UNROLL for (int i = 0; i < M::varying_stds; ++i) std[M::varying_std(i)] = clean(row_of(sample) + channels + i);
   }
 
+  INLINE Vector<M::scored_states> truth(int sample) const {
+    Vector<M::scored_states> states;
+    UNROLL for (int i = 0; i < M::scored_states; ++i) states[i] = clean(row_of(sample) + first_truth + i);
+    return states;
+  }
+
+  INLINE void read_bends(int sample, Bends<M>& bends) const {
+    const double* first = row_of(sample) + first_bend;
+    UNROLL for (int i = 0; i < M::inputs; ++i) {
+      UNROLL for (int k = 0; k < M::bend_terms; ++k) bends[i][k] = clean(first + i * M::bend_terms + k);
+    }
+  }
+
   INLINE void read(int sample, Vector<M::inputs>& u, Vector<M::outputs>& y, Bends<M>& bends) {
     const double* row = row_of(sample);
+    const Vector<channels>& noise_std = settings.added_noise;
+    const Faults<M>& faults = settings.faults;
     Vector<M::correlated_outputs> independent;
-    UNROLL for (int i = 0; i < M::inputs; ++i) {
-      UNROLL for (int k = 0; k < M::bend_terms; ++k) bends[i][k] = clean(row + first_bend + i * M::bend_terms + k);
+    read_bends(sample, bends);
+    UNROLL for (int i = 0; i < M::inputs * M::has_gain; ++i) {
+      UNROLL for (int k = 0; k < M::bend_terms; ++k) bends[i][k] *= faults.gain[i];
     }
     UNROLL for (int c = 0; c < channels; ++c) {
       const bool is_input = c < M::inputs;
       const bool is_mixed = M::correlated_outputs > 0 && !is_input;
+      // Inputs draw from the even streams and outputs from the odd, so adding one changes no other's noise.
+      const int stream = is_input ? 2 * c : 2 * (c - M::inputs) + 1;
       Real noise = next_noise[c];
       if ((sample % 2 == 0 || sample != next_sample) && (is_mixed ? noisy_outputs() : any(noise_std[c] != 0))) {
-        // Inputs draw from the even streams and outputs from the odd, so adding one changes no other's noise.
-        const int stream = is_input ? 2 * c : 2 * (c - M::inputs) + 1;
         const NormalPair pair = normal_pair(seed(), realization(), stream, sample / 2);
         noise = sample % 2 == 0 ? pair.even : pair.odd;
         next_noise[c] = pair.odd;
       }
+      if constexpr (M::has_tail_degrees) noise = faults.with_tails(c, noise, seed(), realization(), stream, sample);
       if (is_mixed) {
         const int own = c - M::inputs;
         independent[own] = noise;
         noise = Real{};
-        UNROLL for (int k = 0; k <= own; ++k) noise += mixing(own, k) * independent[k];
+        UNROLL for (int k = 0; k <= own; ++k) noise += settings.tuning.output_mixing(own, k) * independent[k];
       }
-      (is_input ? u[c] : y[c - M::inputs]) = clean(row + c) + noise_std[c] * noise;
+      if constexpr (M::has_correlation_time) {
+        noise = colour[c] = faults.coloured(c, noise, colour[c], sample, step_to(sample).dt);
+      }
+      Real& reading = is_input ? u[c] : y[c - M::inputs];
+      if constexpr (Faults<M>::any_at_all) {
+        reading = faults.reading(c, clean(row + c), noise_std[c], noise, seed(), realization(), stream, sample);
+      } else {
+        reading = clean(row + c) + noise_std[c] * noise;
+      }
     }
     next_sample = sample + 1;
   }

@@ -12,6 +12,7 @@ from mcstudy.analysis.intervals import wilson
 from mcstudy.analysis.pairs import mapped_pairs
 from mcstudy.analysis.quantiles import quantiles
 from mcstudy.analysis.scoring import Scoring
+from mcstudy.analysis.states import OF_STATES, StateStatistics
 from mcstudy.analysis.stored_study import StoredStudy
 from mcstudy.engine.state import Floats
 from mcstudy.engine.status import Status
@@ -22,14 +23,15 @@ from mcstudy.store.store import DamagedChunk
 _MOST_KEPT = 10_000_000
 
 _NUMBERS = ("estimate", "std", "log_likelihood", "chi_square")
-_NEEDED = ("status", "failed_step", "passes", "pass_estimate", *_NUMBERS)
+_NEEDED = ("status", "failed_step", "passes", "pass_estimate", *_NUMBERS, *OF_STATES)
 
 
 @dataclass(frozen=True)
 class ScoredRuns:
-    """One chunk, with its errors. Every array but the first is by filter, cell and realization."""
+    """One chunk, with its errors. Every array but the first two is by filter, cell and realization."""
 
     realizations: Cells
+    cells: Cells  # by cell and realization, or by cell alone: where each run's keys are found
     status: NDArray[np.int8]
     failed_step: NDArray[np.int32]
     estimate: Floats
@@ -39,6 +41,7 @@ class ScoredRuns:
     parameter_errors: Floats | None
     error: Floats | None
     pass_errors: Floats | None
+    states: dict[str, Floats]  # the store's scores of the states, if it has any
 
 
 def blocks(store: StoredStudy, scoring: Scoring, damage: list[str]) -> Iterator[tuple[Cells, Iterator[ScoredRuns]]]:
@@ -56,7 +59,9 @@ def blocks(store: StoredStudy, scoring: Scoring, damage: list[str]) -> Iterator[
             if arrays is not None:
                 axes = len(chunking.shape)
                 flat = {name: each.reshape(len(each), len(cells), *each.shape[axes:]) for name, each in arrays.items()}
-                yield _scored({**flat, "realizations": chunking[index].realizations()}, scoring, cells)
+                realizations = chunking[index].realizations()
+                own = store.definition.cells_of(cells[:, None], realizations)
+                yield _scored({**flat, "realizations": realizations, "cells": own}, scoring, own)
 
     for first in range(0, len(chunking), per_block):
         cells = chunking[first].cells()
@@ -65,16 +70,17 @@ def blocks(store: StoredStudy, scoring: Scoring, damage: list[str]) -> Iterator[
 
 def _scored(arrays: dict[str, Any], scoring: Scoring, cells: Cells) -> ScoredRuns:
     # A chunk that was being rewritten can have numbers ahead of its status.
-    for name in {*_NUMBERS, scoring.variable}:
+    for name in {*_NUMBERS, *OF_STATES, scoring.variable} & arrays.keys():
         arrays[name][arrays["status"] != Status.OK] = np.nan
     passes, pass_estimate = arrays.pop("passes", None), arrays.pop("pass_estimate", None)
+    arrays["states"] = {name: arrays.pop(name) for name in OF_STATES if name in arrays}
     if not scoring.parameters:
         return ScoredRuns(**arrays, parameter_errors=None, error=None, pass_errors=None)
     scored = arrays["estimate"] if scoring.own is None else arrays.pop(scoring.variable)
     errors = scoring.errors(scored, arrays["status"], cells)
     with np.errstate(over="ignore"):
         error, pass_errors = errors.mean(axis=-1), None
-        if passes is not None:
+        if passes is not None and scoring.own is None:
             # From a run's last pass on, it keeps its final error.
             each_pass = [
                 scoring.errors(each, np.minimum(arrays["status"], Status.OK), cells)
@@ -99,6 +105,7 @@ class CellStatistics:
         self._kept = np.full((width, *shape, min(room, store.definition.spec.realizations)), np.nan)
         self._filled = 0
         self._pairs, self._consistency = mapped_pairs(store.definition), Consistency(store, cells)
+        self._states = StateStatistics(store.scored_states, shape)
         # For each challenger: how often its error was below its baseline's, and how often above.
         self._wins, self._losses = np.zeros((2, *shape), np.int64)
 
@@ -106,6 +113,7 @@ class CellStatistics:
         ok = runs.status == Status.OK
         self._finished += np.count_nonzero(runs.status != Status.PENDING, axis=-1)
         self._consistency.add(runs)
+        self._states.add(runs.states)
         self._add_moments(runs, np.count_nonzero(ok, axis=-1))
 
         count = min(runs.status.shape[-1], self._kept.shape[-1] - self._filled)
@@ -155,4 +163,4 @@ class CellStatistics:
                     self._ok > 1, np.sqrt(self._squares[..., index] / (self._ok - 1)), np.nan
                 )
                 columns[f"mean_std.{name}"] = self._std_sum[..., index] / self._ok
-        return columns | self._consistency.columns(self._ok, self._mean)
+        return columns | self._consistency.columns(self._ok) | self._states.columns()

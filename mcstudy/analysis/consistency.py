@@ -24,42 +24,47 @@ class Consistency:
     def __init__(self, store: StoredStudy, cells: Cells) -> None:
         definition, states = store.definition, len(store.attributes["states"])
         spec, shape = definition.spec, (len(definition.spec.filters), len(cells))
-        self._names, self._columns = store.parameters, slice(states, None)
-
-        def numbers(pattern: str) -> NDArray[Any]:
-            values = [definition.numbers(pattern.format(name), cells) for name in self._names]
-            return np.array(values, float).reshape(-1, len(cells)).T[:, None]
-
-        self._truth, self._has_truth = numbers("truth.{}"), [name in spec.truth for name in self._names]
+        self._definition, self._names, self._columns = definition, store.parameters, slice(states, None)
+        self._has_truth = [name in spec.truth for name in self._names]
         self._in_logs = np.isin(self._names, features_of(definition).logged)
-        with np.errstate(all="ignore"):
-            self._prior_std = numbers("guess.{}.std") / np.where(self._in_logs, numbers("guess.{}.mean"), 1)
         self._sums = np.zeros((*shape, 2 * len(TESTS)))
-        self._covered, self._unlearned = np.zeros((2, *shape, len(self._names)))
+        self._covered, self._unlearned, self._errors, self._squares = np.zeros((4, *shape, len(self._names)))
+
+    def _numbers(self, pattern: str, cells: Cells) -> NDArray[Any]:
+        values = [self._definition.numbers(pattern.format(name), cells) for name in self._names]
+        return np.moveaxis(np.array(values, float).reshape(len(values), *cells.shape), 0, -1)
 
     def add(self, runs: "ScoredRuns") -> None:
         estimate, std = runs.estimate[..., self._columns], runs.std[..., self._columns]
+        truth, prior_std, mean = (
+            self._numbers(key, runs.cells) for key in ("truth.{}", "guess.{}.std", "guess.{}.mean")
+        )
         with np.errstate(all="ignore"):
             self._sums += np.nansum(runs.chi_square, axis=2)
-            error = estimate - self._truth
+            error, prior_std = estimate - truth, prior_std / np.where(self._in_logs, mean, 1)
+            self._errors += np.nansum(error, axis=2)
+            self._squares += np.nansum(error**2, axis=2)
             if self._in_logs.any():
-                error = np.where(self._in_logs, np.log(estimate / self._truth), error)
+                error = np.where(self._in_logs, np.log(estimate / truth), error)
                 std = np.where(self._in_logs, std / estimate, std)
             self._covered += np.count_nonzero(np.abs(error) <= Z * std, axis=2)
-            self._unlearned += np.count_nonzero((std > _UNLEARNED * self._prior_std) & (self._prior_std > 0), axis=2)
+            self._unlearned += np.count_nonzero((std > _UNLEARNED * prior_std) & (prior_std > 0), axis=2)
 
-    def columns(self, ok: NDArray[Any], mean: NDArray[Any]) -> dict[str, NDArray[Any]]:
-        """Gives the summary's columns. `ok` counts the runs, and `mean` is their mean estimate of each quantity."""
+    def columns(self, ok: NDArray[Any]) -> dict[str, NDArray[Any]]:
+        """Gives the summary's columns. `ok` counts the runs."""
         columns = {}
         with np.errstate(all="ignore"):
             for index, test in enumerate(TESTS):
                 total, degrees = self._sums[..., 2 * index], self._sums[..., 2 * index + 1]
                 columns[test] = total / degrees
                 columns[f"{test}_low"], columns[f"{test}_high"] = chi_square_bounds(degrees)
-            bias = mean[..., self._columns] - self._truth[:, 0]
             for index, name in enumerate(self._names):
                 if self._has_truth[index]:
-                    columns[f"bias.{name}"] = np.where(ok > 0, bias[..., index], np.nan)
+                    columns[f"bias.{name}"] = bias = self._errors[..., index] / ok
                     columns[f"coverage.{name}"] = self._covered[..., index] / ok
+                if f"truth.{name}" in self._definition.draws.by_key:
+                    # That of the estimates would mostly be the truth's own.
+                    variance = np.maximum(self._squares[..., index] - ok * bias**2, 0) / (ok - 1)
+                    columns[f"spread.{name}"] = np.where(ok > 1, np.sqrt(variance), np.nan)
                 columns[f"unlearned.{name}"] = self._unlearned[..., index] / ok
         return columns

@@ -19,6 +19,10 @@ class StoredStudy(Store):
     def estimators(self) -> list[Estimator]:
         return estimators_of(self.definition)
 
+    @cached_property
+    def scored_states(self) -> list[str]:
+        return [str(name) for name in self.coordinate("state")] if "state_rmse" in self.variable_names else []
+
     @property
     def corrected_faults(self) -> list[str]:
         """The faults of earlier releases that may have changed its runs."""

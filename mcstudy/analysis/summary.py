@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from mcstudy.analysis.cells import CellStatistics, ScoredRuns, blocks
+from mcstudy.analysis.drawn import ErrorByDraw
 from mcstudy.analysis.intervals import PooledShare
 from mcstudy.analysis.pairs import Comparison, all_pairs
 from mcstudy.analysis.quantiles import Distribution
@@ -24,21 +25,28 @@ _MOST_GRID_VALUES = 10_000_000
 
 
 class Summary:
-    def __init__(self, store: StoredStudy, write_rows: Callable[[pd.DataFrame], None] | None = None) -> None:
+    def __init__(
+        self,
+        store: StoredStudy,
+        write_rows: Callable[[pd.DataFrame], None] | None = None,
+        scoring: Scoring | None = None,
+    ) -> None:
         """Reads the store once. `write_rows` receives the table of cells, a block of rows at a time."""
-        self.store, self.scoring = store, Scoring.of(store)
+        self.store, self.scoring = store, scoring or Scoring.of(store)
         self.sweep, self.filters = store.definition.sweep, store.definition.spec.filters
         self.errors = {name: Distribution() for name in self.filters}
         passes = most_passes(store.definition)
         self.pass_errors = {
             name: [Distribution(500) for _ in range(passes)]
             for name in self.filters
-            if passes > 1 and self.scoring.parameters
+            if passes > 1 and self.scoring.parameters and self.scoring.own is None
         }
         self.statuses: dict[str, Counter[Status]] = {name: Counter() for name in self.filters}
         self.damage: list[str] = []
         self.failed_steps: dict[tuple[str, Status], Distribution] = defaultdict(Distribution)
         self.comparisons = {pair: Comparison() for pair in all_pairs(store.definition) if self.scoring.parameters}
+        draws = store.definition.draws.by_key.values() if self.scoring.parameters else ()
+        self._by_draw = [ErrorByDraw(each, len(self.filters), self.scoring.threshold) for each in draws]
         self._successes = [PooledShare() for _ in self.filters]
         self._grids: dict[str, NDArray[Any]] = {}
 
@@ -59,6 +67,17 @@ class Summary:
     @property
     def finished(self) -> int:
         return sum(counts.total() for counts in self.statuses.values())
+
+    @cached_property
+    def of_states(self) -> "Summary | None":
+        """The same runs scored by their states, where this summary scores something else."""
+        scoring = Scoring.of_states(self.store)
+        return None if scoring is None or self.scoring.is_of_states else Summary(self.store, scoring=scoring)
+
+    @cached_property
+    def by_draw(self) -> list[ErrorByDraw]:
+        """For each drawn key, the one that matters most to any filter first."""
+        return sorted(self._by_draw, key=lambda each: -np.nan_to_num(each.explained(self.sweep.size)).max())
 
     def has(self, column: str) -> bool:
         return column in self._grids
@@ -87,6 +106,9 @@ class Summary:
         return table
 
     def _pool(self, runs: ScoredRuns) -> None:
+        for each in self._by_draw:
+            assert runs.error is not None
+            each.add(runs.realizations, runs.error)
         for pair, comparison in self.comparisons.items():
             assert runs.error is not None
             comparison.add(runs.realizations, pair.difference(runs.error))

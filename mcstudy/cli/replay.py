@@ -11,6 +11,7 @@ from mcstudy.analysis.stored_study import StoredStudy
 from mcstudy.engine.status import ADVICE, Status
 from mcstudy.errors import StudyError
 from mcstudy.report import console
+from mcstudy.spec.sweep import label
 from mcstudy.store.folder import Folder
 from mcstudy.wording import number, percent
 from mcstudy.workflows.replay import figures
@@ -25,6 +26,8 @@ def replay_run(path: Path, filter_name: str | None, realization: int | None, pla
     title = ", ".join([run.filter_name.upper(), f"realization {run.realization}", *settings])
     console.say(title)
     replay = recompute(study_in(store), run)
+    if replay.drawn:
+        console.say(f"It drew {', '.join(f'{key} = {label(value)}' for key, value in replay.drawn.items())}.")
     _explain(run, replay, store.corrected_faults)
 
     folder, stem = Folder(store.path.parent), f"replay-{run.filter_name}-{run.cell}-{run.realization}"

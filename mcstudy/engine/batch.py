@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mcstudy.engine import tables
 from mcstudy.engine.filter_code import FilterCode
-from mcstudy.engine.program import Program
+from mcstudy.engine.program import FAULTS, Program
 from mcstudy.engine.state import FilterState, Floats
 
 
@@ -24,6 +24,7 @@ class Settings(NamedTuple):
     drift_mixing: Floats  # and that of the process noise's
     tuning: Floats  # a row for each of the program's tuning keys
     added_noise: Floats
+    faults: Floats  # for each of the program's faults in turn, a row for each channel
 
     @classmethod
     def in_table(cls, program: Program, table: Floats) -> "Settings":
@@ -59,6 +60,18 @@ class Batch:
         """The row of one tuning key, as a view."""
         return self.fields.tuning[self.program.tuning.index(key), :]
 
+    def without_noise(self) -> Self:
+        """A copy whose sensors read their data as it is."""
+        quiet = self.copy()
+        quiet.fields.added_noise[:] = 0
+        for name in self.program.faults:
+            quiet.fault(name)[:] = FAULTS[name]
+        return quiet
+
+    def fault(self, name: str) -> Floats:
+        """The rows of one of the program's faults, as a view by channel."""
+        return np.split(self.fields.faults, len(self.program.faults))[self.program.faults.index(name)]
+
     def copy(self) -> Self:
         """The same runs, with settings that can be changed."""
         return replace(self, settings=self.settings.copy())
@@ -84,6 +97,6 @@ class Batch:
 
     def trace_level(self, code: FilterCode, trace: Floats | None) -> int:
         """The value of MCSTUDY_TRACE that fills this table, which is by sample, row and run."""
-        if trace is None or code.residuals:
+        if trace is None or code.residuals or code.loop != "filter":
             return 0
         return 1 if trace.shape[1] == tables.trace(self.program, smoothing=False).rows else 2

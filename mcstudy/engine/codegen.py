@@ -6,7 +6,7 @@ from dataclasses import replace
 import sympy
 
 from mcstudy.engine.cpp_printer import Log2OfMagnitude, PowerFromLog2, assignments, is_square_root, lookup_table
-from mcstudy.engine.program import Features, Program
+from mcstudy.engine.program import FAULTS, Features, Program
 from mcstudy.model import nodes
 from mcstudy.model.description import Model
 from mcstudy.model.nodes import Expr
@@ -34,6 +34,8 @@ def generate(model: Model, estimated: Sequence[str], features: Features | None =
         features,
         wrapped=tuple(name for name in model.outputs if name in features.wrapped),
         varying_stds=tuple(name for name in model.outputs if name in features.varying_stds),
+        faults=tuple(name for name in FAULTS if name in features.faults),
+        scored_states=tuple(name for name in model.states if name in features.scored_states),
         correlated_drift=tuple(name for name in quantities if name in features.correlated_drift),
     )
     exponentials = {sympy.Symbol(name): nodes.Exp(sympy.Symbol(name)) for name in logged}
@@ -74,6 +76,8 @@ def generate(model: Model, estimated: Sequence[str], features: Features | None =
         discrete=system.discrete,
         has_time=len(system.inputs) > len(model.inputs),
         wrapped=features.wrapped,
+        faults=features.faults,
+        scored_states=features.scored_states,
         varying_stds=features.varying_stds,
         correlated_drift=features.correlated_drift,
         correlated_outputs=features.correlated_outputs,
@@ -102,10 +106,13 @@ def _feature_members(
             varying_stds=len(features.varying_stds),
             correlated_outputs=len(outputs) * features.correlated_outputs,
             correlated_drift=len(features.correlated_drift),
+            scored_states=len(features.scored_states),
+            **{f"has_{name}": int(name in features.faults) for name in FAULTS},
         ),
         _table("bool", "held_input", [int(name in features.held) for name in inputs]),
         _table("bool", "wraps", [int(name in features.wrapped) for name in outputs]),
         _table("int", "varying_std", [outputs.index(name) for name in features.varying_stds]),
+        _table("int", "scored_state", [quantities.index(name) for name in features.scored_states]),
         _table("int", "drifting", [quantities.index(name) for name in features.correlated_drift]),
     ]
 

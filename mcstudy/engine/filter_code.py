@@ -6,10 +6,11 @@ from dataclasses import dataclass
 @dataclass(frozen=True, kw_only=True)
 class FilterCode:
     name: str
-    header: str  # in kernels/filters
+    header: str  # in kernels/filters, or with a loop of its own in kernels/launching
     struct: str  # the template that it defines; kernels/filters/filter.hpp lists its members
     unscented: bool = False  # whether it takes sigma points
     square_root: bool = False  # whether it carries a factor of the covariance, in float64 too
     stacks: bool = False  # whether an update takes several samples
     residuals: int = 0  # numbers that it writes of each measurement, in place of a trace
+    loop: str = "filter"  # the kernel calls run_ and this; any other loop than the filters' has a table of its own
     plain: "FilterCode | None" = None  # for a discontinuous filter, the one that it equals where nothing is frozen

@@ -25,16 +25,17 @@ def record_history(
     """Filters up to the last stop, updating `state`. The arrays are by run, stop and quantity or switch."""
     estimate, std = np.full((2, batch.runs, len(stops), len(batch.program.quantities)), np.nan)
     branches = np.full((batch.runs, len(stops), len(batch.program.switches)), -1, np.int8)
-    parts = np.cumsum([1, len(state.branch), len(state.mean)])
+    scores = np.empty((batch.runs, len(stops), len(state.scores)))
+    parts = np.cumsum([1, len(state.branch), len(state.mean), len(state.mean)])
     # A GPU is sent the data for each stretch, so a stretch is no smaller than the data.
     length = max(1, max(_STRETCH_BYTES, batch.signals.nbytes) // (8 * len(state.recorded_rows) * batch.runs))
     for first in range(0, len(stops), length):
         stretch, sample = slice(first, first + length), stops[first - 1] + 1 if first else 0
         table = backend.record(code, batch, state, sample, stops[stretch])
-        status, branch, mean, variance = np.split(table.transpose(2, 0, 1), parts, axis=-1)
+        status, branch, mean, variance, scores[:, stretch] = np.split(table.transpose(2, 0, 1), parts, axis=-1)
         ok = status == Status.OK
         estimate[:, stretch], std[:, stretch] = natural(
             batch.program, np.where(ok, mean, np.nan), np.sqrt(np.where(ok, variance, np.nan))
         )
         branches[:, stretch] = np.where(ok, branch, -1)
-    return {"history_estimate": estimate, "history_std": std, "history_branch": branches}
+    return {"history_estimate": estimate, "history_std": std, "history_branch": branches, "history_scores": scores}

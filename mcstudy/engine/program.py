@@ -3,6 +3,20 @@
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
+# What a simulated sensor may have, each with the value that is no fault. kernels/launching/faults.hpp applies them.
+FAULTS = {
+    "tail_degrees": 0.0,
+    "correlation_time": 0.0,
+    "outlier_share": 0.0,
+    "outlier_size": 10.0,
+    "bias": 0.0,
+    "gain": 1.0,
+    "resolution": 0.0,
+    "range": float("inf"),
+    "dropout": 0.0,
+    "every": 1.0,
+}
+
 
 @dataclass(frozen=True)
 class Features:
@@ -16,6 +30,9 @@ class Features:
     wrapped: tuple[str, ...] = ()  # outputs that are angles
     varying_stds: tuple[str, ...] = ()  # outputs with a std for each sample
     correlated_drift: tuple[str, ...] = ()  # quantities whose process noise is correlated with another's
+    faults: tuple[str, ...] = ()  # of FAULTS, those that any sensor has
+    scored_states: tuple[str, ...] = ()
+    scores_unasked: bool = False  # whether the states are scored if there is no parameter to score
     correlated_outputs: bool = False
     uneven: bool = False  # whether the steps between samples differ
     bend_terms: int = 0
@@ -47,7 +64,9 @@ class Program:
     tuning: tuple[str, ...]  # the filters' own keys, such as alpha
     discrete: bool  # whether it gives the next states, and not their rates
     has_time: bool  # whether its last input is the time
-    wrapped: tuple[str, ...]  # these five are as in Features, in the model's order
+    wrapped: tuple[str, ...]  # these seven are as in Features, in the model's order
+    faults: tuple[str, ...]
+    scored_states: tuple[str, ...]
     varying_stds: tuple[str, ...]
     correlated_drift: tuple[str, ...]
     correlated_outputs: bool

@@ -24,11 +24,17 @@ class Response:
 
 
 def simulate(
-    program: Program, start: Floats, inputs: Floats, dt: float, filter_substeps: int = 1, most: int = _MOST_SUBSTEPS
+    program: Program,
+    start: Floats,
+    inputs: Floats,
+    dt: float,
+    filter_substeps: int = 1,
+    most: int = _MOST_SUBSTEPS,
+    judged: int | None = None,
 ) -> Response:
     """Halves the step, from half of the filters', until that moves no output by TOLERANCE of its RMS.
 
-    It stops at `most` steps to a sample.
+    It stops at `most` steps to a sample, and heeds only the first `judged` outputs, if that is given.
     `start` holds the true value of each of the program's variables.
     `inputs` has a row per sample of the inputs, any bends and any step.
     """
@@ -39,7 +45,7 @@ def simulate(
         substeps *= 2
         fine = integrate(program, start, inputs, dt, substeps)
         with np.errstate(all="ignore"):
-            difference, size = rms(fine[:, states:] - coarse[:, states:]), rms(fine[:, states:])
+            difference, size = rms((fine - coarse)[:, states:][:, :judged]), rms(fine[:, states:][:, :judged])
             change = float(np.max(np.where(difference == 0, 0.0, difference / size)))
         finite = np.asarray(np.isfinite(fine).all(axis=1))
         if (change <= TOLERANCE and finite.all()) or substeps >= most:

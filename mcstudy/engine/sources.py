@@ -24,7 +24,8 @@ def filter_source(program: Program, code: FilterCode, target: str, lanes: int, t
     if code.plain is not None and not program.freezes:
         code = code.plain
     choice = f"namespace mcstudy {{ using Filter = {code.struct}<Model>; }}"
-    rest = f'#include "filters/{code.header}"\n{choice}\n#include "launching/entry_{target}.hpp"'
+    folder = "filters" if code.loop == "filter" else "launching"
+    rest = f'#include "{folder}/{code.header}"\n{choice}\n#include "launching/entry_{target}.hpp"'
     channels = len(program.outputs) * (program.most_stacked if code.stacks else 1)
     return assemble(
         _with_model(program, rest),
@@ -35,6 +36,7 @@ def filter_source(program: Program, code: FilterCode, target: str, lanes: int, t
         unscented=code.unscented,
         trace=trace,
         residuals=code.residuals,
+        loop=f"run_{code.loop}",
         **tables.macros(program, smoothing=trace == 2),
     )
 

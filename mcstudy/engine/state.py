@@ -99,6 +99,11 @@ class FilterState:
         return self._rows("covariance")
 
     @property
+    def scores(self) -> Floats:
+        """The sums of kernels/launching/scores.hpp, if any state is scored."""
+        return self._rows("scores")
+
+    @property
     def diagonal(self) -> NDArray[np.intp]:
         """The rows of `covariance` that hold variances."""
         index = np.arange(len(self.program.quantities))
@@ -106,9 +111,10 @@ class FilterState:
 
     @property
     def recorded_rows(self) -> NDArray[np.intp]:
-        """The rows that a history keeps: the status, the branch, the means and the variances."""
+        """The rows that a history keeps: the status, the branch, the means, the variances and the scores."""
         rows = replace(self, table=np.arange(len(self.table), dtype=np.float64)[:, None])
-        return np.vstack([rows.status, rows.branch, rows.mean, rows.covariance[self.diagonal]])[:, 0].astype(np.intp)
+        kept = [rows.status, rows.branch, rows.mean, rows.covariance[self.diagonal], rows.scores]
+        return np.vstack(kept)[:, 0].astype(np.intp)
 
     def decouple_states(self) -> None:
         """Makes the states independent of the parameters."""

@@ -11,9 +11,12 @@ class Status(IntEnum):
     COVARIANCE_INDEFINITE = 4
     NOT_SYNCHRONISED = 5
     BEYOND_PRECISION = 6
+    TRUTH_NOT_FINITE = 7
 
 
 ADVICE = {
+    Status.TRUTH_NOT_FINITE: "the true system itself overflowed or left its domain, which is no fault of the filter; "
+    "narrow what is drawn under random, or the true_drift",
     Status.NOT_SYNCHRONISED: "the observer never followed the measurements closely enough to give force samples; "
     "raise restoring_force.q_s and q_d, or discard_above",
     Status.PREDICTION_NOT_FINITE: "the model overflowed or left its domain; "

@@ -50,12 +50,15 @@ def settings(program: Program) -> TableLayout:
         Field("drift_mixing", "tuning.drift_mixing.packed", _entries(len(program.correlated_drift))),
         *(Field("tuning", f"tuning.{key}") for key in program.tuning),
         Field("added_noise", "added_noise", inputs + outputs),
+        *(Field("faults", f"faults.{name}", inputs + outputs) for name in program.faults),
+        Field("faults", "", 0),
     )
 
 
 @lru_cache(maxsize=256)
 def state(program: Program) -> TableLayout:
-    """Lays out the filter's state: status, likelihood, branch, mean and covariance."""
+    """Lays out the filter's state: status, likelihood, branch, mean and covariance, coloured noise and scores."""
+    scored = len(program.scored_states)
     return TableLayout(
         Field("status", "status"),
         Field("failed_step", "failed_step"),
@@ -67,6 +70,12 @@ def state(program: Program) -> TableLayout:
         Field("covariance", "belief.P.packed", _triangle(program)),
         Field("root", "has_root", program.keeps_root * 1),
         Field("root", "root.packed", program.keeps_root * _triangle(program)),
+        Field(
+            "colour", "colour", (len(program.inputs) + len(program.outputs)) * ("correlation_time" in program.faults)
+        ),
+        Field("scores", "scores.squared_errors", scored),
+        Field("scores", "scores.squared_truths", scored),
+        *(Field("scores", f"scores.{name}", int(scored > 0)) for name in ("rms_errors", "nees", "degrees", "samples")),
     )
 
 
@@ -77,6 +86,7 @@ def sample(program: Program) -> TableLayout:
         Field("inputs", "u", len(program.inputs)),
         Field("outputs", "y", len(program.outputs)),
         Field("stds", "std", len(program.varying_stds)),
+        Field("truths", "truth", len(program.scored_states)),
         Field("bends", "bends", len(program.inputs) * program.bend_terms),
         Field("step", "step", int(program.uneven)),
     )

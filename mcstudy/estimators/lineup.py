@@ -5,17 +5,22 @@ from collections.abc import Sequence
 from functools import reduce
 from pathlib import Path
 
+from mcstudy.engine.cost import SECONDS_PER_OPERATION
 from mcstudy.engine.cuda.kernels import Kernel
 from mcstudy.engine.program import Features
+from mcstudy.engine.true_responses import TRUTH
 from mcstudy.estimators import results
 from mcstudy.estimators.estimator import Cost, Estimator, Scores
 from mcstudy.estimators.table import ESTIMATORS, build_estimator
 from mcstudy.experiment.data import to_store
 from mcstudy.experiment.generated import ModelSource, WrittenModel, stated_features
 from mcstudy.experiment.prepared import PreparedStudy
+from mcstudy.experiment.worlds import has_worlds
 from mcstudy.spec.definition import Definition
 from mcstudy.spec.values import Values
 from mcstudy.store.layout import Layout, Samples, Variable
+
+_WORLD_SECONDS = 3e-8  # of the host, for each sample of a run that has its own world
 
 
 def estimators_of(values: Values) -> list[Estimator]:
@@ -37,8 +42,8 @@ def features_of(values: Values) -> Features:
 
 def model_source(definition: Definition, cell: int, folder: Path = Path()) -> ModelSource:
     """Where a cell's equations come from: its [model] table, or an estimator that brings its own."""
-    if (section := definition.spec_at(cell).model) is not None:
-        return WrittenModel(section, definition, folder)
+    if (spec := definition.spec_at(cell)).model is not None:
+        return WrittenModel(spec.model, definition, folder, spec.true_model)
     sources = (method.model_source(definition, cell) for method in methods_of(definition))
     return next(source for source in sources if source is not None)
 
@@ -54,13 +59,18 @@ def kernels_of(study: PreparedStudy) -> list[Kernel]:
     kinds = (False, True) if study.definition.spec.history else (False,)
     estimators = estimators_of(study.definition)
     launched = (each.kernels(model, kind) for model in study.models.values() for each in estimators for kind in kinds)
-    return list(dict.fromkeys(kernel for kernels in launched for kernel in kernels))
+    truths = [Kernel(model.true, TRUTH) for model in study.models.values() if has_worlds(study.definition)]
+    return list(dict.fromkeys(kernel for kernels in (*launched, truths) for kernel in kernels))
 
 
 def cost_of(study: PreparedStudy) -> Cost:
     """What one realization of one cell takes, with every filter."""
     program, samples = study.program_at(), study.experiment_at().grid.samples
     costs = [each.cost(program, samples) for each in estimators_of(study.definition)]
+    if has_worlds(study.definition):
+        # Six steps for each of a filter's, which locating events makes about three times as dear.
+        operations = 18 * 4 * study.definition.spec.time.substeps * (study.model_at().true.operations + 10)
+        costs.append(Cost(operations * samples * SECONDS_PER_OPERATION, _WORLD_SECONDS * samples, threads=0))
     return Cost(
         sum(each.kernel_seconds for each in costs),
         sum(each.host_seconds for each in costs),
@@ -82,12 +92,14 @@ def variables_of(study: PreparedStudy) -> dict[str, Variable]:
 
 def layout_of(study: PreparedStudy) -> Layout:
     """What the study's store is told to hold."""
+    models = study.models.items() if study.definition.gives("true_model") else ()
+    true_equations = {f"{cell}:true": model.true_equations for cell, model in models}
     return Layout(
         study.name,
         study.definition,
         variables_of(study),
         list(study.program_at().states),
-        {str(cell): model.equations for cell, model in study.models.items()},
+        {str(cell): model.equations for cell, model in study.models.items()} | true_equations,
         {key: Samples(*each) for key, each in to_store(study.data).items()},
         {key: each.digest() for key, each in study.data.items()},
     )

@@ -8,6 +8,7 @@ from mcstudy.errors import StudyError, suggest
 from mcstudy.experiment import correlations
 from mcstudy.experiment.noise import assumed_key, noise_keys, settled_noise
 from mcstudy.experiment.sampling import shapes_grid
+from mcstudy.experiment.sensors import idle_faults
 from mcstudy.spec.definition import Definition
 from mcstudy.spec.values import Values
 
@@ -33,12 +34,12 @@ def check_known(section: str, names: Iterable[str], known: Sequence[str], kind: 
             raise StudyError(f"{section}.{name}: the model has no {kind} {name!r}{suggest(name, known)}")
 
 
-def check_channels(definition: Definition, programs: Sequence[Program]) -> None:
+def check_channels(definition: Definition, programs: Sequence[Program], true: Sequence[Program]) -> None:
     """Checks that the models of all cells have one shape, and that each channel of theirs has a source."""
     if len({(each.variables, len(each.switches)) for each in programs}) > 1:
         raise StudyError("sweep: a model's option that changes its states or parameters cannot be an axis")
     spec, outputs = definition.spec, list(dict.fromkeys(name for each in programs for name in each.outputs))
-    inputs = programs[0].given_inputs
+    inputs = list(dict.fromkeys(name for each in (*programs, *true) for name in each.given_inputs))
     check_known("inputs", [name for name in spec.inputs if name not in definition.rate_sources()], inputs, "input")
     check_known("outputs", spec.outputs, outputs, "output")
     for name in inputs:
@@ -49,11 +50,15 @@ def check_channels(definition: Definition, programs: Sequence[Program]) -> None:
             raise StudyError(f"outputs.{name}: needs a file, since other outputs are measured")
 
 
-def check_parameters(values: Values, model: Program) -> None:
-    """Checks that `truth` and `guess` give each parameter a value, and name nothing else but states."""
+def check_parameters(values: Values, model: Program, true: Sequence[Program] = ()) -> None:
+    """Checks that `truth` and `guess` give each parameter a value, and name nothing else but states.
+
+    `true` are the models that simulate the data, if any do.
+    """
     truth, guess = values.names("truth"), values.names("guess")
-    for section, names in (("truth", truth), ("guess", guess)):
-        check_known(section, names, model.states + model.parameters, "state or parameter")
+    names = dict.fromkeys(name for each in (model, *true) for name in each.states + each.parameters)
+    check_known("truth", truth, [*names], "state or parameter")
+    check_known("guess", guess, model.states + model.parameters, "state or parameter")
 
     for name in model.parameters:
         if name not in truth and name not in guess:
@@ -62,8 +67,15 @@ def check_parameters(values: Values, model: Program) -> None:
                 f"the equations use {name!r}, which has no value under truth or guess"
                 + (hint if hint.endswith("?") else "")
             )
-        if name not in truth and not values.measured:
-            raise StudyError(f"truth.{name}: needed to simulate the data, since no output comes from a file")
+    for name in (name for each in true for name in each.parameters if name not in truth):
+        raise StudyError(f"truth.{name}: needed to simulate the data, since no output comes from a file")
+
+
+def check_true_drift(values: Values, true: Program) -> None:
+    for name in values.names("true_drift"):
+        if name in true.parameters:
+            raise StudyError(f"true_drift.{name}: only a state can drift; make it one in true_model, with a rate of 0")
+    check_known("true_drift", values.names("true_drift"), true.states, "state")
 
 
 def check_priors(values: Values, model: Program, allow_ranges: bool) -> None:
@@ -101,6 +113,8 @@ def _check_bounds(values: Values, key: str) -> None:
 
 def check_score(definition: Definition, model: Program, own_scores: Sequence[str]) -> None:
     """Checks `score.parameters` against what has a truth, or is among the estimators' own scores."""
+    if definition.gives("score.after") and not model.scored_states:
+        raise StudyError("score.after: it says from when states are scored, so name some under score.states")
     scorable = [*(name for name in model.estimated if name in definition.spec.truth), *own_scores]
     for name in definition.spec.score.parameters or ():
         if name not in scorable:
@@ -115,11 +129,9 @@ def check_history(definition: Definition) -> None:
         return
     if spec.recorded[-1] >= spec.realizations:
         raise StudyError(f"history.realizations: the study has only {spec.realizations:,}, counted from 0")
-    for key in definition.sweep.swept:
+    for key in definition.varied:
         if shapes_grid(key) and key != "time.substeps":
-            raise StudyError(
-                f"history: all cells must share their times, so {key} cannot be an axis; use mcstudy replay"
-            )
+            raise StudyError(f"history: all cells must share their times, so {key} cannot vary; use mcstudy replay")
 
 
 def check_steps(values: Values, model: Program) -> None:
@@ -140,7 +152,7 @@ def unused_inputs(values: Values, model: Program) -> list[str]:
 
 def cautions(definition: Definition, model: Program, chosen_noise: Collection[str]) -> list[str]:
     """Lists what is allowed, yet probably not meant. The estimators find the keys `chosen_noise` from the data."""
-    found, keys = unused_inputs(definition, model), noise_keys(model)
+    found, keys = unused_inputs(definition, model) + idle_faults(definition, model), noise_keys(model)
     outputs, settled = keys[len(model.inputs) :], settled_noise(model)
     for kind, channels in (("input", keys[: len(model.given_inputs)]), ("output", outputs)):
         for key in (f"noise.{kind}", f"noise.assumed_{kind}"):
@@ -157,6 +169,6 @@ def cautions(definition: Definition, model: Program, chosen_noise: Collection[st
             "the filters are told that an output has no noise, which few nonlinear problems survive; "
             "consider noise.assumed_output or outputs.NAME.std"
         )
-    if definition.measured and definition.spec.realizations > 1:
+    if definition.measured and definition.spec.realizations > 1 and not definition.draws.by_key:
         found.append("measured data gets no added noise, so all realizations are the same")
     return found

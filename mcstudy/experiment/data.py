@@ -39,7 +39,7 @@ def read_data(definition: Definition, folder: Path, given: dict[str, Signal]) ->
     read_table = cache(reading.read_table)
     data = {}
     for key in sampling.channels(definition.spec):
-        for cell in definition.sweep.distinct(sources_of(key)).tolist():
+        for cell in definition.distinct(sources_of(key)).tolist():
             spec = definition.spec_at(cell)
             channel = sampling.channels(spec)[key]
             if channel.is_data:
@@ -110,10 +110,10 @@ def _on_one_axis(definition: Definition, data: dict[str, Signal]) -> dict[str, S
     """Aligns the signals of each cell. One that several cells share must begin at the same time in all."""
     if all(each.start == 0 and each.provenance.wall_start is None for each in data.values()):
         return data
-    sweep, placed = definition.sweep, dict[str, Signal]()
+    placed = dict[str, Signal]()
     channels = [key for key in data if "@" not in key]
-    for cell in sweep.distinct(sampling.is_source_key).tolist():
-        names = {key: data_key(key, int(sweep.project(np.array([cell]), sources_of(key))[0])) for key in channels}
+    for cell in definition.distinct(sampling.is_source_key).tolist():
+        names = {key: data_key(key, int(definition.project(np.array([cell]), sources_of(key))[0])) for key in channels}
         signals, remarks = aligned({key: data[name] for key, name in names.items()}, definition.spec.time.start)
         for key, signal in signals.items():
             if placed.setdefault(names[key], signal).start != signal.start:

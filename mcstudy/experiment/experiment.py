@@ -1,7 +1,7 @@
 """The data that runs filter, before their noise is added: simulated from the truth, or measured."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from mcstudy.engine.program import Program
 from mcstudy.engine.state import Floats
 from mcstudy.errors import StudyError
 from mcstudy.experiment import sampling
+from mcstudy.experiment.generated import Generated
 from mcstudy.experiment.grid import Grid
 from mcstudy.experiment.inputs import sample_input
 from mcstudy.signals.signal import Signal
@@ -22,7 +23,7 @@ class Experiment:
     grid: Grid
     table: Floats  # a row per sample, as engine.tables.sample lays it out
     rms: Floats  # of each channel, which noise ratios refer to
-    true_states: Floats | None = None  # sample, state
+    truths: dict[str, Floats] = field(default_factory=dict)  # the true model's states and scored definitions, by sample
     simulation_change: float = 0.0  # see simulation.Response
 
     @property
@@ -30,53 +31,81 @@ class Experiment:
         """The clean inputs and outputs, by sample and channel."""
         return self.table[:, : len(self.rms)]
 
+    @property
+    def true_states(self) -> Floats:
+        """Those truths by sample and name."""
+        return np.column_stack(list(self.truths.values()))
+
     def excitation(self, program: Program) -> Floats:
-        """The table without what is measured, as a simulation takes it."""
-        columns = tables.sample(program).slices
-        return np.delete(self.table, slice(columns["outputs"].start, columns["stds"].stop), axis=1)
+        return excitation_in(self.table, program)
+
+
+def excitation_in(table: Floats, program: Program) -> Floats:
+    """A copy of a table without what is measured or scored, as a simulation takes it."""
+    columns = tables.sample(program).slices
+    return np.delete(table, slice(columns["outputs"].start, columns["truths"].stop), axis=1)
 
 
 def shapes_experiment(definition: Definition, key: str) -> bool:
     """Whether cells that differ in this key filter different clean data."""
     section = key.split(".")[0]
     if section in ("inputs", "outputs"):
-        return not key.endswith((".std", ".assumed_std", ".wrap"))
+        return key.split(".")[2:3] != ["sensor"] and not key.endswith((".std", ".assumed_std", ".wrap", ".every"))
     is_truth = section == "truth" and not definition.measured
-    return section == "time" or key == "noise.highpass" or is_truth or definition.is_model_key(key)
+    is_drift = bool(definition.spec.true_drift) and key.startswith(("true_drift.", "seed", "correlation.drift."))
+    return section == "time" or key == "noise.highpass" or is_truth or is_drift or definition.is_model_key(key)
 
 
-def prepare(spec: Spec, program: Program, data: Mapping[str, Signal]) -> Experiment:
-    grid = sampling.time_grid(spec, data)
-    sampled = [sample_input(spec, data, name, grid) for name in program.given_inputs]
+def driven_table(spec: Spec, program: Program, data: Mapping[str, Signal], grid: Grid) -> Floats:
+    """A table of samples with the program's inputs, their bends and the steps filled in."""
+    layout = tables.sample(program)
+    table = np.zeros((grid.samples, layout.rows))
+    inputs, bends = table[:, layout.slices["inputs"]], table[:, layout.slices["bends"]]
+    for index, name in enumerate(program.given_inputs):
+        inputs[:, index], own = sample_input(spec, data, name, grid)
+        bends[:, index * program.bend_terms :][:, : program.bend_terms] = own[:, : program.bend_terms]
     if program.has_time:
-        sampled.append((grid.times, np.zeros((grid.samples, program.bend_terms))))
+        inputs[:, -1] = grid.times
+    table[:, layout.slices["step"]] = grid.steps[:, None]
+    return table
 
-    def stacked(columns: Iterable[Floats]) -> Floats:
-        return np.column_stack([np.empty((grid.samples, 0)), *columns])
 
-    inputs = stacked(values for values, _ in sampled)
-    between = stacked([*(bends[:, : program.bend_terms] for _, bends in sampled), *[grid.steps] * program.uneven])
+def with_response(table: Floats, program: Program, outputs: Floats) -> None:
+    """Fills in the true program's outputs, which are the model's and then the scored states, along the last axis."""
+    columns = tables.sample(program).slices
+    table[..., columns["outputs"]], table[..., columns["truths"]] = np.split(outputs, [len(program.outputs)], axis=-1)
+
+
+def truths_of(model: Generated, states: Floats, outputs: Floats) -> dict[str, Floats]:
+    scored = outputs[:, len(model.plain.outputs) :]
+    return dict(zip(model.true.states + model.plain.scored_states, [*states.T, *scored.T], strict=True))
+
+
+def prepare(spec: Spec, model: Generated, data: Mapping[str, Signal]) -> Experiment:
+    program, true, grid = model.plain, model.true, sampling.time_grid(spec, data)
+    table, columns = driven_table(spec, program, data, grid), tables.sample(program).slices
     if spec.measured:
         outputs = [sampling.sample_output(spec, data, name, grid) for name in program.outputs]
-        signals = stacked([inputs, *(values for values, _ in outputs)])
-        table = stacked([signals, *(std for _, std in outputs if std is not None), between])
-        return Experiment(grid, table, _noise_scale(spec, program, signals, grid))
+        measured = [*(values for values, _ in outputs), *(std for _, std in outputs if std is not None)]
+        table[:, columns["outputs"].start : columns["stds"].stop] = np.column_stack(measured)
+        return Experiment(grid, table, noise_scale(spec, program, table, grid))
 
-    start = np.array([spec.truth.get(name, 0.0) for name in program.variables])
-    response = simulation.simulate(program, start, np.hstack([inputs, between]), grid.dt, spec.time.substeps)
-    signals = np.hstack([inputs, response.outputs])
-    rms = _noise_scale(spec, program, signals, grid)
-    return Experiment(grid, np.hstack([signals, between]), rms, response.states, response.change)
+    start = np.array([spec.truth.get(name, 0.0) for name in true.variables])
+    excitation = excitation_in(table if true == program else driven_table(spec, true, data, grid), true)
+    response = simulation.simulate(true, start, excitation, grid.dt, spec.time.substeps, judged=len(program.outputs))
+    with_response(table, program, response.outputs)
+    truths = truths_of(model, response.states, response.outputs)
+    return Experiment(grid, table, noise_scale(spec, program, table, grid), truths, response.change)
 
 
-def _noise_scale(spec: Spec, program: Program, signals: Floats, grid: Grid) -> Floats:
+def noise_scale(spec: Spec, program: Program, table: Floats, grid: Grid) -> Floats:
     """Each channel's RMS. A high-pass keeps an output's permanent drift from counting as signal."""
+    signals = table[:, : len(program.inputs) + len(program.outputs)].copy()
     if spec.noise.highpass is None:
         return _rms(signals)
     from scipy import signal
 
-    filtered = signals.copy()
-    for column in filtered.T[len(program.inputs) :]:
+    for column in signals.T[len(program.inputs) :]:
         if (present := ~np.isnan(column)).any():
             # On an uneven grid, the output's own samples stand in for even ones.
             times = grid.times if grid.uneven is None or present.sum() < 2 else grid.times[present]
@@ -87,7 +116,7 @@ def _noise_scale(spec: Spec, program: Program, signals: Floats, grid: Grid) -> F
             filled = np.interp(times, grid.times[present], column[present])
             passed = signal.sosfiltfilt(sections, filled, padlen=len(times) - 1)
             column[present] = passed[np.searchsorted(times, grid.times[present])]
-    return _rms(filtered)
+    return _rms(signals)
 
 
 def _rms(signals: Floats) -> Floats:

@@ -14,6 +14,7 @@ import mcstudy
 from mcstudy.engine.compiler import cache_folder
 from mcstudy.engine.program import Features, Program
 from mcstudy.experiment.correlations import pairs
+from mcstudy.experiment.sensors import faults_of
 from mcstudy.portable import disk
 from mcstudy.signals.interpolation import BEND_TERMS
 from mcstudy.spec.schema import ModelSection
@@ -29,7 +30,9 @@ Equations = dict[str, Any]  # the arguments of Model, as text
 class Generated:
     equations: Equations
     program: Program
-    plain: Program  # with every parameter fixed: for simulations, and for the likelihood of given parameters
+    plain: Program  # with every parameter fixed: for fits
+    true: Program  # that simulates the data. Its outputs are the model's, and then the truth of each scored state.
+    true_equations: Equations | None  # if they are others
 
 
 class ModelSource(Protocol):
@@ -44,7 +47,7 @@ class ModelSource(Protocol):
     def estimated(self, believed: "Model") -> Sequence[str]:
         """Its parameters that are estimated, in order."""
 
-    def true(self) -> "Model | None":
+    def true(self, believed: "Model") -> "Model | None":
         """The model that simulates the data, if that is another."""
 
 
@@ -55,23 +58,34 @@ class WrittenModel:
     section: ModelSection
     values: Values
     folder: Path = Path()
+    true_section: ModelSection | None = None
 
     def identity(self) -> Any:
         # What a Python file gives can change while its text does not.
-        if self.section.file is not None:
+        sections = [each for each in (self.section, self.true_section) if each is not None]
+        if any(each.file is not None for each in sections):
             return None
-        return [self.section.model_dump(), self.values.names("inputs"), self.values.names("guess")]
+        return [[each.model_dump() for each in sections], self.values.names("inputs"), self.values.names("guess")]
 
     def believed(self) -> "Model":
         from mcstudy.experiment.models import build_model
 
-        return build_model(self.section, self.values.names("inputs"), self.folder)
+        model = build_model(self.section, self.values.names("inputs"), self.folder)
+        if self.true_section is None or not self.section.is_spelt_out or self.section.inputs is not None:
+            return model
+        # An input that only the truth feels is none of the filters'.
+        used = [name for name in model.inputs if name not in model._system.unused_inputs()]
+        return build_model(self.section, used, self.folder)
 
     def estimated(self, believed: "Model") -> Sequence[str]:
         return [name for name in self.values.names("guess") if name in believed.parameters]
 
-    def true(self) -> None:
-        return None
+    def true(self, believed: "Model") -> "Model | None":
+        from mcstudy.experiment.models import build_true_model
+
+        if self.true_section is None:
+            return None
+        return build_true_model(self.true_section, believed, self.values.names("inputs"), self.folder)
 
 
 def stated_features(values: Values) -> Features:
@@ -86,6 +100,9 @@ def stated_features(values: Values) -> Features:
 
     return Features(
         wrapped=outputs_with("wrap"),
+        faults=faults_of(values),
+        scored_states=tuple(values.get("score.states") or ()),
+        scores_unasked=not values.measured,
         varying_stds=outputs_with("std_column", "std_values"),
         correlated_outputs=bool(pairs(values, "outputs")),
         correlated_drift=tuple(dict.fromkeys(name for pair in pairs(values, "drift").values() for name in pair)),
@@ -107,10 +124,11 @@ def generate(source: ModelSource, features: Features) -> Generated:
     described = json.dumps([identity, asdict(features), _generator_version()], default=repr)
     file = cache_folder() / f"{hashlib.sha256(described.encode()).hexdigest()[:32]}.json"
     with suppress(OSError, ValueError):
-        equations, *programs = json.loads(file.read_bytes()).values()
+        equations, *programs, true_equations = json.loads(file.read_bytes()).values()
         for fields in programs:
             fields.update({key: tuple(each) for key, each in fields.items() if isinstance(each, list)})
-        return Generated(equations, *(Program(**fields) for fields in programs))
+        program, plain, true = (Program(**fields) for fields in programs)
+        return Generated(equations, program, plain, true, true_equations)
 
     generated = from_equations(source, features, source.believed()._text)
     with suppress(OSError):
@@ -120,15 +138,26 @@ def generate(source: ModelSource, features: Features) -> Generated:
     return generated
 
 
-def from_equations(source: ModelSource, features: Features, equations: Equations) -> Generated:
+def from_equations(
+    source: ModelSource, features: Features, equations: Equations, true_equations: Equations | None = None
+) -> Generated:
     """Generates from equations as a store keeps them, so that a replay gets the same code and needs no file."""
     from mcstudy.engine import codegen
+    from mcstudy.experiment.models import scored_states, with_scored_outputs
     from mcstudy.model.description import Model
 
     model = Model(**equations)
-    plain = replace(features, logged=(), most_stacked=1, truncates=False, keeps_root=False, float32=False)
-    program = codegen.generate(model, source.estimated(model), features)
-    return Generated(equations, program, codegen.generate(source.true() or model, [], plain))
+    true, estimated = Model(**true_equations) if true_equations else source.true(model), source.estimated(model)
+    scores_all = features.scores_unasked and not estimated
+    scored = scored_states(model, true or model, features.scored_states, scores_all)
+    features = replace(features, scored_states=scored)
+    fixed = replace(features, logged=(), most_stacked=1, truncates=False, keeps_root=False, float32=False)
+    plain = simulated = codegen.generate(model, [], fixed)
+    if true is not None or scored:
+        bare = replace(fixed, faults=(), scored_states=(), correlated_outputs=False)
+        simulated = codegen.generate(with_scored_outputs(true or model, scored), [], bare)
+    program = codegen.generate(model, estimated, features)
+    return Generated(equations, program, plain, simulated, None if true is None else true._text)
 
 
 @cache

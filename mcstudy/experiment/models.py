@@ -3,7 +3,7 @@
 import inspect
 import runpy
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +30,41 @@ def build_model(section: ModelSection, inputs: list[str], folder: Path) -> Model
         model = _from_file(folder / user_path(str(section.file)), options, tables)
     # Tables given beside a ready model replace its own.
     return Model(**{**model._text, **tables}) if tables else model
+
+
+def build_true_model(section: ModelSection, believed: Model, inputs: list[str], folder: Path) -> Model:
+    """Builds the model of [true_model], with the outputs of the filters' model. One that it lacks is read as there."""
+    try:
+        lent = believed._text["outputs"]
+        own = section.model_copy(update={"outputs": lent}) if section.is_spelt_out and not section.outputs else section
+        model = build_model(own, inputs, folder)
+        for name in (section.outputs or {}).keys() - lent.keys():
+            raise StudyError(f"model.outputs.{name}: the filters' model has no such output{suggest(name, lent)}")
+        outputs = {name: model._text["outputs"].get(name, equation) for name, equation in lent.items()}
+        return _with_outputs(model, outputs)
+    except StudyError as error:
+        raise StudyError(f"true_{error}" if str(error).startswith("model") else f"true_model: {error}") from None
+
+
+def scored_states(believed: Model, true: Model, asked: Sequence[str], scores_all: bool) -> tuple[str, ...]:
+    """The states to score, in the model's order. The true model must have each as a state or a definition."""
+    known = {*true.states, *true._text["definitions"]}
+    for name in asked:
+        if name not in believed.states:
+            raise StudyError(f"score.states: the model has no state {name!r}{suggest(name, believed.states)}")
+        if name not in known:
+            raise StudyError(f"score.states: true_model has no state or definition {name!r} to score it against")
+    return tuple(name for name in believed.states if name in (asked or (known if scores_all else ())))
+
+
+def with_scored_outputs(true: Model, scored: Sequence[str]) -> Model:
+    prefix = "true_" + "_" * max(map(len, true.outputs))  # so that no name is taken
+    return _with_outputs(true, true._text["outputs"] | {prefix + name: name for name in scored})
+
+
+def _with_outputs(model: Model, outputs: dict[str, str]) -> Model:
+    tables: dict[str, Any] = model._text | {"outputs": outputs}
+    return Model(**tables)
 
 
 def _check_options(make: Callable[..., Any], options: dict[str, Any]) -> None:

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mcstudy.engine import cpu
+from mcstudy.engine.backends import Backend
 from mcstudy.engine.history import thinned
 from mcstudy.engine.program import Program
 from mcstudy.errors import StudyError
@@ -16,7 +18,9 @@ from mcstudy.experiment import experiment
 from mcstudy.experiment.data import data_key, sources_of
 from mcstudy.experiment.experiment import Experiment
 from mcstudy.experiment.generated import Generated
-from mcstudy.experiment.sampling import is_uneven, shapes_grid
+from mcstudy.experiment.grid import Grid
+from mcstudy.experiment.sampling import is_uneven, shapes_grid, time_grid
+from mcstudy.experiment.worlds import Worlds, has_worlds
 from mcstudy.signals.signal import Signal
 from mcstudy.spec.definition import Definition
 from mcstudy.spec.sweep import Cells
@@ -46,7 +50,7 @@ class PreparedStudy:
     _cache: _ExperimentCache = field(default_factory=_ExperimentCache, repr=False, compare=False)
 
     def _first_like(self, cell: int, matters: Callable[[str], bool]) -> int:
-        return int(self.definition.sweep.project(np.array([cell]), matters)[0]) if cell else 0
+        return int(self.definition.project(np.array([cell]), matters)[0]) if cell else 0
 
     def model_at(self, cell: int = 0) -> Generated:
         return self.models[self._first_like(cell, self.definition.is_model_key)]
@@ -67,8 +71,22 @@ class PreparedStudy:
         return experiment.shapes_experiment(self.definition, key)
 
     def experiment_cells(self, cells: Cells) -> Cells:
-        """For each cell, the first one with the same clean data."""
-        return self.definition.sweep.project(cells, self.shapes_experiment)
+        """For each cell, one that stands for all with the same clean data."""
+        definition = self.definition
+        if definition.spec.true_drift:
+            return definition.cells_of(
+                definition.sweep.project(cells, self.shapes_experiment), definition.realizations_of(cells)
+            )
+        return definition.project(cells, self.shapes_experiment)
+
+    def worlds(self, cells: Cells, backend: Backend, states: bool = False) -> Worlds:
+        return Worlds.of(self.definition, self.model_at(int(cells[0])), self.data_at, cells, backend, states)
+
+    def grid_at(self, cell: int) -> Grid:
+        try:
+            return time_grid(self.definition.spec_at(cell), self.data_at(cell))
+        except StudyError as error:
+            raise StudyError(f"{error}{self.describe_cell(cell)}") from None
 
     def experiment_at(self, cell: int = 0) -> Experiment:
         cell = int(self.experiment_cells(np.array([cell]))[0])
@@ -77,16 +95,21 @@ class PreparedStudy:
             if cell in cache.entries:
                 cache.entries.move_to_end(cell)
                 return cache.entries[cell]
-        try:
-            prepared = experiment.prepare(self.definition.spec_at(cell), self.model_at(cell).plain, self.data_at(cell))
-        except StudyError as error:
-            raise StudyError(f"{error}{self.describe_cell(cell)}") from None
-        size = prepared.table.nbytes + (0 if prepared.true_states is None else prepared.true_states.nbytes)
+        prepared = self._prepare(cell)
+        size = prepared.table.nbytes + sum(each.nbytes for each in prepared.truths.values())
         with cache.lock:
             cache.entries[cell] = prepared
             while len(cache.entries) > max(1, _CACHE_BYTES // (size + 2000)):
                 cache.entries.popitem(last=False)
         return prepared
+
+    def _prepare(self, cell: int) -> Experiment:
+        if has_worlds(self.definition):
+            return self.worlds(np.array([cell]), cpu, states=True).first(self.model_at(cell))
+        try:
+            return experiment.prepare(self.definition.spec_at(cell), self.model_at(cell), self.data_at(cell))
+        except StudyError as error:
+            raise StudyError(f"{error}{self.describe_cell(cell)}") from None
 
     def history_samples(self) -> NDArray[np.intp]:
         """The samples at which histories are kept: by default about 200."""
@@ -106,5 +129,5 @@ class PreparedStudy:
 
     def describe_cell(self, cell: int) -> str:
         """The end of a message about one cell's data."""
-        shown = self.definition.sweep.describe(cell, self.shapes_experiment)
+        shown = self.definition.describe(cell, self.shapes_experiment)
         return f" (at {', '.join(shown)})" if shown else ""

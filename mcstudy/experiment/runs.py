@@ -7,15 +7,19 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from mcstudy.engine import tables
+from mcstudy.engine import cpu, tables
+from mcstudy.engine.backends import Backend
 from mcstudy.engine.batch import Batch, Settings
 from mcstudy.engine.program import Program
 from mcstudy.engine.state import FilterState, Floats
+from mcstudy.engine.status import Status
 from mcstudy.experiment import correlations
 from mcstudy.experiment.noise import noise_of
 from mcstudy.experiment.prepared import PreparedStudy
 from mcstudy.experiment.priors import prior_of
 from mcstudy.experiment.sampling import shapes_grid
+from mcstudy.experiment.sensors import fault_rows
+from mcstudy.experiment.worlds import has_worlds
 from mcstudy.spec.definition import Definition
 from mcstudy.spec.sweep import Cells
 from mcstudy.spec.values import Values
@@ -30,9 +34,10 @@ class Runs:
 
     batch: Batch
     prior: FilterState
-    cells: Cells
+    cells: Cells  # under which each run's keys are found
     rms: Floats  # of the clean data, by channel and run
     plain: Program  # the model with every parameter fixed
+    start: float = 0.0  # the time of the first sample
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -53,7 +58,7 @@ def settings_and_prior(values: Values, program: Program, cells: Cells, rms: Floa
     settings = Settings.in_table(program, table)
     true_noise, settings.assumed_noise[:] = noise_of(values, program, cells, rms)
     if not values.measured:
-        settings.added_noise[:] = true_noise
+        settings.added_noise[:], settings.faults[:] = true_noise, fault_rows(values, program, cells)
     if program.correlated_outputs:
         settings.output_mixing[:] = correlations.mixing(values, "outputs", program.outputs, cells)
     for name in program.wrapped:
@@ -63,12 +68,16 @@ def settings_and_prior(values: Values, program: Program, cells: Cells, rms: Floa
     return table, prior_of(values, program, cells, settings)
 
 
-def batches(study: PreparedStudy, cells: Cells, realizations: Cells) -> Iterator[tuple[NDArray[np.intp], Runs]]:
+def batches(
+    study: PreparedStudy, cells: Cells, realizations: Cells, backend: Backend = cpu
+) -> Iterator[tuple[NDArray[np.intp], Runs]]:
     """Gathers the requested runs into as few batches as can hold them, each with its places in the request.
 
-    Run i of the request is realization `realizations[i]` of cell `cells[i]`.
+    Run i of the request is realization `realizations[i]` of cell `cells[i]`. Worlds of their own are simulated on
+    `backend`, a batch at a time.
     """
-    launches = study.definition.sweep.project(cells, lambda key: _splits_batches(study.definition, key))
+    cells = study.definition.cells_of(cells, realizations)
+    launches = study.definition.project(cells, lambda key: _splits_batches(study.definition, key))
     data_cells = study.experiment_cells(cells)
     for launch in np.unique(launches):
         members = np.flatnonzero(launches == launch)
@@ -77,7 +86,7 @@ def batches(study: PreparedStudy, cells: Cells, realizations: Cells) -> Iterator
         for first in range(0, len(distinct), most):
             inside = (first <= data_set) & (data_set < first + most)
             places, shared = members[inside], distinct[first : first + most]
-            yield places, _runs(study, cells[places], realizations[places], shared, data_set[inside] - first)
+            yield places, _runs(study, cells[places], realizations[places], shared, data_set[inside] - first, backend)
 
 
 def runs_at(study: PreparedStudy, cell: int = 0, realizations: Cells | None = None) -> Runs:
@@ -92,6 +101,10 @@ def widest_batch(study: PreparedStudy) -> int:
     definition, sweep = study.definition, study.definition.sweep
     apart = len(sweep.distinct(lambda key: _splits_batches(definition, key)))
     data_sets = len(sweep.distinct(lambda key: _splits_batches(definition, key) or study.shapes_experiment(key)))
+    if has_worlds(definition):
+        return min(
+            sweep.size // apart * definition.spec.realizations, sweep.size // data_sets * _most_data_sets(study, 0)
+        )
     return sweep.size // data_sets * min(data_sets // apart, _most_data_sets(study, 0)) * definition.spec.realizations
 
 
@@ -101,26 +114,36 @@ def _splits_batches(definition: Definition, key: str) -> bool:
 
 
 def _most_data_sets(study: PreparedStudy, cell: int) -> int:
-    return max(1, _SIGNAL_BYTES // study.experiment_at(cell).table.nbytes)
+    samples = study.grid_at(cell).samples if has_worlds(study.definition) else study.experiment_at(cell).grid.samples
+    return max(1, _SIGNAL_BYTES // (8 * samples * tables.sample(study.program_at(cell)).rows))
 
 
-def _runs(study: PreparedStudy, cells: Cells, realizations: Cells, data_cells: Cells, data_set: Cells) -> Runs:
+def _runs(
+    study: PreparedStudy, cells: Cells, realizations: Cells, data_cells: Cells, data_set: Cells, backend: Backend
+) -> Runs:
     definition, model = study.definition, study.model_at(int(cells[0]))
-    # The realizations of a cell start alike, so each stretch of them is worked out once and repeated.
+    if has_worlds(definition):
+        worlds = study.worlds(data_cells, backend)
+        grid, signals, sizes, failed_step = worlds.grid, worlds.tables, worlds.rms, worlds.failed_step[data_set]
+    else:
+        experiments = [study.experiment_at(cell) for cell in data_cells.tolist()]
+        grid, failed_step = experiments[0].grid, np.full(len(cells), -1)
+        signals, sizes = np.stack([each.table for each in experiments]), np.array([each.rms for each in experiments])
+    # The realizations of a cell may start alike, so each stretch of them is worked out once and repeated.
     firsts = np.flatnonzero(np.diff(cells, prepend=-1))
-    repeats = np.diff(firsts, append=len(cells))
-    experiments = [study.experiment_at(cell) for cell in data_cells.tolist()]
-    rms = np.array([experiment.rms for experiment in experiments])[data_set[firsts]].T
+    repeats, rms = np.diff(firsts, append=len(cells)), sizes[data_set[firsts]].T
     settings, prior = settings_and_prior(definition, model.program, cells[firsts], rms)
     settings, start, rms = (np.repeat(each, repeats, axis=1) for each in (settings, prior.table, rms))
+    prior, lost = FilterState(model.program, start), failed_step >= 0
+    prior.status[lost], prior.failed_step[lost] = Status.TRUTH_NOT_FINITE, failed_step[lost]
     batch = Batch(
         model.program,
         settings,
-        signals=np.stack([experiment.table for experiment in experiments]),
+        signals,
         data_set=data_set,
         seed=definition.numbers("seed", cells).astype(np.uint64),
         realization=realizations.astype(np.uint64),
-        dt=experiments[0].grid.dt,
+        dt=grid.dt,
         substeps=int(definition.numbers("time.substeps", cells[:1])[0]),
     )
-    return Runs(batch, FilterState(model.program, start), cells, rms, model.plain)
+    return Runs(batch, prior, cells, rms, model.plain, grid.start)

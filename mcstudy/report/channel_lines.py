@@ -26,7 +26,8 @@ def channel_lines(study: PreparedStudy, prefix: str = "") -> list[str]:
     if study.program_at().has_time:
         first, last = study.experiment_at().grid.times[[0, -1]]
         lines.append(f"  {prefix}t in the equations is the time, from {first:.12g} to {last:.12g}")
-    return lines
+    # A drawn source is read under its first realization and again among its choices.
+    return list(dict.fromkeys(lines))
 
 
 def _source(channel: Channel, signal: Signal) -> str:

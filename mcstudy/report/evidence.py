@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcstudy.analysis.consistency import TESTS
 from mcstudy.analysis.influence import explained_variance
 from mcstudy.analysis.pairs import Pair
 from mcstudy.analysis.summary import Summary
@@ -16,6 +15,8 @@ from mcstudy.wording import number, percent, rate, with_interval
 
 # With thousands of samples the bounds are very tight, so a warning also needs this factor.
 _WORTH_A_WARNING = 1.5
+
+_NAMES = {"nis": "NIS", "nees": "NEES", "state_nees": "NEES of the states"}
 
 Table = tuple[str, pd.DataFrame]
 
@@ -81,10 +82,11 @@ def cautions(summary: Summary) -> Iterator[str]:
     meanings = (
         "it predicts the measurements worse than it expects; the assumed noise or drift may be too small",
         "its parameters are further from the truth than its std says",
+        "its states are further from the truth than its std says",
     )
-    for test, meaning in zip(TESTS, meanings, strict=True):
+    for test, meaning in zip(_tests(summary), meanings, strict=False):
         if names := listed(summary.grid(test) > np.maximum(summary.grid(f"{test}_high"), _WORTH_A_WARNING)):
-            yield f"Overconfident by {test.upper()} ({names}): {meaning}."
+            yield f"Overconfident by {_NAMES[test]} ({names}): {meaning}."
     unlearned = [
         f"{name} ({names})"
         for name in summary.store.parameters
@@ -96,9 +98,16 @@ def cautions(summary: Summary) -> Iterator[str]:
 
 def tables(summary: Summary) -> list[Table]:
     found = [_comparisons(summary), _failures(summary), _axes(summary)]
+    if summary.of_states is not None:
+        caption, table = _comparisons(summary.of_states)
+        found.insert(1, (f"By the states' errors. {caption}", table))
     if _judges_consistency(summary):
         found += [_consistency(summary), _parameter_table(summary)]
     return [each for each in found if len(each[1])]
+
+
+def _tests(summary: Summary) -> list[str]:
+    return list(filter(summary.has, _NAMES))
 
 
 def _judges_consistency(summary: Summary) -> bool:
@@ -152,7 +161,8 @@ def _axes(summary: Summary) -> Table:
     return f"Share of the variance of {what} that each axis explains", table.map(rate).reset_index(names="axis")
 
 
-def _typical(summary: Summary, column: str, index: int) -> float:
+def typical(summary: Summary, column: str, index: int) -> float:
+    """One filter's median over the cells."""
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         return float(np.nanmedian(summary.grid(column)[index])) if summary.has(column) else math.nan
 
@@ -160,7 +170,7 @@ def _typical(summary: Summary, column: str, index: int) -> float:
 def _consistency(summary: Summary) -> Table:
     rows = []
     for index, name in enumerate(summary.filters):
-        for test in TESTS:
+        for test in _tests(summary):
             value, low, high = (summary.grid(test + part)[index] for part in ("", "_low", "_high"))
             if np.isnan(value).all():
                 continue
@@ -170,18 +180,18 @@ def _consistency(summary: Summary) -> Table:
                 "too unsure": value < low,
             }
             counted = "{0}" if summary.sweep.size == 1 else "{1:,} {0}"
-            bounds = " to ".join(number(_typical(summary, test + part, index), 4) for part in ("_low", "_high"))
+            bounds = " to ".join(number(typical(summary, test + part, index), 4) for part in ("_low", "_high"))
             rows.append(
                 {
                     "filter": name.upper(),
-                    "test": test.upper(),
-                    "mean": number(_typical(summary, test, index), 4),
+                    "test": _NAMES[test],
+                    "mean": number(typical(summary, test, index), 4),
                     "95 % bounds": bounds,
                     "verdict": ", ".join(counted.format(key, each.sum()) for key, each in sides.items() if each.any()),
                 }
             )
     cells = "; medians over the cells, and each cell's verdict" if summary.sweep.size > 1 else ""
-    caption = f"Squared innovations (NIS) and parameter errors (NEES) over what the filter expects{cells}"
+    caption = f"Squared innovations (NIS) and errors (NEES) over what the filter expects{cells}"
     return caption, pd.DataFrame(rows)
 
 
@@ -190,11 +200,11 @@ def _parameter_table(summary: Summary) -> Table:
     rates = {"truth in 95 % interval": "coverage", "std never shrank": "unlearned"}
     rows = [
         {"parameter": name, "filter": filter_name.upper()}
-        | {heading: number(_typical(summary, f"{column}.{name}", index), 3) for heading, column in numbers.items()}
-        | {heading: rate(_typical(summary, f"{column}.{name}", index)) for heading, column in rates.items()}
+        | {heading: number(typical(summary, f"{column}.{name}", index), 3) for heading, column in numbers.items()}
+        | {heading: rate(typical(summary, f"{column}.{name}", index)) for heading, column in rates.items()}
         for name in summary.store.parameters
         for index, filter_name in enumerate(summary.filters)
-        if not math.isnan(_typical(summary, f"mean.{name}", index))
+        if not math.isnan(typical(summary, f"mean.{name}", index))
     ]
     cells = "; medians over the cells" if summary.sweep.size > 1 else ""
     return f"Each parameter, over the runs that did not fail{cells}", pd.DataFrame(rows)

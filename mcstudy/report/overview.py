@@ -2,12 +2,18 @@
 
 import math
 
+import numpy as np
 import pandas as pd
 
 from mcstudy.analysis.summary import Summary
 from mcstudy.engine.status import ADVICE, Status
+from mcstudy.report.evidence import typical
 from mcstudy.report.exhibits import exhibits_of
 from mcstudy.wording import count, number, percent, rate, with_interval
+
+_MOST_STATES = 6
+# Where a drawn value explains less than this, its worst group is only chance.
+_TELLING = 0.02
 
 
 def _filter_table(summary: Summary) -> pd.DataFrame:
@@ -30,7 +36,11 @@ def _estimate_table(summary: Summary) -> pd.DataFrame:
     spec, parameters = summary.store.definition.spec, summary.store.parameters
     table = pd.DataFrame({"quantity": parameters or summary.store.quantities})
     if spec.truth.keys() & parameters:
-        table["truth"] = [number(spec.truth.get(name, math.nan)) for name in parameters]
+        drawn = summary.store.definition.draws.by_key
+        truths = (
+            "drawn" if f"truth.{name}" in drawn else number(spec.truth.get(name, math.nan)) for name in parameters
+        )
+        table["truth"] = list(truths)
     for index, filter_name in enumerate(summary.filters):
         pairs = [
             (summary.grid(f"mean.{name}")[index].item(), summary.grid(f"mean_std.{name}")[index].item())
@@ -42,12 +52,52 @@ def _estimate_table(summary: Summary) -> pd.DataFrame:
     return table
 
 
+def _state_table(summary: Summary) -> pd.DataFrame:
+    columns = {f"RMSE of {name}": f"state_rmse.{name}" for name in summary.store.scored_states[:_MOST_STATES]}
+    columns |= {"mean error": "state_error", "NEES": "state_nees"}
+    rows = [
+        {"filter": name.upper()}
+        | {heading: number(typical(summary, each, index), 3) for heading, each in columns.items()}
+        for index, name in enumerate(summary.filters)
+    ]
+    return pd.DataFrame(rows)
+
+
+def _draw_table(summary: Summary) -> pd.DataFrame:
+    rows, threshold = [], percent(summary.scoring.threshold)
+    for each in summary.by_draw:
+        for index, (name, share) in enumerate(zip(summary.filters, each.explained(summary.sweep.size), strict=True)):
+            medians = np.array([group.errors[index].quantile(0.5) for group in each.groups])
+            worst = int(np.argmax(np.nan_to_num(medians, nan=-1)))
+            row = {
+                "key": each.key,
+                "filter": name.upper(),
+                "explains": "-" if math.isnan(share) else f"{100 * share:.0f} %",
+            }
+            where = {
+                "worst at": each.groups[worst].label,
+                "median error there": percent(medians[worst]),
+                f"error < {threshold} there": rate(each.success_rates()[index, worst]),
+            }
+            rows.append(row | (where if share >= _TELLING else dict.fromkeys(where, "-")))
+    return pd.DataFrame(rows)
+
+
 def tables(summary: Summary) -> list[tuple[str, pd.DataFrame]]:
     """Gives the tables that open a report, each with its caption."""
     scored = f"The error is the {summary.scoring.label}" if summary.scoring.parameters else "Runs"
     found = [(scored + (", all cells pooled" if summary.sweep.size > 1 else ""), _filter_table(summary))]
     found += [table for exhibits in exhibits_of(summary) for table in exhibits.tables()]
-    if summary.store.claims_estimates and summary.sweep.size == 1:
+    if summary.has("state_error"):
+        cells = "; medians over the cells" if summary.sweep.size > 1 else ""
+        found.append((f"Errors of the states, over the runs that did not fail{cells}", _state_table(summary)))
+    if summary.by_draw:
+        caption = (
+            "Drawn values, by the share of the variance of the log error that each explains, and where it is worst"
+        )
+        found.append((caption, _draw_table(summary)))
+    # Each run of such a study may end in another state.
+    if summary.store.claims_estimates and summary.sweep.size == 1 and not summary.scoring.is_of_states:
         averaged = (
             ", averaged over the runs that did not fail" if summary.store.definition.spec.realizations > 1 else ""
         )

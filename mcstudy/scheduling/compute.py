@@ -54,7 +54,7 @@ class _Request:
 
     def jobs(self) -> Iterator[Callable[[], None]]:
         estimators = estimators_of(self._study.definition)
-        for places, runs in batches(self._study, self._cells, self._realizations):
+        for places, runs in batches(self._study, self._cells, self._realizations, self._backend):
             # A slice is copied much faster than a list of places.
             where = slice(None) if len(places) == len(self._cells) else places
             for index, estimator in enumerate(estimators):

@@ -112,10 +112,10 @@ def columns_of(joined: str, entry: Any) -> Columns:
     if not isinstance(entry, list) or not entry:
         raise StudyError(f"{where}: should be a list of numbers, or {{from, to, count}}")
     if len(keys) == 1 or not any(isinstance(row, list) for row in entry):
-        return {key: _column(where, key, entry) for key in keys}
+        return {key: column_of(where, key, entry) for key in keys}
     if not all(isinstance(row, list) and len(row) == len(keys) for row in entry):
         raise StudyError(f"{where}: each row should have {len(keys)} values, one for each key")
-    return {key: _column(where, key, [row[index] for row in entry]) for index, key in enumerate(keys)}
+    return {key: column_of(where, key, [row[index] for row in entry]) for index, key in enumerate(keys)}
 
 
 def _spaced(where: str, entry: dict[str, Any]) -> list[float]:
@@ -137,7 +137,7 @@ def _sampled(where: str, keys: int, entry: dict[str, Any]) -> list[Any]:
     return list((points if keys > 1 else points[:, 0]).tolist())
 
 
-def _column(where: str, key: str, values: list[Any]) -> NDArray[Any]:
+def column_of(where: str, key: str, values: list[Any]) -> NDArray[Any]:
     """Checks a key's values: numbers, or anything for the source of a channel and for a model's option."""
     section, _, rest = key.partition(".")
     is_source = section in ("inputs", "outputs") and rest.partition(".")[2] in _SOURCE_KEYS
@@ -149,6 +149,6 @@ def _column(where: str, key: str, values: list[Any]) -> NDArray[Any]:
         return np.array(
             values, np.int64 if all(isinstance(each, int) and abs(each) < 2**63 for each in values) else np.float64
         )
-    if not is_source and section != "model":
+    if not is_source and section not in ("model", "true_model"):
         raise StudyError(f"{where}: {values[numbers.index(False)]!r:.60} is not a finite number")
     return np.fromiter(values, object, len(values))

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from mcstudy.errors import suggest
 from mcstudy.resources import RECORDS
-from mcstudy.spec.section import NotNegative, Positive, Section, Whole
+from mcstudy.spec.section import Count, NotNegative, Positive, Section, Whole
 from mcstudy.units import UNIT_FACTORS, known_units
 
 Seed = Annotated[Whole, Field(ge=0, lt=2**32)]
@@ -20,6 +20,29 @@ def span_of(rows: Any) -> Any:
     if not (match := re.fullmatch(r"\[? *(-?\d{1,12})? *[:,] *(-?\d{1,12})? *\]?", rows)):
         raise ValueError(f"should be the first row and the one after the last, such as 100:500, not {rows!r:.60}")
     return [int(match[1] or 0), *([int(match[2])] if match[2] else [])]
+
+
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class Sensor(Section):
+    """How a simulated sensor falls short of white Gaussian noise. The filters are told none of it."""
+
+    tail_degrees: Annotated[float, Field(gt=2)] | None = None
+    correlation_time: NotNegative | None = None
+    outlier_share: Share | None = None
+    outlier_size: NotNegative | None = None
+    bias: float | None = None
+    gain: float | None = None
+    resolution: NotNegative | None = None
+    range: Positive | None = None
+    dropout: Share | None = None
+
+    @model_validator(mode="after")
+    def _whole_outliers(self) -> Self:
+        if self.outlier_size is not None and self.outlier_share is None:
+            raise ValueError("outlier_size needs an outlier_share")
+        return self
 
 
 class Channel(Section):
@@ -37,6 +60,7 @@ class Channel(Section):
     scale: float | None = None
     std: NotNegative | None = None
     assumed_std: NotNegative | None = None
+    sensor: Sensor | None = None
 
     @property
     def is_data(self) -> bool:
@@ -72,6 +96,7 @@ class Channel(Section):
 
 class Output(Channel):
     wrap: Positive | None = None
+    every: Count | None = None
     std_column: str | int | None = None
     std_values: Literal["given"] | None = None
 
@@ -143,6 +168,8 @@ class Input(Channel):
     def _one_source(self) -> Self:
         self._exactly_one(*SOURCES)
         self._at_most_one("scale", "peak")
+        if self.sensor is not None and self.sensor.dropout is not None:
+            raise ValueError("sensor.dropout is for outputs, since a filter needs every sample of an input")
         if self.rate_of is not None and self.interpolation != "linear":
             raise ValueError("a rate takes its interpolation from its source; set it there")
         return self

@@ -8,7 +8,7 @@ from typing import Any
 from mcstudy.errors import StudyError, suggest
 from mcstudy.portable.names import user_path
 from mcstudy.resources import STUDIES
-from mcstudy.spec import keys
+from mcstudy.spec import draws, keys
 from mcstudy.spec.axes import entries, split
 from mcstudy.spec.spelling import respelt, respelt_key
 from mcstudy.text_files import read_text
@@ -69,9 +69,16 @@ def override(table: dict[str, Any], assignment: str) -> dict[str, Any]:
 
 
 def with_setting(table: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
-    """Sets a dotted key in a copy of the table. Setting a swept key pins it, which removes that axis."""
+    """Sets a dotted key in a copy of the table. A key that was swept or drawn is then no longer so."""
     table, key = respelt(table), respelt_key(key.replace('"', "").replace("'", ""))
     key = ", ".join(split(key)) if key.startswith("correlation.") else key
+    if "random" in table or key.startswith("random."):
+        drawn = draws.entries(table.get("random", {}))
+        if key.startswith("random."):
+            name, _, kind = key.removeprefix("random.").rpartition(".")
+            is_kind = kind in draws.Distribution.model_fields
+            return {**table, "random": drawn | ({name: {kind: value}} if is_kind else {key[len("random.") :]: value})}
+        table = {**table, "random": {name: each for name, each in drawn.items() if name != key.removeprefix("sweep.")}}
     axes = entries(table.get("sweep", {}))
     if not key.startswith("sweep."):
         for joined in axes:

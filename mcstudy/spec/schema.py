@@ -139,6 +139,8 @@ class History(Section):
 
 class Score(Section):
     parameters: Names | None = None
+    states: Names | None = None
+    after: float | None = None
     threshold: Positive = 0.2
     baseline: str | None = None
 
@@ -163,7 +165,7 @@ class Spec(Section):
     # These four grow with the estimators' extensions.
     known_filters: ClassVar[tuple[str, ...]] = ()
     equation_tables: ClassVar[tuple[str, ...]] = ("model",)
-    equation_keys: ClassVar[tuple[str, ...]] = ("model.",)
+    equation_keys: ClassVar[tuple[str, ...]] = ("model.", "true_model.")
     batch_keys: ClassVar[tuple[str, ...]] = ()
 
     title: str | None = None
@@ -172,7 +174,9 @@ class Spec(Section):
     variants: dict[str, Variant] = {}
     filters: Names
     model: ModelSection | None = None
+    true_model: ModelSection | None = None
     truth: dict[str, float] = {}
+    true_drift: dict[str, NotNegative] = {}
     guess: dict[str, Guess] = {}
     inputs: dict[str, Input] = {}
     outputs: dict[str, Output] = {}
@@ -225,6 +229,20 @@ class Spec(Section):
             raise ValueError("model: this table is required")
         if self.score.baseline not in (None, *self.filters):
             raise ValueError(f"score.baseline: {self.score.baseline!r} is not one of the study's filters")
+        return self
+
+    @model_validator(mode="after")
+    def _simulated_keys(self) -> Self:
+        given: dict[str, Any] = {
+            "true_model": self.true_model,
+            "true_drift": self.true_drift,
+            "score.states": self.score.states,
+        }
+        given |= {f"inputs.{name}.sensor": each.sensor for name, each in self.inputs.items()}
+        for name, each in self.outputs.items():
+            given |= {f"outputs.{name}.sensor": each.sensor, f"outputs.{name}.every": each.every}
+        for key in (key for key, value in given.items() if value and self.measured):
+            raise ValueError(f"{key}: this is for simulated data, but the outputs are measured")
         return self
 
     @property

@@ -39,7 +39,7 @@ def respelt_key(key: str, outputs: Iterable[str] = ()) -> str:
 
 
 def _respelt(value: Any, path: str, outputs: list[str]) -> Any:
-    if path == "score.parameters." or path.endswith(".rate_of."):
+    if path in ("score.parameters.", "score.states.") or path.endswith(".rate_of."):
         return [_name(each) for each in value] if isinstance(value, list) else _name(value)
     if not isinstance(value, dict):
         return value

@@ -45,7 +45,7 @@ def _keys_at(annotation: Any, path: Sequence[str]) -> list[str]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         fields = {field.alias or name: field.annotation for name, field in annotation.model_fields.items()}
         if not path:
-            return [*fields, *(["sweep", "experiments"] if issubclass(annotation, Spec) else [])]
+            return [*fields, *(["sweep", "random", "experiments"] if issubclass(annotation, Spec) else [])]
         return _keys_at(fields.get(path[0]), path[1:])
     if typing.get_origin(annotation) in (dict, list):
         return _keys_at(typing.get_args(annotation)[-1], path[1:]) if path else []

@@ -92,6 +92,25 @@ def _write_frame(
     for first in range(0, realizations, _COORDINATE_CHUNK):
         numbers[first : first + _COORDINATE_CHUNK] = np.arange(first, min(first + _COORDINATE_CHUNK, realizations))
 
+    if keys := list(definition.draws.by_key):
+        _write(root, "drawn_key", np.array(keys), dimension="drawn_key")
+        rows, about = (
+            _COORDINATE_CHUNK // 16,
+            {"long_name": "value drawn, or its place among choices that are no numbers"},
+        )
+        drawn = _array(
+            root,
+            "drawn",
+            (realizations, len(keys)),
+            (rows, len(keys)),
+            "float64",
+            np.nan,
+            ["realization", "drawn_key"],
+            about,
+        )
+        for first in range(0, realizations, rows):
+            drawn[first : first + rows] = definition.draws.numbers(np.arange(first, min(first + rows, realizations)))
+
     filters = len(definition.spec.filters)
     for name, variable in layout.variables.items():
         if only is not None and name not in only:

@@ -25,14 +25,16 @@ def differences(store: Store, layout: Layout) -> list[str]:
         return found
     if list(before["sweep"]) != list(after["sweep"]):
         found.append("the sweep axes are in another order")
+    if list(before.get("random", ())) != list(after.get("random", ())):
+        found.append("the drawn keys are in another order")
     # Guesses give the parameters their order. The coordinate is not asked, since it may be damaged.
     states = store.attributes["states"]
     old, new = ([name for name in table["guess"] if name not in states] for table in (before, after))
     if [*states, *old] != [*layout.states, *new]:
         found.append(f"the quantities were {', '.join([*states, *old])}")
     for cell, equations in layout.equations.items():
-        stored = store.attributes["equations"][cell]
-        found.extend(_changes({"model": stored}, {"model": equations}))
+        stored, table = store.attributes["equations"][cell], "true_model" if cell.endswith(":true") else "model"
+        found.extend(_changes({table: stored}, {table: equations}))
         ordered = ("outputs", "constraints", "events")
         found = found or [
             f"the {part} are in another order" for part in ordered if list(stored[part]) != list(equations[part])

@@ -69,7 +69,7 @@ class Store:
     @cached_property
     def _variables(self) -> dict[str, Any]:
         """The results, status last."""
-        arrays = {name: array for name, array in self._root.arrays() if array.ndim > 1}
+        arrays = {name: array for name, array in self._root.arrays() if array.ndim > 1 and name != "drawn"}
         ordered = sorted(arrays, key=lambda name: (name == "status", name))
         return {name: arrays[name].with_config({"write_empty_chunks": True}) for name in ordered}
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mcstudy.engine.program import Features, Program
+from mcstudy.engine.program import Features
 from mcstudy.errors import StudyError, naming
 from mcstudy.estimators import lineup
 from mcstudy.estimators.estimator import Estimator
@@ -75,12 +75,12 @@ def resolve(table: dict[str, Any], name: str, folder: Path) -> PreparedStudy:
         return {cell: generate(lineup.model_source(definition, cell, folder), features) for cell in cells}
 
     study = PreparedStudy(name, definition, models(features), {})
-    _check_keys(definition, estimators, [model.program for model in study.models.values()])
+    _check_keys(definition, estimators, list(study.models.values()))
     study = _with_a_step(replace(study, data=data.read_data(definition, folder, given)))
     definition = study.definition
     if study.is_uneven():
         study = replace(study, models=models(features | Features(uneven=True)))
-        _check_keys(definition, estimators, [model.program for model in study.models.values()])
+        _check_keys(definition, estimators, list(study.models.values()))
     _try_extremes(study, estimators)
     _check_history_size(study)
 
@@ -126,10 +126,13 @@ def _without_validation_values(table: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _check_keys(definition: Definition, estimators: Sequence[Estimator], programs: Sequence[Program]) -> None:
-    checks.check_channels(definition, programs)
+def _check_keys(definition: Definition, estimators: Sequence[Estimator], models: Sequence[Generated]) -> None:
+    programs, true = [each.program for each in models], [each.true for each in models if not definition.measured]
+    checks.check_channels(definition, programs, true)
+    for each in true:
+        checks.check_true_drift(definition, each)
     if definition.spec.model is not None:
-        checks.check_parameters(definition, programs[0])
+        checks.check_parameters(definition, programs[0], true)
     checks.check_priors(definition, programs[0], all(each.traits.takes_ranges for each in estimators))
     for estimator in estimators:
         for program in programs:
@@ -141,10 +144,13 @@ def _check_keys(definition: Definition, estimators: Sequence[Estimator], program
 
 
 def _try_extremes(study: PreparedStudy, estimators: Sequence[Estimator]) -> None:
-    """Builds a run of the first cell and of the ends of each axis, so that most faults show before any work."""
+    """Builds a run of the first cell and of the ends of each axis and draw, so that most faults show early."""
     sweep = study.definition.sweep
     cells = np.unique([0, *(cell for key in sweep.swept for cell in sweep.ends(key))])
-    for _, runs in batches(study, cells, np.zeros_like(cells)):
+    draws = study.definition.draws
+    realizations = np.unique([0, *(each for key in draws.by_key for each in draws.landmarks(key.__eq__))])[1:]
+    cells, realizations = np.append(cells, 0 * realizations), np.append(0 * cells, realizations)
+    for _, runs in batches(study, cells, realizations):
         for estimator in estimators:
             estimator.check_runs(runs)
 

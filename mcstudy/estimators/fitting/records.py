@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from mcstudy.engine import simulation, tables
 from mcstudy.engine.backends import Backend
 from mcstudy.engine.program import Program
+from mcstudy.engine.readings import readings
 from mcstudy.engine.state import Floats, natural
-from mcstudy.engine.trace import traces
-from mcstudy.estimators.fitting.kernels import READINGS
+from mcstudy.experiment.experiment import excitation_in
 from mcstudy.experiment.noise import choosable_noise, noise_keys
 from mcstudy.experiment.runs import Runs
 from mcstudy.spec.values import Values
@@ -48,8 +48,7 @@ class Record:
             _add_noise(signals, plain, backend)
 
         def on_signals(each: Runs) -> Runs:
-            batch = replace(each.batch.copy(), signals=signals, data_set=np.arange(len(runs)))
-            batch.fields.added_noise[:] = 0
+            batch = replace(each.batch.without_noise(), signals=signals, data_set=np.arange(len(runs)))
             return replace(each, batch=batch, prior=each.prior.copy())
 
         unstated = [program.states.index(name) for name in unstated_states(values, program)]
@@ -74,10 +73,7 @@ class Record:
         self.columns("outputs")[data_set] = np.where(spikes, np.nan, self.measured[data_set])
 
     def excitation(self, data_set: int) -> Floats:
-        """A copy of the signals without what is measured, as a simulation takes them."""
-        columns = tables.sample(self.runs.batch.program).slices
-        measured = slice(columns["outputs"].start, columns["stds"].stop)
-        return np.asarray(np.delete(self.runs.batch.signals[data_set], measured, axis=1))
+        return excitation_in(self.runs.batch.signals[data_set], self.runs.batch.program)
 
     def place(self, point: Floats, parameters: Floats) -> None:
         """Writes parameters, a row a run and in logs where they are carried so, into points of the plain model."""
@@ -96,12 +92,11 @@ class Record:
 
 def _add_noise(signals: Floats, plain: Runs, backend: Backend) -> None:
     """Gives each run its own noisy data once, so that no evaluation has to draw it again."""
-    program, first = plain.batch.program, 0
-    inputs = slice(len(program.states), len(program.states) + len(program.inputs))
-    for stretch in traces(backend, READINGS, plain.batch, plain.prior.copy(), plain.batch.samples):
-        channels = np.concatenate([stretch.predicted[..., inputs], stretch.measured], axis=-1).swapaxes(0, 1)
-        signals[:, first : first + channels.shape[1], : channels.shape[2]] = channels
-        first += channels.shape[1]
+    program, found = plain.batch.program, readings(backend, plain.batch, plain.prior)
+    signals[..., : found.shape[2]] = found
+    if "gain" in program.faults:
+        gains = np.repeat(plain.batch.fault("gain")[: len(program.inputs)], program.bend_terms, axis=0)
+        signals[..., tables.sample(program).slices["bends"]] *= gains.T[:, None]
 
 
 @dataclass(frozen=True)

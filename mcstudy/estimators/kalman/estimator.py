@@ -12,9 +12,10 @@ from mcstudy.engine.cuda.kernels import Kernel
 from mcstudy.engine.history import record_history
 from mcstudy.engine.program import Features, Program
 from mcstudy.engine.state import Floats
+from mcstudy.engine.status import Status
 from mcstudy.engine.trace import Trace, traces
 from mcstudy.errors import StudyError
-from mcstudy.estimators import precision
+from mcstudy.estimators import precision, state_scores
 from mcstudy.estimators.estimator import Cost, Estimator, Outcome, Traits
 from mcstudy.estimators.kalman import smoother
 from mcstudy.estimators.kalman.filters import FILTERS, TUNING
@@ -23,6 +24,7 @@ from mcstudy.experiment.runs import Runs
 from mcstudy.spec.extension import Extension
 from mcstudy.spec.sweep import Cells
 from mcstudy.spec.values import Values
+from mcstudy.store.layout import Variable
 
 _MOST_STACKED = 128  # measurements in one update
 
@@ -40,6 +42,10 @@ class Kalman(Estimator):
         batch, end = runs.batch, runs.prior.copy()
         if stops is not None:
             return Outcome(end, record_history(backend, self.filter, batch, end, stops))
+        if batch.program.scored_states:
+            after = self.values.get("score.after")
+            sums = record_history(backend, self.filter, batch, end, state_scores.stops(runs, after))["history_scores"]
+            return Outcome(end, state_scores.results(runs, after, sums, end.status == Status.OK))
         backend.advance(self.filter, batch, end, 0, batch.samples)
         return Outcome(end)
 
@@ -64,7 +70,10 @@ class Kalman(Estimator):
         return Features(keeps_root=self.filter.square_root, most_stacked=stacked)
 
     def kernels(self, model: Generated, history: bool) -> list[Kernel]:
-        return [Kernel(model.program, self.filter, records=history)]
+        return [Kernel(model.program, self.filter, records=history or bool(model.program.scored_states))]
+
+    def variables(self, program: Program) -> dict[str, Variable]:
+        return state_scores.variables(program)
 
     def cost(self, program: Program, samples: int) -> Cost:
         """Counts the arithmetic of a step, roughly."""
@@ -94,6 +103,7 @@ class Kalman(Estimator):
 
     def check_runs(self, runs: Runs) -> None:
         super().check_runs(runs)
+        state_scores.first_scored(runs, self.values.get("score.after"))
         if self._float32:
             precision.check_resolution(runs.batch, runs.prior, self.filter, self.name, self._table)
 

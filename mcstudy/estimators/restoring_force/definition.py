@@ -32,7 +32,7 @@ class ObserverModel:
         section = section_of(self.spec)
         return [*section.names("s"), *section.names("d"), *section.inertia_entries]
 
-    def true(self) -> "Model | None":
+    def true(self, believed: "Model") -> "Model | None":
         from mcstudy.estimators.restoring_force.models import true_model
 
         return true_model(self.spec)
@@ -43,17 +43,17 @@ def completed(definition: Definition) -> Definition:
     from mcstudy.estimators.restoring_force.models import check_truth
 
     spec, forces = definition.spec, section_of(definition.spec)
-    for key in ("guess", "identify", "validation"):
+    for key in ("guess", "identify", "validation", "true_model", "score.states"):
         if definition.get(key):
-            raise StudyError(f"{key}: a restoring_force study does not take this table")
+            raise StudyError(f"{key}: a restoring_force study does not take this")
     if not spec.measured and (forces.true_force is None or forces.inverse_inertia is None):
         raise StudyError(
             "restoring_force: give true_force and inverse_inertia to simulate the data, or files under outputs"
         )
     if forces.fits and most_passes(definition) > 1:
         raise StudyError("filter.passes: in a restoring_force study, passes are for estimating the inertia")
-    if "restoring_force.nodes" in definition.sweep.swept or (
-        not forces.fits and any("inverse_inertia" in key for key in definition.sweep.swept)
+    if "restoring_force.nodes" in definition.varied or (
+        not forces.fits and any("inverse_inertia" in key for key in definition.varied)
     ):
         raise StudyError("sweep: restoring_force.nodes, and an inertia that is estimated, cannot be axes")
     check_truth(spec)

@@ -10,6 +10,7 @@ from mcstudy.analysis.stored_study import StoredStudy
 from mcstudy.analysis.summary import Summary
 from mcstudy.engine.state import Floats
 from mcstudy.report.looks import line_style
+from mcstudy.spec.sweep import Cells
 from mcstudy.store.store import DamagedChunk
 from mcstudy.wording import count
 
@@ -21,15 +22,16 @@ def histories(summary: Summary) -> Iterator[drawing.Plot]:
     """Draws the histories of each cell of a small sweep, or of the first of a larger one."""
     cells = summary.sweep.size if summary.sweep.size <= _MOST_CELLS else 1
     for cell in range(cells):
-        if (estimates := _read(summary.store, cell)) is not None:
-            yield _plot(summary, cell, estimates, "history" if cells == 1 else f"history_{cell + 1}")
+        if (found := _read(summary.store, cell)) is not None:
+            yield _plot(summary, cell, *found, "history" if cells == 1 else f"history_{cell + 1}")
 
 
-def _read(store: StoredStudy, cell: int) -> Floats | None:
-    """Reads as many finished histories as memory allows, by filter, realization, time and quantity."""
+def _read(store: StoredStudy, cell: int) -> tuple[Cells, Floats] | None:
+    """Gives as many finished realizations as memory allows, and their histories by filter, run, time and quantity."""
     place = tuple(map(int, np.unravel_index(cell, store.definition.sweep.shape)))
     parts: list[Floats] = []
-    for first in range(0, len(store.coordinate("history_realization")), store.chunking.block[-1]):
+    recorded, finished = store.coordinate("history_realization"), []
+    for first in range(0, len(recorded), store.chunking.block[-1]):
         chunk = store.chunking.holding((*place, first))
         try:
             arrays = store.read(chunk, ["history_estimate"])
@@ -38,29 +40,31 @@ def _read(store: StoredStudy, cell: int) -> Floats | None:
         if arrays is not None:
             within = (index - part.start for index, part in zip(place, chunk.slices, strict=False))
             parts.append(arrays["history_estimate"][:, *within].copy())
+            finished.append(recorded[first : first + parts[-1].shape[1]])
         if sum(part.size for part in parts) > _MOST_VALUES:
             break
-    return np.concatenate(parts, axis=1) if parts else None
+    return (np.concatenate(finished), np.concatenate(parts, axis=1)) if parts else None
 
 
-def _plot(summary: Summary, cell: int, estimates: Floats, name: str) -> drawing.Plot:
-    store, truth = summary.store, summary.store.definition.spec_at(cell).truth
+def _plot(summary: Summary, cell: int, realizations: Cells, estimates: Floats, name: str) -> drawing.Plot:
+    store, definition = summary.store, summary.store.definition
     parameters, times = store.parameters, store.coordinate("time")
     settings = ", ".join(summary.sweep.describe(cell))
     figure, panels = drawing.panels(
         f"{summary.title}: {settings}" if settings else summary.title, len(parameters or store.quantities)
     )
     for quantity, axes in zip(parameters or store.quantities, panels, strict=True):
-        true_value = truth.get(quantity) if parameters else None
-        values = estimates[..., store.quantities.index(quantity)] / (true_value or 1)
+        truth = definition.numbers(f"truth.{quantity}", definition.cells_of(np.array([cell]), realizations), 0)
+        has_truth = bool(parameters) and bool(truth.all())
+        values = estimates[..., store.quantities.index(quantity)] / (truth[:, None] if has_truth else 1)
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             low, median, high = np.nanquantile(np.clip(values, -1e100, 1e100), [0.1, 0.5, 0.9], axis=1)
         for index, filter_name in enumerate(summary.filters):
             look = line_style(filter_name, summary.filters) | {"linewidth": 1.3}
             axes.fill_between(times, low[index], high[index], color=look["color"], alpha=0.18, linewidth=0)
             axes.plot(times, median[index], **look)
-        axes.set_ylabel(f"{quantity} / truth" if true_value else quantity)
-        if true_value:
+        axes.set_ylabel(f"{quantity} / truth" if has_truth else quantity)
+        if has_truth:
             axes.axhline(1, color="#555555", linewidth=0.8, zorder=0)
             # One diverging filter must not flatten the others.
             axes.set_ylim(

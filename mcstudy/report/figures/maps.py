@@ -56,7 +56,11 @@ def _parameter_maps(summary: Summary, view: View) -> drawing.Plot:
     names = summary.scoring.parameters
     values = np.concatenate([view.arrange(summary, f"median_error.{name}") for name in names], axis=1)
     figure = draw(summary, view, values, names, _error_scale(values), "viridis_r", "Median relative error (%)")
-    return drawing.Plot("parameter_maps", view.caption("each parameter's error"), figure)
+    return drawing.Plot(
+        "parameter_maps",
+        view.caption(f"the error of each of the {summary.scoring.own.plural if summary.scoring.own else 'parameters'}"),
+        figure,
+    )
 
 
 def _paired_maps(summary: Summary, view: View) -> Iterator[drawing.Plot]:

@@ -31,16 +31,18 @@ class Trajectory:
 
 
 def trajectory_of(study: PreparedStudy) -> Trajectory:
-    """The true response at the first cell. With measured data, the response of the model as it is guessed."""
+    """The true response at the first cell. With measured data or a true_model, that of the model as it is guessed."""
     spec, program, experiment = study.definition.spec, study.model_at().plain, study.experiment_at()
     values: dict[str, Any] = dict.fromkeys(program.variables, 0.0)
-    if spec.measured:
+    is_own_truth = not spec.measured and spec.true_model is None
+    if not is_own_truth:
         values |= {name: guess.centre for name, guess in spec.guess.items()}
     values |= spec.truth
 
     inputs = experiment.signals[:, : len(program.inputs)]
-    states, source = experiment.true_states, "the true response"
-    if states is None:
+    if is_own_truth:
+        states, source = experiment.true_states, "the true response"
+    else:
         start = np.array([values[name] for name in program.variables])
         try:
             states, source = (

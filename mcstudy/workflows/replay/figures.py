@@ -18,6 +18,19 @@ def plots(replay: Replay, filter_name: str, title: str) -> Iterator[drawing.Plot
     yield _history(replay, look, title)
     if replay.loops:
         yield _loops(replay, look, title)
+    if replay.readings:
+        yield _sensors(replay, title)
+
+
+def _sensors(replay: Replay, title: str) -> drawing.Plot:
+    figure, panels = drawing.panels(title, len(replay.readings), columns=2, size=(4.4, 2.4))
+    for (name, values), axes in zip(replay.readings.items(), panels, strict=True):
+        axes.plot(replay.times, values, ".", color="#D55E00", markersize=2, label="reading")
+        axes.plot(replay.times, replay.clean[name], **_TRUTH | {"zorder": 3, "linewidth": 0.5})
+        axes.set_ylabel(name)
+    figure.supxlabel("Time")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center", markerscale=3)
+    return drawing.Plot("sensors", "What each sensor read, and what it should have.", figure)
 
 
 def _drawable(values: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from mcstudy.analysis.stored_study import StoredStudy
 from mcstudy.engine import cpu
 from mcstudy.engine.history import thinned
 from mcstudy.engine.program import Features
+from mcstudy.engine.readings import readings
 from mcstudy.engine.state import Floats
 from mcstudy.engine.status import Status
 from mcstudy.estimators.lineup import features_of, model_source
@@ -19,8 +21,10 @@ from mcstudy.estimators.results import run_checked
 from mcstudy.estimators.table import build_estimator
 from mcstudy.experiment.data import stored_signals
 from mcstudy.experiment.generated import from_equations
+from mcstudy.experiment.noise import noise_keys
 from mcstudy.experiment.prepared import PreparedStudy
-from mcstudy.experiment.runs import runs_at
+from mcstudy.experiment.runs import Runs, runs_at
+from mcstudy.experiment.worlds import has_worlds
 from mcstudy.model.description import Model
 from mcstudy.model.evaluation import Evaluator
 from mcstudy.workflows.replay.selection import StoredRun
@@ -49,6 +53,9 @@ class Replay:
     truth: dict[str, Floats]
     branch: dict[str, NDArray[np.int8]]
     loops: dict[str, Loop]
+    drawn: dict[str, Any]
+    clean: dict[str, Floats]  # by channel
+    readings: dict[str, Floats]
 
     def table(self) -> pd.DataFrame:
         kinds: dict[str, dict[str, Any]] = {
@@ -56,6 +63,8 @@ class Replay:
             "std": self.std,
             "truth": self.truth,
             "branch": self.branch,
+            "clean": self.clean,
+            "reading": self.readings,
         }
         columns = {f"{kind}.{name}": values for kind, each in kinds.items() for name, values in each.items()}
         return pd.DataFrame({"sample": self.samples, "time": self.times, **columns})
@@ -66,16 +75,19 @@ def study_in(store: StoredStudy) -> PreparedStudy:
     definition = store.definition
     study = PreparedStudy(store.attributes["name"], definition, {}, stored_signals(store.data()))
     features = features_of(definition) | Features(uneven=study.is_uneven())
+    equations = store.attributes["equations"]
     models = {
-        int(cell): from_equations(model_source(definition, int(cell)), features, equations)
-        for cell, equations in store.attributes["equations"].items()
+        int(cell): from_equations(model_source(definition, int(cell)), features, own, equations.get(f"{cell}:true"))
+        for cell, own in equations.items()
+        if cell.isdecimal()
     }
     return replace(study, models=models)
 
 
 def recompute(study: PreparedStudy, run: StoredRun) -> Replay:
     runs = runs_at(study, run.cell, np.array([run.realization]))
-    program, experiment, spec = runs.batch.program, study.experiment_at(run.cell), study.definition.spec_at(run.cell)
+    cell = int(runs.cells[0])
+    program, experiment, spec = runs.batch.program, study.experiment_at(cell), study.definition.spec_at(cell)
     samples = thinned(runs.batch.samples, 1 + runs.batch.samples // _MOST_STOPS)
     samples = np.union1d(samples, np.arange(max(0, run.failed_step - _STOPS_BEFORE_FAILURE), run.failed_step + 1))
     if run.failed_step >= 0:
@@ -89,8 +101,8 @@ def recompute(study: PreparedStudy, run: StoredRun) -> Replay:
 
     estimate = history("history_estimate", program.quantities)
     truth = {name: np.full(len(samples), spec.truth[name]) for name in program.estimated if name in spec.truth}
-    if experiment.true_states is not None:
-        truth = dict(zip(program.states, experiment.true_states[samples].T, strict=True)) | truth
+    truth |= {name: experiment.truths[name][samples] for name in program.quantities if name in experiment.truths}
+    truth = {name: truth[name] for name in program.quantities if name in truth}
 
     known = (
         {"t": experiment.grid.times[samples]}
@@ -101,7 +113,7 @@ def recompute(study: PreparedStudy, run: StoredRun) -> Replay:
     loops = {
         name: Loop(
             (believed(deformation), believed(force)),
-            None if spec.measured or spec.model is None else (real(deformation), real(force)),
+            None if spec.measured or spec.model is None or spec.true_model else (real(deformation), real(force)),
         )
         for name, (deformation, force) in Model(**study.model_at(run.cell).equations)._system.loops.items()
     }
@@ -116,4 +128,17 @@ def recompute(study: PreparedStudy, run: StoredRun) -> Replay:
         truth,
         history("history_branch", program.switches),
         loops,
+        study.definition.drawn_at(cell),
+        *_channels(study, runs, experiment.signals, samples),
     )
+
+
+def _channels(study: PreparedStudy, runs: Runs, clean: Floats, samples: NDArray[np.intp]) -> list[dict[str, Floats]]:
+    """The clean signals and the sensors' readings of them, in a study whose world is more than white noise."""
+    program, definition = runs.batch.program, study.definition
+    if not (program.faults or has_worlds(definition) or definition.gives("true_model")):
+        return [{}, {}]
+    names, plain = [key.removesuffix(".std") for key in noise_keys(program)], runs.with_fixed_parameters(definition)
+    both = clean[samples], readings(cpu, plain.batch, plain.prior)[0, samples]
+    is_sensed = [name not in program.inputs[len(program.given_inputs) :] for name in program.inputs + program.outputs]
+    return [dict(compress(zip(names, each.T, strict=True), is_sensed)) for each in both]

@@ -1,0 +1,83 @@
+"""The errors of the states: in each cell, and over time. Both are over the runs that did not fail."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcstudy.analysis.intervals import chi_square_bounds
+from mcstudy.analysis.stored_study import StoredStudy
+from mcstudy.engine.state import Floats
+from mcstudy.engine.status import Status
+from mcstudy.store.store import DamagedChunk
+
+OF_STATES = ("state_rmse", "state_error", "state_nees")
+
+
+class StateStatistics:
+    """Adds up the chunks of one block. Every result is by filter and cell."""
+
+    def __init__(self, names: list[str], shape: tuple[int, int]) -> None:
+        self._names = names
+        self._runs, self._errors = np.zeros((2, *shape))
+        self._squares, self._nees = np.zeros((*shape, len(names))), np.zeros((*shape, 2))
+
+    @np.errstate(all="ignore")
+    def add(self, arrays: dict[str, Floats]) -> None:
+        if arrays:
+            self._runs += np.count_nonzero(~np.isnan(arrays["state_error"]), axis=2)
+            self._errors += np.nansum(arrays["state_error"], axis=2)
+            self._squares += np.nansum(arrays["state_rmse"] ** 2, axis=2)
+            self._nees += np.nansum(arrays["state_nees"], axis=2)
+
+    @np.errstate(all="ignore")
+    def columns(self) -> dict[str, NDArray[Any]]:
+        if not self._names:
+            return {}
+        rmse = {
+            f"state_rmse.{name}": np.sqrt(self._squares[..., at] / self._runs) for at, name in enumerate(self._names)
+        }
+        # A run's samples are not independent, so the bounds are those of one sample of each run.
+        nees, (low, high) = self._nees[..., 0] / self._nees[..., 1], chi_square_bounds(self._nees[..., 1])
+        consistency = {"state_nees": nees, "state_nees_low": low, "state_nees_high": high}
+        return {"state_error": self._errors / self._runs, **rmse, **consistency}
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Of one cell, by filter and part of the record."""
+
+    times: Floats  # the middle of each part
+    rmse: Floats  # and by state
+    nees: Floats
+    runs: NDArray[np.intp]  # by filter
+
+
+@np.errstate(all="ignore")
+def curves(store: StoredStudy, cell: int) -> Curves | None:
+    """Gives None if no run of the cell has ended well."""
+    place = tuple(map(int, np.unravel_index(cell, store.definition.sweep.shape)))
+    sums: Any = 0
+    counts: Any = 0
+    runs, span = np.zeros(len(store.filters), np.intp), None
+    for first in range(0, store.definition.spec.realizations, store.chunking.block[-1]):
+        chunk = store.chunking.holding((*place, first))
+        try:
+            arrays = store.read(chunk, ["status", "part_rmse", "part_nees", "record_span"])
+        except DamagedChunk:
+            continue
+        if arrays is None:
+            continue
+        within = tuple(index - part.start for index, part in zip(place, chunk.slices, strict=False))
+        own = {name: each[:, *within] for name, each in arrays.items()}
+        ok = own["status"] == Status.OK
+        values = np.concatenate([own["part_rmse"].astype(float) ** 2, own["part_nees"][..., None]], axis=-1)
+        values[~ok] = np.nan
+        sums, counts = sums + np.nansum(values, axis=1), counts + np.count_nonzero(~np.isnan(values), axis=1)
+        runs += ok.sum(axis=1)
+        span = own["record_span"][ok][0] if span is None and ok.any() else span
+    if span is None:
+        return None
+    means, ends = sums / counts, store.coordinate("part")
+    return Curves(span[0] + (ends - ends[0] / 2) * (span[1] - span[0]), np.sqrt(means[..., :-1]), means[..., -1], runs)
