@@ -25,7 +25,7 @@ struct Scores {
       UNROLL for (int j = 0; j <= i; ++j) P(i, j) = covariance(M::scored_state(i), M::scored_state(j));
       variance[i] = P(i, i);
     }
-    add_to(rms_errors, sqrt(squares / count));
+    add_to(rms_errors, sqrt(squares / real(count)));
     add_to(samples, real(1));
 
     // e' P^-1 e by elimination. A direction in which the filter is certain, but for rounding, has no part in it.
