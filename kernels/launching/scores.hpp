@@ -28,9 +28,10 @@ struct Scores {
     add_to(rms_errors, sqrt(squares / real(count)));
     add_to(samples, real(1));
 
-    // e' P^-1 e by elimination. A direction in which the filter is certain, but for rounding, has no part in it.
+    // e' P^-1 e by elimination. A state that follows from the others, as at first after a known start, has no part
+    // in it: the integrator's own error would count as thousands of std.
     UNROLL for (int j = 0; j < count; ++j) {
-      const Mask uncertain = P(j, j) > real(float32 ? 1e-5 : 1e-10) * variance[j];
+      const Mask uncertain = P(j, j) > real(1e-5) * variance[j];
       const Real inverse = select(uncertain, 1 / P(j, j), 0);
       add_to(nees, error[j] * inverse * error[j]);
       add_to(degrees, select(uncertain, 1, 0));

@@ -16,6 +16,7 @@ _RUNS_IN_A_GROUP = 10  # at least, where there are fewer groups for that
 _SAMPLE = 100_000
 # Errors count between these, so that a failure is as bad as 1,000 %, and no more.
 _LEAST, _MOST = 1e-9, 10
+_LEVEL = 0.005  # strict, since a report tests many keys and filters
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,13 @@ class ErrorByDraw:
             places = list(enumerate(map(label, draw.landmarks.tolist())))
         else:
             values = np.sort(draw.values(np.arange(min(draw.realizations, _SAMPLE))))
-            parts = np.array_split(values, min(_GROUPS, max(1, len(values) // _RUNS_IN_A_GROUP)))
-            self._borders = np.array([each[0] for each in parts[1:]])
-            places = [(np.median(each), f"{each[0]:.3g} to {each[-1]:.3g}") for each in parts]
+            even = np.array_split(values, min(_GROUPS, max(1, len(values) // _RUNS_IN_A_GROUP)))
+            # Equal values stay together.
+            self._borders = np.unique([each[0] for each in even])[1:]
+            parts = np.split(values, np.searchsorted(values, self._borders))
+            places = [
+                (np.median(each), " to ".join(dict.fromkeys(f"{end:.3g}" for end in each[[0, -1]]))) for each in parts
+            ]
         self.groups = [Group(float(at), text, [Distribution(200) for _ in range(filters)]) for at, text in places]
         # By filter and group: the runs, their successes, and the sums of the log error and of its square.
         self._runs, self._successes, self._sums, self._squares = np.zeros((4, filters, len(places)))
@@ -73,3 +78,12 @@ class ErrorByDraw:
         chance = (np.count_nonzero(self._runs, axis=1) - 1) / (runs / cells - 1)
         share = np.where(total > 1e-9 * runs, between / total, np.nan)
         return np.asarray(np.clip((share - chance) / (1 - chance), 0, 1))
+
+    @np.errstate(all="ignore")
+    def is_telling(self, cells: int) -> NDArray[np.bool_]:
+        """For each filter, whether the groups differ by more than chance would make them, in an F-test."""
+        from scipy.special import fdtrc
+
+        between, runs = np.count_nonzero(self._runs, axis=1) - 1, self._runs.sum(axis=1) / cells
+        share = self.explained(cells)
+        return np.asarray(fdtrc(between, runs - 1 - between, 1 + share / (1 - share) * (runs - 1) / between) < _LEVEL)

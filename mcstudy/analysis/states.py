@@ -52,6 +52,7 @@ class Curves:
     rmse: Floats  # and by state
     nees: Floats
     runs: NDArray[np.intp]  # by filter
+    is_timed: bool  # whether the runs share their times. If not, `times` are shares of each one's record.
 
 
 @np.errstate(all="ignore")
@@ -60,9 +61,9 @@ def curves(store: StoredStudy, cell: int) -> Curves | None:
     place = tuple(map(int, np.unravel_index(cell, store.definition.sweep.shape)))
     sums: Any = 0
     counts: Any = 0
-    runs, span = np.zeros(len(store.filters), np.intp), None
-    for first in range(0, store.definition.spec.realizations, store.chunking.block[-1]):
-        chunk = store.chunking.holding((*place, first))
+    runs, spans = np.zeros(len(store.filters), np.intp), np.empty((0, 2))
+    for realization in range(0, store.definition.spec.realizations, store.chunking.block[-1]):
+        chunk = store.chunking.holding((*place, realization))
         try:
             arrays = store.read(chunk, ["status", "part_rmse", "part_nees", "record_span"])
         except DamagedChunk:
@@ -76,8 +77,9 @@ def curves(store: StoredStudy, cell: int) -> Curves | None:
         values[~ok] = np.nan
         sums, counts = sums + np.nansum(values, axis=1), counts + np.count_nonzero(~np.isnan(values), axis=1)
         runs += ok.sum(axis=1)
-        span = own["record_span"][ok][0] if span is None and ok.any() else span
-    if span is None:
+        spans = np.unique(np.vstack([spans, own["record_span"][ok]]), axis=0)[:2]
+    if not len(spans):
         return None
-    means, ends = sums / counts, store.coordinate("part")
-    return Curves(span[0] + (ends - ends[0] / 2) * (span[1] - span[0]), np.sqrt(means[..., :-1]), means[..., -1], runs)
+    means, ends, (first, last) = sums / counts, store.coordinate("part"), spans[0] if len(spans) == 1 else (0, 1)
+    times = first + (ends - ends[0] / 2) * (last - first)
+    return Curves(times, np.sqrt(means[..., :-1]), means[..., -1], runs, len(spans) == 1)

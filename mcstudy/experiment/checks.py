@@ -74,7 +74,7 @@ def check_parameters(values: Values, model: Program, true: Sequence[Program] = (
 def check_true_drift(values: Values, true: Program) -> None:
     for name in values.names("true_drift"):
         if name in true.parameters:
-            raise StudyError(f"true_drift.{name}: only a state can drift; make it one in true_model, with a rate of 0")
+            raise StudyError(f"true_drift.{name}: only a state can drift; make it one in the model, with a rate of 0")
     check_known("true_drift", values.names("true_drift"), true.states, "state")
 
 

@@ -65,7 +65,7 @@ class WrittenModel:
         sections = [each for each in (self.section, self.true_section) if each is not None]
         if any(each.file is not None for each in sections):
             return None
-        return [[each.model_dump() for each in sections], self.values.names("inputs"), self.values.names("guess")]
+        return [[each.model_dump() for each in sections], *map(self.values.names, ("inputs", "guess", "truth"))]
 
     def believed(self) -> "Model":
         from mcstudy.experiment.models import build_model
@@ -81,11 +81,13 @@ class WrittenModel:
         return [name for name in self.values.names("guess") if name in believed.parameters]
 
     def true(self, believed: "Model") -> "Model | None":
-        from mcstudy.experiment.models import build_true_model
+        from mcstudy.experiment.models import build_true_model, check_constant
 
         if self.true_section is None:
             return None
-        return build_true_model(self.true_section, believed, self.values.names("inputs"), self.folder)
+        true = build_true_model(self.true_section, believed, self.values.names("inputs"), self.folder)
+        check_constant(self.estimated(believed), true, self.values.names("truth"))
+        return true
 
 
 def stated_features(values: Values) -> Features:

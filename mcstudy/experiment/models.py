@@ -37,13 +37,42 @@ def build_true_model(section: ModelSection, believed: Model, inputs: list[str], 
     try:
         lent = believed._text["outputs"]
         own = section.model_copy(update={"outputs": lent}) if section.is_spelt_out and not section.outputs else section
+        if section.name in BUILT_IN and "sensors" not in (section.model_extra or {}):
+            sensors = [name for name in lent if _has_sensor(section, name)]
+            own = own.model_copy(update={"sensors": sensors}) if sensors else own
         model = build_model(own, inputs, folder)
         for name in (section.outputs or {}).keys() - lent.keys():
             raise StudyError(f"model.outputs.{name}: the filters' model has no such output{suggest(name, lent)}")
         outputs = {name: model._text["outputs"].get(name, equation) for name, equation in lent.items()}
-        return _with_outputs(model, outputs)
+        true = _with_outputs(model, outputs)
+        for name in sorted({*believed.states, *believed._text["definitions"]} & {*true.parameters} - _in_rates(true)):
+            raise StudyError(
+                f"model.outputs: the filters' outputs read {name!r}, which this model lacks; give it its own"
+            )
+        return true
     except StudyError as error:
         raise StudyError(f"true_{error}" if str(error).startswith("model") else f"true_model: {error}") from None
+
+
+def _has_sensor(section: ModelSection, name: str) -> bool:
+    try:
+        _built_in(BUILT_IN[str(section.name)], {**(section.model_extra or {}), "sensors": [name]})
+    except StudyError:
+        return False
+    return True
+
+
+def _in_rates(model: Model) -> set[str]:
+    return {str(symbol) for rate in model._system.rates.values() for symbol in rate.free_symbols}
+
+
+def check_constant(estimated: Sequence[str], true: Model, truths: Sequence[str]) -> None:
+    """Refuses to score a parameter against one number, where the true model lets it change."""
+    for name in (name for name in estimated if name in truths and name in (*true.states, *true._text["definitions"])):
+        raise StudyError(
+            f"truth.{name}: this changes in true_model, so one value cannot score it; make it a state in model too, "
+            "with a rate of 0, and list it under score.states"
+        )
 
 
 def scored_states(believed: Model, true: Model, asked: Sequence[str], scores_all: bool) -> tuple[str, ...]:

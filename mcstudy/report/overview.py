@@ -12,8 +12,6 @@ from mcstudy.report.exhibits import exhibits_of
 from mcstudy.wording import count, number, percent, rate, with_interval
 
 _MOST_STATES = 6
-# Where a drawn value explains less than this, its worst group is only chance.
-_TELLING = 0.02
 
 
 def _filter_table(summary: Summary) -> pd.DataFrame:
@@ -79,7 +77,7 @@ def _draw_table(summary: Summary) -> pd.DataFrame:
                 "median error there": percent(medians[worst]),
                 f"error < {threshold} there": rate(each.success_rates()[index, worst]),
             }
-            rows.append(row | (where if share >= _TELLING else dict.fromkeys(where, "-")))
+            rows.append(row | (where if each.is_telling(summary.sweep.size)[index] else dict.fromkeys(where, "-")))
     return pd.DataFrame(rows)
 
 

@@ -36,7 +36,7 @@ class Sensor(Section):
     gain: float | None = None
     resolution: NotNegative | None = None
     range: Positive | None = None
-    dropout: Share | None = None
+    dropout: Annotated[float, Field(ge=0, lt=1)] | None = None
 
     @model_validator(mode="after")
     def _whole_outliers(self) -> Self:

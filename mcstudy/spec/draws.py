@@ -25,7 +25,7 @@ CATALOGUE = 10**8
 _MOST_ENTRIES = 10**11
 
 _NOT_DRAWN = ("realizations", "seed", "score", "history", "validation", "model", "true_model")
-_WHOLE = ("seed", "window", "count", "passes", "substeps", "every", "starts", "samples")
+_WHOLE = ("seed", "window", "count", "passes", "substeps", "every", "starts", "samples", "members", "iterations")
 _FIRST_STREAM = 2**31  # clear of the kernels'
 
 
@@ -86,6 +86,11 @@ class Draw:
     def _is_whole(self) -> bool:
         return self.key.rpartition(".")[2] in _WHOLE and not self.key.startswith(("truth.", "true_drift."))
 
+    def check_ends(self) -> None:
+        ends = self.distribution.uniform or self.distribution.log_uniform or ()
+        if self._is_whole and any(end % 1 for end in ends):
+            raise StudyError(f'random."{self.key}": this key counts, so the ends of its range should be whole numbers')
+
     def _typed(self, values: NDArray[np.float64]) -> NDArray[Any]:
         return np.rint(np.clip(values, -1e18, 1e18)).astype(np.int64) if self._is_whole else values
 
@@ -121,6 +126,7 @@ class Draws:
                 hint = "; draw a parameter under truth" if "model" in key.split(".")[0] else ""
                 raise StudyError(f'random."{key}": this key cannot be drawn{hint}')
             by_key[key] = Draw(key, validate(Distribution, entry, f'random."{key}".'), seed, realizations)
+            by_key[key].check_ends()
         if math.prod(1 + len(each.landmarks) for each in by_key.values()) > _MOST_ENTRIES:
             raise StudyError(f"random: {len(by_key)} keys are too many; the limit is 23, or fewer with long choices")
         return cls(by_key)

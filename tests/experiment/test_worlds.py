@@ -11,6 +11,7 @@ from scipy import stats
 from scipy.integrate import solve_ivp
 
 import mcstudy as api
+from mcstudy.analysis.drawn import ErrorByDraw
 from mcstudy.engine import cpu
 from mcstudy.engine.state import unpacked
 from mcstudy.engine.status import Status
@@ -229,3 +230,37 @@ def test_float32_meets_the_same_worlds():
     single, double = (results(build(changed(table, filter__precision=each))) for each in ("float32", "float64"))
     for name in ("estimate", "state_rmse", "state_nees"):
         np.testing.assert_allclose(single[name], double[name], rtol=2e-3)
+
+
+def test_a_built_in_true_model_has_its_own_accelerometer():
+    linear = {"name": "duffing", "sensors": ["a"]}
+    table = short_bouc_wen(model=linear, true_model={"name": "bouc_wen"}, truth__b=0, score={})
+    expected = build(short_bouc_wen(model__sensors=["a"])).experiment_at().signals
+    found = build(changed(table, guess={"k": {"mean": 900, "std": 100}})).experiment_at().signals
+    np.testing.assert_allclose(found, expected, atol=1e-9)
+
+
+def test_a_known_start_does_not_spoil_the_nees_of_an_honest_filter():
+    model = {"ode": {"x": "v", "v": "-k*x - 3*v - ag"}, "outputs": {"x": "x"}}
+    table = short_bouc_wen(model=model, truth={"k": 1000}, guess={"k": {"mean": 1000, "std": 50}}, filters=["ekf"])
+    nees, degrees = results(build(changed(table, score={"states": ["x", "v"]}, realizations=200)))["state_nees"][0].sum(
+        0
+    )
+    assert nees / degrees == pytest.approx(1, abs=0.1)
+
+
+def test_whole_draws_fill_every_group_and_chance_is_seldom_named():
+    draw = build(decay(realizations=60, random={"outputs.y.every": {"uniform": [1, 3]}})).definition.draws.by_key
+    by_draw = ErrorByDraw(draw["outputs.y.every"], 1000, 0.2)
+    errors = np.exp(np.random.default_rng(0).normal(-3, 1, (1000, 1, 60)))
+    errors[0] *= 5.0 ** -draw["outputs.y.every"].values(np.arange(60))
+    by_draw.add(np.arange(60), errors)
+    assert [group.label for group in by_draw.groups] == ["1", "2", "3"]
+    assert by_draw.is_telling(1)[0]
+    assert by_draw.is_telling(1).mean() < 0.015
+
+
+@pytest.mark.slow
+def test_records_of_different_lengths_are_drawn_by_their_share():
+    study = api.Study(**decay(random={"time.duration": {"choice": [3, 9]}}, score={"states": ["x"]}))
+    assert study.run(backend="cpu").figures()["states_over_time"].get_supxlabel() == "Share of each run's record"

@@ -52,7 +52,7 @@ def test_ranges_give_the_numbers_one_would_type():
 
 def test_the_clean_response_is_simulated_once_for_each_truth(monkeypatch):
     calls, simulate = [], simulation.simulate
-    monkeypatch.setattr(simulation, "simulate", lambda *arguments: calls.append(1) or simulate(*arguments))
+    monkeypatch.setattr(simulation, "simulate", lambda *given, **named: calls.append(1) or simulate(*given, **named))
     results(build(decay(sweep={"guess.a.mean": [1, 2, 3], "truth.a": [1, 2], "noise.output": [0.1, 0.2]})))
     assert len(calls) == 2
 

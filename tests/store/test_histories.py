@@ -66,7 +66,7 @@ def test_passes_are_stored_and_a_history_is_of_the_last(tmp_path):
     [
         ({"history": {"realizations": [3, 10]}}, "the study has only 10"),
         ({"history": {"realizations": [-1]}}, "should be a count, or a list"),
-        ({"history": {}, "sweep": {"time.dt": [0.1, 0.05]}}, "time.dt cannot be an axis"),
+        ({"history": {}, "sweep": {"time.dt": [0.1, 0.05]}}, "time.dt cannot vary"),
     ],
 )
 def test_an_impossible_history_is_refused(settings, message):

@@ -1,7 +1,6 @@
 """The colour of residuals: whether they are white, and an autoregression that describes them if not."""
 
 import numpy as np
-from scipy import fft, special
 
 from mcstudy.engine.state import Floats
 
@@ -13,12 +12,16 @@ _HIGHEST_ORDER = 100
 
 def autocovariance(residuals: Floats, lags: int) -> Floats:
     """From lag 0 to `lags`, about 0 and not about the mean: an offset is colour too."""
+    from scipy import fft
+
     length = fft.next_fast_len(len(residuals) + lags + 1, real=True)
     return np.asarray(fft.irfft(np.abs(fft.rfft(residuals, length)) ** 2, length)[: lags + 1] / len(residuals))
 
 
 def is_white(residuals: Floats) -> bool:
     """The test of Ljung and Box (1978)."""
+    from scipy import special
+
     n, lags = len(residuals), min(_LAGS, len(residuals) // 4)
     if lags == 0 or not residuals.any():
         return True

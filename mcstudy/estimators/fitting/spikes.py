@@ -1,7 +1,6 @@
 """Finds spikes: fill values, and a few samples far from their neighbours where the model has nothing of the kind."""
 
 import numpy as np
-from scipy import ndimage
 
 from mcstudy.engine.state import Floats
 from mcstudy.estimators.fitting.records import Flags, Problem, Record
@@ -30,6 +29,8 @@ def leave_out_gross_spikes(problem: Problem) -> None:
 
 def spikes_against(record: Record, data_set: int, simulated: Floats) -> Flags:
     """By sample and output, the spikes in the error of a simulation. A peak that the model has too is none."""
+    from scipy import ndimage
+
     batch, measured = record.plain.batch, record.measured[data_set]
     program, spikes = batch.program, np.column_stack([_fill_values(each) for each in measured.T])
     for index, name in enumerate(program.outputs):
@@ -68,6 +69,8 @@ def _standing_out(values: Floats, data: Floats, least: Floats | float, std: Floa
 
     Where the data itself is smooth, it is the model that stands out, and the samples stay.
     """
+    from scipy import ndimage
+
     scaled = values / std
     excess = scaled - ndimage.median_filter(scaled, _WINDOW, mode="mirror")
     changes = np.abs(np.diff(scaled))

@@ -7,7 +7,6 @@ between outputs. An autoregression gives C. With white residuals this is the usu
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft
 
 from mcstudy.engine.state import Floats
 from mcstudy.estimators.fitting.colour import whitening_filter
@@ -36,6 +35,8 @@ def covariance(criterion: Criterion, data_set: int, information: Floats, series:
 
 def _excess(series: Series, freedom: float) -> Floats:
     """J' C J - J' J for one record. Outputs that are measured at the same times may be correlated."""
+    from scipy import fft
+
     total = np.zeros((series.slopes.shape[1],) * 2)
     patterns = [each.tobytes() for each in series.present]
     for pattern in dict.fromkeys(patterns):

@@ -45,7 +45,10 @@ def completed(definition: Definition) -> Definition:
     spec, forces = definition.spec, section_of(definition.spec)
     for key in ("guess", "identify", "validation", "true_model", "score.states"):
         if definition.get(key):
-            raise StudyError(f"{key}: a restoring_force study does not take this")
+            raise StudyError(f"{key}: a restoring_force study does not take this{' table' * ('.' not in key)}")
+    for key in (f"outputs.{name}.every" for name in spec.outputs):
+        if definition.extent(key, 1)[1] > 1:
+            raise StudyError(f"{key}: a restoring_force study finds the noise from neighbouring samples; raise time.dt")
     if not spec.measured and (forces.true_force is None or forces.inverse_inertia is None):
         raise StudyError(
             "restoring_force: give true_force and inverse_inertia to simulate the data, or files under outputs"

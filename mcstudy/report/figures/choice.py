@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from mcstudy.analysis.scoring import Scoring
 from mcstudy.analysis.summary import Summary
 from mcstudy.drawing import Plot
 from mcstudy.report.exhibits import exhibits_of
@@ -15,6 +16,9 @@ def plots(summary: Summary) -> Iterator[Plot]:
     yield from _of_the_errors(summary)
     if summary.of_states is not None:
         yield from (replace(plot, name=f"state_{plot.name}") for plot in _of_the_errors(summary.of_states))
+    if summary.scoring.is_of_states and summary.store.definition.spec.score.states is None:
+        # With no parameter to score, the likelihood and the last estimates are of interest too.
+        yield from _of_the_errors(Summary(summary.store, scoring=Scoring(summary.store.definition, [], [], None)))
     if summary.store.scored_states:
         yield from states.state_curves(summary)
     for exhibits in exhibits_of(summary):

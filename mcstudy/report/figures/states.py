@@ -25,6 +25,7 @@ def _plot(summary: Summary, cell: int, found: Curves, name: str) -> drawing.Plot
     states, settings = summary.store.scored_states, ", ".join(summary.sweep.describe(cell))
     series = {f"RMSE of {state}": found.rmse[..., at] for at, state in enumerate(states[:_MOST_STATES])}
     series["NEES / degrees of freedom"] = found.nees
+    after = summary.store.definition.spec.score.after if found.is_timed else None
     title = f"{summary.title}: {settings}" if settings else summary.title
     figure, panels = drawing.panels(title, len(series), columns=2 if len(series) == 4 else 3, size=(3.0, 2.3))
     for (label, values), axes in zip(series.items(), panels, strict=True):
@@ -38,11 +39,11 @@ def _plot(summary: Summary, cell: int, found: Curves, name: str) -> drawing.Plot
             drawing.set_log(axes, "y")
         else:
             axes.set_ylim(bottom=0)
-        if (after := summary.store.definition.spec.score.after) is not None:
+        if after is not None:
             axes.axvline(after, color="#555555", linewidth=0.8)
         axes.set_ylabel(label)
         axes.grid()
-    figure.supxlabel("Time")
+    figure.supxlabel("Time" if found.is_timed else "Share of each run's record")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
     marked = " A line marks where the scoring begins." if after is not None else ""
     caption = (

@@ -1,6 +1,6 @@
 """The data of an identification: the experiments that are fitted, and the validation sets. Each is a study."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
 from pathlib import Path
@@ -94,6 +94,8 @@ def prepare(table: Table, name: str, folder: Path) -> DataSets:
         return study
 
     own = loading.resolve(table, name, folder) if has_own else None
+    if own is not None and (drawn := own.definition.describe(0)):
+        own = replace(own, cautions=(*own.cautions, f"this is the first realization, which drew {', '.join(drawn)}"))
     fitted = {
         label: resolved("experiments", label, each, at) for at, (label, each) in enumerate(experiments.items(), 1)
     }
