@@ -10,11 +10,13 @@ if TYPE_CHECKING:
     from mcstudy.api.results import Results
     from mcstudy.api.study import Study
     from mcstudy.estimators.restoring_force.tables import ForceTables
+    from mcstudy.filters.base import Filter
     from mcstudy.model.description import Model
     from mcstudy.workflows.identify.identification import Identification
 
 __version__ = "0.2.0"
 __all__ = [
+    "Filter",
     "Filtered",
     "ForceTables",
     "Identification",
@@ -28,6 +30,7 @@ __all__ = [
 
 # Each is imported when it is first used, since neither workers nor `--help` should wait for all their libraries.
 _HOMES = {
+    "Filter": "filters.base",
     "Filtered": "api.arrays",
     "ForceTables": "estimators.restoring_force.tables",
     "Identification": "workflows.identify.identification",

@@ -32,6 +32,10 @@ struct CovarianceForm {
     return sum;
   }
 
+  static INLINE void scale(Belief<M>& belief, const Vector<n>& d) {
+    UNROLL for (int i = 0; i < n; ++i) { UNROLL for (int j = 0; j <= i; ++j) belief.P(i, j) *= d[i] * d[j]; }
+  }
+
   static INLINE void add_outer(Belief<M>& belief, const Vector<n>& v) {
     UNROLL for (int i = 0; i < n; ++i) {
       Real* row = &belief.P(i, 0);

@@ -33,22 +33,29 @@ INLINE UpdateResult<M> linearised_update(Belief<M>& belief, const Vector<M::outp
   return kalman_update<M, sparse>(belief, outputs, y, tuning.output_std, tuning);
 }
 
+// Moves z to the next sample, and gives the derivative of that.
+template <class M>
+INLINE Sensitivity<M> tangent_step(Point<M>& z, const Interval<M>& interval, const Tuning<M>& tuning) {
+  Sensitivity<M> S = identity<M>();
+  if constexpr (M::discrete) {
+    discrete_step<M>(z, S, tuning.bounds);
+  } else if constexpr (M::events > 0) {
+    // No step can be taken across a jump, so every filter stops at those.
+    integrate_through_events<M>(z, S, interval, tuning.bounds);
+  } else {
+    KEEP_LOOP for (int substep = 0; substep < interval.substeps; ++substep) {
+      const Interval<M> now = interval.at_substep(substep);
+      rk4_step<M, Sensitivity<M>>(z, now.step(), now, tuning.bounds, FreeBranch<M>{}).advance(S);
+    }
+  }
+  return S;
+}
+
 template <class M>
 struct Ekf : PlainFilter<M> {
   // x = f(x) and P = F P F' + B Q B', where S = [F B] is the derivative of the step.
   static INLINE Mask predict(Belief<M>& belief, const Interval<M>& interval, const Tuning<M>& tuning) {
-    Sensitivity<M> S = identity<M>();
-    if constexpr (M::discrete) {
-      discrete_step<M>(belief.z, S, tuning.bounds);
-    } else if constexpr (M::events > 0) {
-      // No step can be taken across a jump, so every filter stops at those.
-      integrate_through_events<M>(belief.z, S, interval, tuning.bounds);
-    } else {
-      KEEP_LOOP for (int substep = 0; substep < interval.substeps; ++substep) {
-        const Interval<M> now = interval.at_substep(substep);
-        rk4_step<M, Sensitivity<M>>(belief.z, now.step(), now, tuning.bounds, FreeBranch<M>{}).advance(S);
-      }
-    }
+    const Sensitivity<M> S = tangent_step<M>(belief.z, interval, tuning);
     Form<M>::propagate(belief, S, tuning);
     return never();
   }

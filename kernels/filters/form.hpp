@@ -2,6 +2,7 @@
 //   root                                 L with P = L L', and the lanes in which P was indefinite
 //   covariance, variance, variance_along P, P(i, i) and h P h'
 //   add_variances(v), add_outer(v)       P += diag(v), and P += v v'
+//   scale(d)                             P = diag(d) P diag(d)
 //   propagate(S, tuning)                 P = F P F' + B Q B', with S = [F B] and the input noise Q
 //   propagate(L, moments)                P = the covariance of the sigma points of L after the step
 //   condition(h, r, innovation)          the Kalman update for one channel y = h x + noise of variance r

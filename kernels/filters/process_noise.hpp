@@ -76,4 +76,30 @@ INLINE void add_drift(Belief<M>& belief, const Tuning<M>& tuning, Scalar dt) {
   Form<M>::add_variances(belief, growth);
 }
 
+// One step of that walk for the first `count` quantities, from a standard normal number for each.
+template <class M, int count>
+INLINE Vector<count> drift_step(const Vector<count>& normal, const Tuning<M>& tuning, Scalar dt) {
+  Vector<count> step = normal;
+  UNROLL for (int i = 0; i < M::correlated_drift; ++i) {
+    Real mixed = {};
+    UNROLL for (int j = 0; j <= i; ++j) mixed += tuning.drift_mixing(i, j) * normal[M::drifting(j)];
+    step[M::drifting(i)] = mixed;
+  }
+  UNROLL for (int i = 0; i < count; ++i) step[i] *= tuning.drift[i] * sqrt(real(dt));
+  return step;
+}
+
+// Multiplies each std by `inflation` before a measurement. What is frozen keeps its own.
+template <class M, class Filter>
+INLINE void inflate(Belief<M>& belief, const Vector<M::outputs>& y, const Tuning<M>& tuning) {
+  const Masks<M::quantities> frozen = Filter::frozen(belief);
+  Mask measured = never();
+  UNROLL for (int i = 0; i < M::outputs; ++i) measured |= !is_nan(y[i]);
+  Vector<M::quantities> factors;
+  UNROLL for (int i = 0; i < M::quantities; ++i) {
+    factors[i] = select(measured & (!frozen[i]) & (tuning.inflation > 0), tuning.inflation, 1);
+  }
+  Form<M>::scale(belief, factors);
+}
+
 }  // namespace mcstudy

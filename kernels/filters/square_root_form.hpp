@@ -47,6 +47,10 @@ struct SquareRootForm {
     return Cholesky<M>(ordered).L;
   }
 
+  static INLINE void scale(Belief<M>& belief, const Vector<n>& d) {
+    UNROLL for (int i = 0; i < n; ++i) { UNROLL for (int j = 0; j <= i; ++j) belief.P(i, j) *= d[at(i)]; }
+  }
+
   static INLINE Triangle<n> covariance(const Belief<M>& belief) {
     Triangle<n> P;
     UNROLL for (int i = 0; i < n; ++i) {

@@ -50,21 +50,27 @@ INLINE UpdateResult<M> kalman_update(Belief<M>& belief, LinearOutputs<M, count>&
   using Pattern = OutputPattern<M, sparse>;
   Triangle<count>& R = outputs.E;
   Vector<count> innovation;
+  Masks<count> missing;
+  UpdateResult<M> result = {};
   UNROLL for (int i = 0; i < count; ++i) {
-    const Mask missing = is_nan(y[i]);
-    innovation[i] = select(missing, 0, y[i] - outputs.mean[i]);
+    missing[i] = is_nan(y[i]);
+    innovation[i] = select(missing[i], 0, y[i] - outputs.mean[i]);
     if constexpr (M::periods > 0) {
       if (M::wraps(i % M::outputs)) innovation[i] = wrapped(innovation[i], tuning.period[i % M::outputs]);
     }
     add_sensor_noise<M>(R, i, std, tuning);
-    UNROLL for (int j = 0; j <= i; ++j) R(i, j) = select(missing | is_nan(y[j]), 0, R(i, j));
+    if constexpr (M::gates) {
+      const Real variance = Form<M>::template variance_along<Pattern>(belief, i, outputs.H[i]) + R(i, i);
+      missing[i] |= result.gate(innovation[i], variance, tuning.gate);
+      assign_where(missing[i], innovation[i], Real{});
+    }
+    UNROLL for (int j = 0; j <= i; ++j) R(i, j) = select(missing[i] | missing[j], 0, R(i, j));
     UNROLL for (int k = 0; k < Pattern::count(i); ++k)
-        assign_where(missing, outputs.H[i][Pattern::column(i, k)], Real{});
+        assign_where(missing[i], outputs.H[i][Pattern::column(i, k)], Real{});
   }
   if constexpr (!sparse) decorrelate<M>(R, outputs.H, innovation);
 
   const Point<M> prior = belief.z;
-  UpdateResult<M> result = {};
   UNROLL for (int i = 0; i < count; ++i) {
     // Earlier channels have moved the mean, and with it this channel's prediction.
     UNROLL for (int k = 0; k < (i > 0 ? Pattern::count(i) : 0); ++k) {

@@ -17,6 +17,15 @@ struct UpdateResult {
   // What a fit keeps of each output: a filter's innovations and then their variances, or a simulation's errors.
   Vector<MCSTUDY_RESIDUALS * M::outputs> residuals;
 
+  // Whether a measurement is beyond the gate. It then counts as if on it, or skipping would raise the likelihood.
+  INLINE Mask gate(Real innovation, Real variance, Real stds) {
+    const Mask beyond = (innovation * innovation > stds * stds * variance) & (variance > 0);
+    log_likelihood += select(beyond, real(-0.5) * (stds * stds + log(two_pi * variance)), 0);
+    squares += select(beyond, stds * stds, 0);
+    innovations += select(beyond, 1, 0);
+    return beyond;
+  }
+
   INLINE void count(int output, Mask silent, Real innovation, Real variance, Real inverse_variance) {
     if (MCSTUDY_RESIDUALS == 2 && output < M::outputs) {
       residuals[output] = innovation;

@@ -19,7 +19,7 @@ extern "C" __global__ void advance(const double* settings, double* state, const 
     const int end = stops[stop] < end_sample ? stops[stop] + 1 : end_sample;
     const Launch launch = {settings, state,   signals,      signal_start, seed, realization, trace,
                            runs,     samples, first_traced, first_sample, end,  substeps,    dt};
-    run_filter<Model, Filter>(launch, run);
+    MCSTUDY_LOOP<Model, Filter>(launch, run);
     if (stops[stop] >= end_sample) return;
     KEEP_LOOP for (int i = 0; i < row_count; ++i) {
       history[(Index(stop) * row_count + i) * runs + run] = state[rows[i] * runs + run];

@@ -77,6 +77,7 @@ INLINE void run_filter(const Launch& launch, Index run) {
       UNROLL for (int i = 0; i < M::rate_comparisons; ++i) belief.branch[i] = sample > 0 ? taken[i] : belief.branch[i];
     }
     if (sample > 0) add_drift<M, Filter>(belief, tuning, step.dt);
+    if (M::inflates && sample > 0) inflate<M, Filter>(belief, y, tuning);
     state.fail(!all_finite<M, M::states>(belief), prediction_not_finite, sample);
     tuning.bounds.template confine<M::states>(belief.z);
     TableWriter trace = {};

@@ -4,6 +4,7 @@
 // on the response now and then, or a chaotic system would never seem to converge.
 #pragma once
 
+#include "filters/process_noise.hpp"
 #include "filters/simulation.hpp"
 #include "launching/sensors.hpp"
 
@@ -14,22 +15,14 @@ struct Truth {
   static constexpr int shadow_samples = 200;
   static constexpr int first_stream = 3 << 28;  // clear of the sensors'
 
-  // A random walk, as in process_noise.hpp.
   static INLINE Vector<M::states> walk(const Tuning<M>& tuning, const Sensors<M>& sensors, int sample, Scalar dt) {
-    Vector<M::states> normal = {}, step;
+    Vector<M::states> normal = {};
     UNROLL for (int i = 0; i < M::states; ++i) {
       if (M::correlated_drift > 0 || any(tuning.drift[i] > 0)) {
         normal[i] = normal_pair(sensors.seed(), sensors.realization(), first_stream + i, sample).even;
       }
     }
-    step = normal;
-    UNROLL for (int i = 0; i < M::correlated_drift; ++i) {
-      Real mixed = {};
-      UNROLL for (int j = 0; j <= i; ++j) mixed += tuning.drift_mixing(i, j) * normal[M::drifting(j)];
-      step[M::drifting(i)] = mixed;
-    }
-    UNROLL for (int i = 0; i < M::states; ++i) step[i] *= tuning.drift[i] * sqrt(real(dt));
-    return step;
+    return drift_step<M, M::states>(normal, tuning, dt);
   }
 };
 

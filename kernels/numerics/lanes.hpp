@@ -9,7 +9,7 @@
 //   MCSTUDY_UNSCENTED                whether the filter takes sigma points
 //   MCSTUDY_TRACE                    0 keeps only a run's end, 1 every sample too, and 2 also what a smoother needs
 //   MCSTUDY_RESIDUALS                how many numbers a fit keeps of each measurement (update_result.hpp)
-//   MCSTUDY_LOOP                     what an entry point calls: run_filter, or run_truth
+//   MCSTUDY_LOOP                     what an entry point calls: run_filter, run_written or run_truth
 #pragma once
 
 #ifdef __CUDACC__

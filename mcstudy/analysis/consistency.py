@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from mcstudy.analysis.intervals import Z, chi_square_bounds
 from mcstudy.analysis.stored_study import StoredStudy
-from mcstudy.estimators.lineup import features_of
+from mcstudy.estimators.lineup import features_of, own_features
 from mcstudy.spec.sweep import Cells
+from mcstudy.spec.told import told
 
 if TYPE_CHECKING:
     from mcstudy.analysis.cells import ScoredRuns
@@ -26,13 +27,20 @@ class Consistency:
         spec, shape = definition.spec, (len(definition.spec.filters), len(cells))
         self._definition, self._names, self._columns = definition, store.parameters, slice(states, None)
         self._has_truth = [name in spec.truth for name in self._names]
-        self._in_logs = np.isin(self._names, features_of(definition).logged)
+        self._told = [told(definition, name) for name in definition.filters]
+        shared = features_of(definition).logged
+        logged = (
+            shared if each is definition else own_features(each, name).logged
+            for each, name in zip(self._told, definition.filters, strict=True)
+        )
+        self._in_logs = np.array([np.isin(self._names, each) for each in logged])[:, None, None]
         self._sums = np.zeros((*shape, 2 * len(TESTS)))
         self._covered, self._unlearned, self._errors, self._squares = np.zeros((4, *shape, len(self._names)))
 
     def _numbers(self, pattern: str, cells: Cells) -> NDArray[Any]:
-        values = [self._definition.numbers(pattern.format(name), cells) for name in self._names]
-        return np.moveaxis(np.array(values, float).reshape(len(values), *cells.shape), 0, -1)
+        """By filter, and then as `cells` and by parameter."""
+        values = [[each.numbers(pattern.format(name), cells) for name in self._names] for each in self._told]
+        return np.moveaxis(np.array(values, float).reshape(len(values), len(self._names), *cells.shape), 1, -1)
 
     def add(self, runs: "ScoredRuns") -> None:
         estimate, std = runs.estimate[..., self._columns], runs.std[..., self._columns]

@@ -19,6 +19,10 @@ _LEAST, _MOST = 1e-9, 10
 _LEVEL = 0.005  # strict, since a report tests many keys and filters
 
 
+def log_errors(errors: Floats) -> Floats:
+    return np.log(np.clip(errors, _LEAST, _MOST))
+
+
 @dataclass(frozen=True)
 class Group:
     value: float  # the median drawn, or its place among the labels
@@ -58,7 +62,7 @@ class ErrorByDraw:
             own = errors[:, :, groups == index].reshape(len(errors), -1)
             for distribution, values in zip(self.groups[index].errors, own, strict=True):
                 distribution.add(values)
-            logs = np.log(np.clip(own, _LEAST, _MOST))
+            logs = log_errors(own)
             self._runs[:, index] += np.count_nonzero(~np.isnan(own), axis=1)
             self._successes[:, index] += np.count_nonzero(own < self._threshold, axis=1)
             self._sums[:, index] += np.nansum(logs, axis=1)

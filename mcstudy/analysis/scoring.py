@@ -1,18 +1,33 @@
 """The error of a run against the truth."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mcstudy.analysis.stored_study import StoredStudy
 from mcstudy.engine.state import Floats
 from mcstudy.engine.status import Status
-from mcstudy.estimators.estimator import Scores
+from mcstudy.estimators.estimator import Estimator, Scores
 from mcstudy.estimators.lineup import own_scores
 from mcstudy.estimators.state_scores import RELATIVE
 from mcstudy.spec.definition import Definition
 from mcstudy.spec.sweep import Cells
+
+
+class Scorable(Protocol):
+    """A stored study, or one that is being tuned."""
+
+    @property
+    def definition(self) -> Definition: ...
+    @property
+    def estimators(self) -> list[Estimator]: ...
+    @property
+    def quantities(self) -> list[str]: ...
+    @property
+    def parameters(self) -> list[str]: ...
+    @property
+    def scored_states(self) -> list[str]: ...
 
 
 @dataclass(frozen=True)
@@ -23,7 +38,7 @@ class Scoring:
     own: Scores | None  # where the estimators have stored errors of their own
 
     @classmethod
-    def of(cls, store: StoredStudy) -> "Scoring":
+    def of(cls, store: Scorable) -> "Scoring":
         """Chooses what is scored: by default, every estimated parameter that has a true value, or else the states."""
         spec, own = store.definition.spec, own_scores(store.estimators)
         usual = [name for name in store.parameters if name in spec.truth] if own is None else own.names
@@ -34,7 +49,7 @@ class Scoring:
         return cls(store.definition, parameters, [names.index(name) for name in parameters], own)
 
     @classmethod
-    def of_states(cls, store: StoredStudy) -> "Scoring | None":
+    def of_states(cls, store: Scorable) -> "Scoring | None":
         if not (names := store.scored_states):
             return None
         own = Scores(RELATIVE, tuple(names), "relative RMSE", "states")

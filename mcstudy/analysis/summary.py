@@ -12,12 +12,13 @@ from numpy.typing import NDArray
 from mcstudy.analysis.cells import CellStatistics, ScoredRuns, blocks
 from mcstudy.analysis.drawn import ErrorByDraw
 from mcstudy.analysis.intervals import PooledShare
+from mcstudy.analysis.limit import Limit
 from mcstudy.analysis.pairs import Comparison, all_pairs
 from mcstudy.analysis.quantiles import Distribution
 from mcstudy.analysis.scoring import Scoring
 from mcstudy.analysis.stored_study import StoredStudy
 from mcstudy.engine.status import Status
-from mcstudy.estimators.passes import most_passes
+from mcstudy.estimators.passes import most_passes_of_any
 from mcstudy.spec.sweep import Cells
 
 # Of per-cell values kept for figures. A sweep with more keeps only the columns that its maps need.
@@ -35,7 +36,7 @@ class Summary:
         self.store, self.scoring = store, scoring or Scoring.of(store)
         self.sweep, self.filters = store.definition.sweep, store.definition.spec.filters
         self.errors = {name: Distribution() for name in self.filters}
-        passes = most_passes(store.definition)
+        passes = most_passes_of_any(store.definition)
         self.pass_errors = {
             name: [Distribution(500) for _ in range(passes)]
             for name in self.filters
@@ -47,6 +48,7 @@ class Summary:
         self.comparisons = {pair: Comparison() for pair in all_pairs(store.definition) if self.scoring.parameters}
         draws = store.definition.draws.by_key.values() if self.scoring.parameters else ()
         self._by_draw = [ErrorByDraw(each, len(self.filters), self.scoring.threshold) for each in draws]
+        self.limit = Limit.of(store, self.scoring)
         self._successes = [PooledShare() for _ in self.filters]
         self._grids: dict[str, NDArray[Any]] = {}
 
@@ -56,6 +58,8 @@ class Summary:
                 statistics.add(runs)
                 self._pool(runs)
             columns = statistics.columns()
+            if self.limit is not None:
+                columns |= self.limit.columns(cells, columns.get("median_error"), len(self.filters))
             self._keep(cells, columns)
             if write_rows is not None:
                 write_rows(self._rows(cells, columns))

@@ -13,8 +13,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from mcstudy.api import matrices, samples, tables
 from mcstudy.errors import StudyError
+from mcstudy.estimators.table import FilterSection, Variant
+from mcstudy.estimators.written.taking import checked, take_filters
 from mcstudy.experiment import checks
 from mcstudy.experiment.models import build_model
+from mcstudy.filters.base import Filter
 from mcstudy.model.description import Model
 from mcstudy.signals import arrays
 from mcstudy.signals.array_times import own_clock_doubt
@@ -80,13 +83,14 @@ def run_filter(
     wrap: ByChannel | None = None,
     delay: ByChannel | None = None,
     rate_of: Mapping[str, str] | None = None,
-    filter: str = "ukf",
+    filter: str | type[Filter] = "ukf",
     substeps: int = 1,
-    alpha: ArrayLike = 0.5,
-    beta: ArrayLike = 2.0,
-    kappa: ArrayLike = 0.0,
-    window: ArrayLike = 50,
-    count: ArrayLike = 8,
+    alpha: ArrayLike | None = None,
+    beta: ArrayLike | None = None,
+    kappa: ArrayLike | None = None,
+    window: ArrayLike | None = None,
+    count: ArrayLike | None = None,
+    tuning: Mapping[str, Any] | None = None,
     history: bool = False,
     smooth: bool = False,
     backend: str = "auto",
@@ -114,8 +118,12 @@ def run_filter(
         wrap: For an output that is an angle, its period.
         delay: For an input, how much later it acts than it was sampled.
         rate_of: For an input with no samples, the input whose rate it is.
+        filter: A filter's name, or a subclass of `Filter`.
+        alpha: Like `beta`, `kappa`, `window` and `count`, it is the key of that name under a study's `filter`.
+        tuning: Any other keys that a variant could have, such as `members`, `gate` or those of your own class.
+        backend: Also "numpy", which runs a written filter's own Python, for a debugger or as a reference.
     """
-    for name, choice in (("filter", filter), ("backend", backend), ("precision", precision)):
+    for name, choice in (("backend", backend), ("precision", precision)):
         if not isinstance(choice, str):
             raise StudyError(f"{name}: should be a name, not {choice!r:.60}")
     for name, flag in (("history", history), ("smooth", smooth)):
@@ -142,8 +150,9 @@ def run_filter(
 
     priors = {plain_name(name): entry for name, entry in tables.priors(guess).items()}
     stds = by_channel("input_std", input_std, "inputs") | by_channel("output_std", output_std, "outputs")
-    numbers: dict[str, Any] = {"filter.alpha": alpha, "filter.beta": beta, "filter.kappa": kappa}
-    numbers |= {"filter.window": window, "filter.count": count}
+    spread = {"alpha": alpha, "beta": beta, "kappa": kappa, "window": window, "count": count}
+    keyed = {key: value for key, value in (spread | tables.named("tuning", tuning)).items() if value is not None}
+    filter_name, numbers, variants, classes = _filter_keys(filter, keyed)
     numbers |= {f"truth.{plain_name(name)}": value for name, value in tables.named("known", known).items()}
     numbers |= {f"{key}.std": 0 for key in channels if key.startswith("inputs.")}
     numbers |= {f"{key}.std": value for key, value in stds.items()}
@@ -163,12 +172,14 @@ def run_filter(
 
     shared: dict[str, Any] = {"time": {"dt": step, "substeps": substeps}, "filter": {"precision": precision}}
     shared["guess"] = {name: {"log": entry["log"]} if "log" in entry else {} for name, entry in priors.items()}
-    shared = tables.plain(shared)
+    shared = tables.plain(shared) | {"variants": variants}
     for key in by_sample:
         shared = keys.with_value(shared, f"{key}.std_values", "given")
     for key, source in rates.items():
         shared = keys.with_value(shared, f"{key}.rate_of", source)
-    problem = filtering.prepare(filter, equations, shared, numbers, channels, shape, grid)
+    problem = filtering.prepare(
+        filter_name, equations, shared, numbers, channels, shape, grid, classes, backend == "numpy"
+    )
     doubts: list[str | None] = [*checks.unused_inputs(problem.estimator.values, problem.model.program)]
     doubts += _batch_doubts(shapes, grid.samples)
     if times is None:
@@ -178,9 +189,28 @@ def run_filter(
     for doubt in doubts:
         if doubt:
             warnings.warn(doubt, stacklevel=2)
-    found = filtering.run(problem, backend, bool(history), bool(smooth))
+    found = filtering.run(problem, "cpu" if backend == "numpy" else backend, bool(history), bool(smooth))
     shaped: dict[str, Any] = {name: each.reshape(shape + each.shape[1:]) for name, each in found.items()}
     return Filtered(problem.model.program.quantities, **shaped)
+
+
+def _filter_keys(chosen: Any, tuning: dict[str, Any]) -> tuple[str, dict[str, Any], dict[str, Any], dict[str, type]]:
+    """Gives the filter's name, its numbers by dotted key, a table of variants with its other keys, and its class."""
+    shared = {
+        key: value for key, value in tuning.items() if key in Variant.model_fields and key in FilterSection.model_fields
+    }
+    listed = chosen if isinstance(chosen, str) else checked(chosen, "filter")
+    table, classes = take_filters({"filters": [listed], "filter": dict.fromkeys(shared)}, Path())
+    (name,), variants = table["filters"], table.get("variants", {})
+    numbers = {f"filter.{key}": value for key, value in shared.items()}
+    for key in (key for key in tuning if key not in shared):
+        if key in ("filter", "file", "source", "set"):
+            raise StudyError(f"tuning: {key} is no tuning key")
+        if isinstance(tuning[key], bool | str):
+            variants = keys.with_value(variants, f"{name}.{key}", tuning[key])
+        else:
+            numbers[f"variants.{name}.{key}"] = tuning[key]
+    return name, numbers, variants, classes
 
 
 def _equations(model: Any) -> dict[str, Any]:

@@ -148,14 +148,23 @@ def check(file: "StudyFile") -> None:
 @click.option(
     "--at", "places", multiple=True, metavar="KEY=VALUE", help="The run's value on a sweep axis. May be repeated."
 )
-def replay(folder: Path, filter_name: str | None, realization: int | None, places: tuple[str, ...]) -> None:
+@click.option("--file", type=_path, help="Your copy of the filter's file, if it is one of the study's own.")
+@click.option("--eager", is_flag=True, help="Run a written filter's own Python, so that a debugger can stop in it.")
+def replay(
+    folder: Path,
+    filter_name: str | None,
+    realization: int | None,
+    places: tuple[str, ...],
+    file: Path | None,
+    eager: bool,
+) -> None:
     """Recompute one run, with its history and hysteresis loops.
 
     Of the runs that match the options it takes the worst: the first that failed, or else the least accurate.
     """
     from mcstudy.cli.replay import replay_run
 
-    replay_run(folder, filter_name, realization, places)
+    replay_run(folder, filter_name, realization, places, file, eager)
 
 
 @main.command()

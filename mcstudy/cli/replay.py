@@ -19,16 +19,23 @@ from mcstudy.workflows.replay.recomputing import Replay, recompute, study_in
 from mcstudy.workflows.replay.selection import StoredRun, worst_run
 
 
-def replay_run(path: Path, filter_name: str | None, realization: int | None, places: Sequence[str]) -> None:
+def replay_run(
+    path: Path,
+    filter_name: str | None,
+    realization: int | None,
+    places: Sequence[str],
+    file: Path | None,
+    is_eager: bool,
+) -> None:
     store = StoredStudy.in_folder(path)
     run = worst_run(store, filter_name, realization, dict(map(_place, places)))
     settings = store.definition.sweep.describe(run.cell)
     title = ", ".join([run.filter_name.upper(), f"realization {run.realization}", *settings])
     console.say(title)
-    replay = recompute(study_in(store), run)
+    replay = recompute(study_in(store, run.filter_name, file, is_eager), run)
     if replay.drawn:
         console.say(f"It drew {', '.join(f'{key} = {label(value)}' for key, value in replay.drawn.items())}.")
-    _explain(run, replay, store.corrected_faults)
+    _explain(run, replay, ["NumPy rounds otherwise than the kernel"] * is_eager + store.corrected_faults)
 
     folder, stem = Folder(store.path.parent), f"replay-{run.filter_name}-{run.cell}-{run.realization}"
     names = [f"{stem}.csv"]

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from mcstudy.analysis.stored_study import StoredStudy
-from mcstudy.report import console, evidence, overview
+from mcstudy.report import console, evidence, limit, overview
 from mcstudy.report.page import write_report
 from mcstudy.store.folder import Folder
 
@@ -15,6 +15,11 @@ def report_on(path: Path, export: str | None = None) -> None:
     for caption, table in overview.tables(summary):
         console.show_table(caption, table)
     console.say("")
-    for remark in (evidence.finding(summary), *overview.remarks(summary), *evidence.cautions(summary)):
+    for remark in (
+        evidence.finding(summary),
+        *overview.remarks(summary),
+        *evidence.cautions(summary),
+        *limit.notes(summary),
+    ):
         console.say(remark)
     console.say(f"In {folder.path}: {', '.join([store.path.name, *names])}")

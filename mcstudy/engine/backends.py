@@ -15,6 +15,7 @@ from mcstudy.engine.cuda.gpu import Gpu
 from mcstudy.engine.cuda.kernels import Kernel
 from mcstudy.engine.filter_code import FilterCode
 from mcstudy.engine.state import FilterState, Floats
+from mcstudy.engine.stopwatch import counted
 from mcstudy.errors import NoGpu, StudyError
 from mcstudy.portable import waiting
 
@@ -75,7 +76,7 @@ class AllCores:
         if share >= batch.runs or batch.runs * (end_sample - first_sample) < _WORTH_THREADS:
             return cpu.advance(code, batch, state, first_sample, end_sample, trace)
         with ThreadPoolExecutor(cores) as pool:
-            for future in [pool.submit(advance_part, first) for first in range(0, batch.runs, share)]:
+            for future in [pool.submit(counted(advance_part), first) for first in range(0, batch.runs, share)]:
                 waiting.result(future)
 
     def record(
@@ -88,7 +89,7 @@ class AllCores:
             return job(cpu, parts[0])
         pool = ThreadPoolExecutor(processor.cores())
         try:
-            for future in [pool.submit(job, cpu, part) for part in parts]:
+            for future in [pool.submit(counted(job), cpu, part) for part in parts]:
                 waiting.result(future)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)

@@ -99,6 +99,8 @@ def _feature_members(
         *_constants(
             bend_terms=features.bend_terms,
             truncates=int(features.truncates),
+            gates=int(features.gates),
+            inflates=int(features.inflates),
             keeps_root=int(features.keeps_root),
             most_stacked=features.most_stacked,
             uneven=int(features.uneven),

@@ -17,13 +17,14 @@ from mcstudy.engine.filter_code import FilterCode
 from mcstudy.engine.program import Program
 from mcstudy.engine.state import FilterState, Floats
 from mcstudy.engine.status import Status
+from mcstudy.engine.stopwatch import counted
 from mcstudy.portable import waiting
 
 _WORTH_REPACKING = 1000  # samples
 _RUNS_IN_A_PART = 64
 
 # A kernel keeps its matrices on the stack: some megabytes for the largest models, more than a thread may have.
-_FITS_ANY_STACK = 16
+_FITS_ANY_STACK, _SMALL_WORKSPACE = 16, 2000
 _LARGE_STACK = 128 * 2**20
 _setting_stack_size = threading.Lock()
 
@@ -104,7 +105,7 @@ def _launch(
         # As a closure it keeps the arrays alive, should the caller be interrupted while it runs.
         kernel(*(array.ctypes.data for array in arrays), *scalars)
 
-    if len(batch.program.variables) + len(batch.program.outputs) > _FITS_ANY_STACK:
+    if len(batch.program.variables) + len(batch.program.outputs) > _FITS_ANY_STACK or code.workspace > _SMALL_WORKSPACE:
         _on_large_stack(call)
     else:
         call()
@@ -114,7 +115,7 @@ def _launch(
 
 
 def _on_large_stack(call: Callable[[], None]) -> None:
-    thread = threading.Thread(target=call, daemon=True)
+    thread = threading.Thread(target=counted(call), daemon=True)
     with _setting_stack_size:
         usual = threading.stack_size(_LARGE_STACK)
         try:
@@ -126,7 +127,11 @@ def _on_large_stack(call: Callable[[], None]) -> None:
 
 @lru_cache(maxsize=64)
 def _kernel(program: Program, code: FilterCode, lanes: int, trace: int) -> Callable[..., None]:
-    kernel = compiler.load_library(sources.filter_source(program, code, "cpu", lanes, trace)).advance
+    return entry_point(compiler.load_library(sources.filter_source(program, code, "cpu", lanes, trace)))
+
+
+def entry_point(library: ctypes.CDLL) -> Callable[..., None]:
+    kernel = library.advance
     kernel.argtypes = [*[ctypes.c_void_p] * 7, ctypes.c_longlong, *[ctypes.c_int] * 5, ctypes.c_double]
     kernel.restype = None
     return kernel

@@ -1,6 +1,7 @@
 """A model as generated C++, with what the launch code must know about it. Free of SymPy, for workers."""
 
-from dataclasses import dataclass, fields, replace
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 # What a simulated sensor may have, each with the value that is no fault. kernels/launching/faults.hpp applies them.
@@ -38,15 +39,17 @@ class Features:
     bend_terms: int = 0
     most_stacked: int = 1
     truncates: bool = False
+    gates: bool = False
+    inflates: bool = False
     keeps_root: bool = False
     float32: bool = False
 
     def __or__(self, other: Self) -> Self:
         """Combines two needs into the features that meet both."""
         met: dict[str, Any] = {}
-        for field in fields(self):
-            ours, theirs = getattr(self, field.name), getattr(other, field.name)
-            met[field.name] = tuple(dict.fromkeys(ours + theirs)) if isinstance(ours, tuple) else max(ours, theirs)
+        for name in (each.name for each in fields(self)):
+            ours, theirs = getattr(self, name), getattr(other, name)
+            met[name] = tuple(dict.fromkeys(ours + theirs)) if isinstance(ours, tuple) else max(ours, theirs)
         return replace(self, **met)
 
 
@@ -77,6 +80,9 @@ class Program:
     most_stacked: int  # samples in one update
     freezes: bool  # whether a rule governs any estimated parameter
     operations: int  # a rough count for one evaluation of the rates
+    own_rows: int = 0  # at the end of the state's table, for a filter that carries more than a mean and a covariance
+    # What estimators have generated for this model, each under a key of its own. It goes wherever the program does.
+    attached: Mapping[Hashable, Any] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def quantities(self) -> tuple[str, ...]:

@@ -25,7 +25,7 @@ def filter_source(program: Program, code: FilterCode, target: str, lanes: int, t
         code = code.plain
     choice = f"namespace mcstudy {{ using Filter = {code.struct}<Model>; }}"
     folder = "filters" if code.loop == "filter" else "launching"
-    rest = f'#include "{folder}/{code.header}"\n{choice}\n#include "launching/entry_{target}.hpp"'
+    rest = f'#include "{folder}/{code.header}"\n{code.source}{choice}\n#include "launching/entry_{target}.hpp"'
     channels = len(program.outputs) * (program.most_stacked if code.stacks else 1)
     return assemble(
         _with_model(program, rest),

@@ -104,6 +104,10 @@ class FilterState:
         return self._rows("scores")
 
     @property
+    def own(self) -> Floats:
+        return self._rows("own")
+
+    @property
     def diagonal(self) -> NDArray[np.intp]:
         """The rows of `covariance` that hold variances."""
         index = np.arange(len(self.program.quantities))

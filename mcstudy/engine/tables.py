@@ -32,7 +32,7 @@ class TableLayout:
 
     def visits(self) -> str:
         """The C++ that hands each field in turn to `visit`, and does not compile if its size differs."""
-        return "; ".join(f"field<{rows}>(visit, {member})" for _, member, rows in self._fields if rows)
+        return "; ".join(f"field<{rows}>(visit, {member})" for _, member, rows in self._fields if rows and member)
 
 
 @lru_cache(maxsize=256)
@@ -76,6 +76,7 @@ def state(program: Program) -> TableLayout:
         Field("scores", "scores.squared_errors", scored),
         Field("scores", "scores.squared_truths", scored),
         *(Field("scores", f"scores.{name}", int(scored > 0)) for name in ("rms_errors", "nees", "degrees", "samples")),
+        Field("own", "", program.own_rows),
     )
 
 
@@ -129,6 +130,8 @@ def macros(program: Program, smoothing: bool) -> dict[str, str | int]:
         "tuning": ", ".join(program.tuning),
         "settings": settings(program).visits(),
         "state": state(program).visits(),
+        "first_own_row": state(program).slices["own"].start,
+        "own_rows": program.own_rows,
         "traced_prediction": TableLayout(*_traced_prediction(program, smoothing)).visits(),
         "traced_update": TableLayout(*_traced_update(program)).visits(),
         "trace_rows": trace(program, smoothing).rows,

@@ -1,9 +1,9 @@
 """What every method is to the rest of the package. docs/development.md has a recipe for adding one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import ClassVar
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,6 +60,16 @@ class Traits:
     claims_estimates: bool = True  # whether its last estimate and std are a result, to be shown and judged
     baseline: str | None = None  # the filter that it modifies, and is compared with by default
     scores: Scores | None = None
+    is_whole: bool = False  # whether it has its own passes and starts, so that the study's are not put around it
+
+
+@dataclass(frozen=True)
+class Workshop:
+    """What only the user's own process has, for estimators that generate code."""
+
+    generate: Callable[[Features], Generated]  # the same model with other features
+    classes: Mapping[str, type] = field(default_factory=dict)  # the user's filters, by name
+    is_eager: bool = False  # whether those are to run in Python
 
 
 class Estimator(ABC):
@@ -84,6 +94,14 @@ class Estimator(ABC):
     def features(self) -> Features:
         """What it needs compiled into the model, in any cell."""
         return Features()
+
+    def attachments(self, model: Generated, workshop: Workshop) -> dict[Hashable, Any]:
+        """Generates whatever else it needs for this model. It finds that again under `Program.attached`."""
+        return {}
+
+    def tuning_keys(self, program: Program) -> set[str]:
+        """The keys of a variant that have an effect on it."""
+        return set()
 
     def variables(self, program: Program) -> dict[str, Variable]:
         """What it stores of each run, beyond what results.py lists for all."""
@@ -113,6 +131,11 @@ class Estimator(ABC):
     def layers(self) -> list["Estimator"]:
         """This estimator and those inside it, from the outside in."""
         return [self]
+
+    @classmethod
+    def kinds(cls) -> tuple[str, ...]:
+        """The kinds of filter that it runs."""
+        return cls.extension.names
 
     # These three concern the whole study, and are asked of every layer.
 
@@ -148,6 +171,10 @@ class Wrapper(Estimator):
     def is_asked_for(cls, values: Values) -> bool:
         """Whether the study's keys call for it. It then wraps each of the study's filters."""
 
+    @classmethod
+    def suits(cls, inner: Estimator) -> bool:
+        return not inner.traits.is_whole
+
     def cost(self, program: Program, samples: int) -> Cost:
         return self.inner.cost(program, samples)
 
@@ -156,6 +183,12 @@ class Wrapper(Estimator):
 
     def features(self) -> Features:
         return self.inner.features()
+
+    def attachments(self, model: Generated, workshop: Workshop) -> dict[Hashable, Any]:
+        return self.inner.attachments(model, workshop)
+
+    def tuning_keys(self, program: Program) -> set[str]:
+        return self.inner.tuning_keys(program) | {*self.extension.tuning}
 
     def variables(self, program: Program) -> dict[str, Variable]:
         return self.inner.variables(program)
@@ -179,3 +212,8 @@ class Wrapper(Estimator):
     @property
     def layers(self) -> list[Estimator]:
         return [self, *self.inner.layers]
+
+
+def with_attachments(model: Generated, estimators: Sequence[Estimator], workshop: Workshop) -> Generated:
+    attached = {key: each for estimator in estimators for key, each in estimator.attachments(model, workshop).items()}
+    return replace(model, program=replace(model.program, attached=attached))

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import reduce
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from mcstudy.engine.cost import SECONDS_PER_OPERATION
 from mcstudy.engine.cuda.kernels import Kernel
 from mcstudy.engine.program import Features
 from mcstudy.engine.true_responses import TRUTH
-from mcstudy.estimators import results
+from mcstudy.estimators import bound, results
 from mcstudy.estimators.estimator import Cost, Estimator, Scores
 from mcstudy.estimators.table import ESTIMATORS, build_estimator
 from mcstudy.experiment.data import to_store
@@ -38,6 +39,11 @@ def features_of(values: Values) -> Features:
     # Every key has its row, used or not, so that studies with different filters share their kernels.
     tuning = Features(tuning=tuple(dict.fromkeys(key for each in ESTIMATORS for key in each.extension.tuning)))
     return reduce(operator.or_, (each.features() for each in estimators_of(values)), stated_features(values) | tuning)
+
+
+def own_features(values: Values, name: str) -> Features:
+    """The same for a filter that has a program to itself, from what it is told."""
+    return stated_features(values) | build_estimator(values.study, name).layers[1].features()
 
 
 def model_source(definition: Definition, cell: int, folder: Path = Path()) -> ModelSource:
@@ -103,3 +109,15 @@ def layout_of(study: PreparedStudy) -> Layout:
         {key: Samples(*each) for key, each in to_store(study.data).items()},
         {key: each.digest() for key, each in study.data.items()},
     )
+
+
+def with_bound(layout: Layout, study: PreparedStudy) -> Layout:
+    """Adds the Cramer-Rao bound, or the reason that there is none."""
+    if (obstacle := bound.obstacle(study)) is not None:
+        return replace(layout, notes={**layout.notes, "no_bound": obstacle})
+    found, quantity = bound.bound_of(study), {"quantity": study.program_at().quantities}
+    by_cell = {"bound_std": (Variable("Cramer-Rao bound on the final standard deviation", quantity), found.std)}
+    if found.errors is not None:
+        meaning = "quantile of the error of an unbiased estimator at the Cramer-Rao bound"
+        by_cell["bound_error"] = Variable(meaning, {"bound_share": bound.SHARES}, "float32"), found.errors
+    return replace(layout, by_cell=by_cell, notes={**layout.notes, "no_bound": None})

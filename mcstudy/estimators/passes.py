@@ -16,6 +16,7 @@ from mcstudy.estimators.estimator import Cost, Outcome, Wrapper
 from mcstudy.experiment.runs import Runs
 from mcstudy.spec.extension import Extension, Key
 from mcstudy.spec.section import Count, NotNegative
+from mcstudy.spec.told import told
 from mcstudy.spec.values import Values
 from mcstudy.store.layout import Variable
 
@@ -25,6 +26,11 @@ _KEPT_OF_A_PASS = ("estimate", "std", "log_likelihood")
 def most_passes(values: Values) -> int:
     """The largest `filter.passes` of any cell."""
     return int(values.extent("filter.passes", 1)[1])
+
+
+def most_passes_of_any(study: Values) -> int:
+    """The same for any filter."""
+    return max(most_passes(told(study, name)) for name in study.filters)
 
 
 class Passes(Wrapper):
@@ -70,7 +76,7 @@ class Passes(Wrapper):
         return super().variables(program) | self._own_variables(program)
 
     def _own_variables(self, program: Program) -> dict[str, Variable]:
-        by_pass = {"pass_number": np.arange(1, most_passes(self.values) + 1)}
+        by_pass = {"pass_number": np.arange(1, most_passes_of_any(self.values.study) + 1)}
         by_quantity = {**by_pass, "quantity": np.array(program.quantities)}
         return {
             "passes": Variable("passes that the run took", dtype="int16", fill=0),

@@ -150,7 +150,7 @@ def unused_inputs(values: Values, model: Program) -> list[str]:
     return [f"inputs.{name}: no equation uses this input, so it has no effect" for name in unused]
 
 
-def cautions(definition: Definition, model: Program, chosen_noise: Collection[str]) -> list[str]:
+def cautions(definition: Values, model: Program, chosen_noise: Collection[str]) -> list[str]:
     """Lists what is allowed, yet probably not meant. The estimators find the keys `chosen_noise` from the data."""
     found, keys = unused_inputs(definition, model) + idle_faults(definition, model), noise_keys(model)
     outputs, settled = keys[len(model.inputs) :], settled_noise(model)
@@ -169,6 +169,4 @@ def cautions(definition: Definition, model: Program, chosen_noise: Collection[st
             "the filters are told that an output has no noise, which few nonlinear problems survive; "
             "consider noise.assumed_output or outputs.NAME.std"
         )
-    if definition.measured and definition.spec.realizations > 1 and not definition.draws.by_key:
-        found.append("measured data gets no added noise, so all realizations are the same")
     return found

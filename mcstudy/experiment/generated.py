@@ -154,6 +154,7 @@ def from_equations(
     scored = scored_states(model, true or model, features.scored_states, scores_all)
     features = replace(features, scored_states=scored)
     fixed = replace(features, logged=(), most_stacked=1, truncates=False, keeps_root=False, float32=False)
+    fixed = replace(fixed, gates=False, inflates=False)
     plain = simulated = codegen.generate(model, [], fixed)
     if true is not None or scored:
         bare = replace(fixed, faults=(), scored_states=(), correlated_outputs=False)

@@ -2,8 +2,9 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from mcstudy.engine import cpu
 from mcstudy.engine.backends import Backend
 from mcstudy.engine.history import thinned
 from mcstudy.engine.program import Program
+from mcstudy.engine.stopwatch import Stopwatch
 from mcstudy.errors import StudyError
 from mcstudy.experiment import experiment
 from mcstudy.experiment.data import data_key, sources_of
@@ -40,6 +42,17 @@ class _ExperimentCache:
         return _ExperimentCache, ()
 
 
+@dataclass
+class Origin:
+    """Where a study came from. It stays in the user's process: a worker gets an empty one."""
+
+    folder: Path = Path()
+    classes: Mapping[str, type] = field(default_factory=dict)  # the user's filters, by name
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Origin, ()
+
+
 @dataclass(frozen=True)
 class PreparedStudy:
     name: str
@@ -47,6 +60,8 @@ class PreparedStudy:
     models: dict[int, Generated]  # one, unless a model's option is swept: then under the first cell that has it
     data: dict[str, Signal]  # by channel, such as inputs.ag; see data_key
     cautions: tuple[str, ...] = ()
+    origin: Origin = field(default_factory=Origin, compare=False)
+    stopwatch: Stopwatch = field(default_factory=Stopwatch, compare=False)
     _cache: _ExperimentCache = field(default_factory=_ExperimentCache, repr=False, compare=False)
 
     def _first_like(self, cell: int, matters: Callable[[str], bool]) -> int:

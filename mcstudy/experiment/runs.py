@@ -22,6 +22,7 @@ from mcstudy.experiment.sensors import fault_rows
 from mcstudy.experiment.worlds import has_worlds
 from mcstudy.spec.definition import Definition
 from mcstudy.spec.sweep import Cells
+from mcstudy.spec.told import bare
 from mcstudy.spec.values import Values
 
 # Of clean data in one batch. It binds only where many cells each have a truth or an input of their own.
@@ -48,8 +49,13 @@ class Runs:
 
     def with_fixed_parameters(self, values: Values) -> Self:
         """The same runs with only their states to estimate. The caller must fill in the parameters."""
-        settings, prior = settings_and_prior(values, self.plain, self.cells, self.rms)
-        return replace(self, batch=replace(self.batch, program=self.plain, settings=settings), prior=prior)
+        return self.as_told(values, self.plain)
+
+    def as_told(self, values: Values, program: Program) -> Self:
+        """The same data, with the prior and settings of these values, for a program of the same model."""
+        settings, prior = settings_and_prior(values, program, self.cells, self.rms)
+        prior.status[:], prior.failed_step[:] = self.prior.status, self.prior.failed_step
+        return replace(self, batch=replace(self.batch, program=program, settings=settings), prior=prior)
 
 
 def settings_and_prior(values: Values, program: Program, cells: Cells, rms: Floats) -> tuple[Floats, FilterState]:
@@ -110,6 +116,7 @@ def widest_batch(study: PreparedStudy) -> int:
 
 def _splits_batches(definition: Definition, key: str) -> bool:
     """Whether cells that differ in this key need different batches, which have one program and one time grid."""
+    key = bare(key)
     return key.startswith(definition.spec.batch_keys) or definition.is_model_key(key) or shapes_grid(key)
 
 

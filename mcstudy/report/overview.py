@@ -7,8 +7,10 @@ import pandas as pd
 
 from mcstudy.analysis.summary import Summary
 from mcstudy.engine.status import ADVICE, Status
+from mcstudy.report import limit, tuning
 from mcstudy.report.evidence import typical
 from mcstudy.report.exhibits import exhibits_of
+from mcstudy.store.folder import Folder
 from mcstudy.wording import count, number, percent, rate, with_interval
 
 _MOST_STATES = 6
@@ -24,8 +26,13 @@ def _filter_table(summary: Summary) -> pd.DataFrame:
         ]
         table["median error"] = pooled["median_error"].map(percent)
         table["90th percentile"] = pooled["error_p90"].map(percent)
+        table = limit.with_row(table, summary)
     elif summary.sweep.size == 1:
         table["log-likelihood"] = [number(value, 7) for value in summary.grid("median_log_likelihood").ravel()]
+    times = Folder(summary.store.path.parent).times()
+    if len(summary.filters) > 1 and times.keys() >= {*summary.filters}:
+        each_run = pd.Series({name: 1000 * seconds / runs for name, (seconds, runs) in times.items()})
+        table["ms of a core, a run"] = each_run.map(lambda each: number(each, 3)).reindex(table.index, fill_value="")
     return table
 
 
@@ -85,6 +92,7 @@ def tables(summary: Summary) -> list[tuple[str, pd.DataFrame]]:
     """Gives the tables that open a report, each with its caption."""
     scored = f"The error is the {summary.scoring.label}" if summary.scoring.parameters else "Runs"
     found = [(scored + (", all cells pooled" if summary.sweep.size > 1 else ""), _filter_table(summary))]
+    found += tuning.tables(summary)
     found += [table for exhibits in exhibits_of(summary) for table in exhibits.tables()]
     if summary.has("state_error"):
         cells = "; medians over the cells" if summary.sweep.size > 1 else ""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
@@ -61,7 +62,10 @@ class _Request:
                 yield partial(self._fill, estimator, runs, (index, where))
 
     def _fill(self, estimator: Estimator, runs: Runs, where: tuple[int, NDArray[np.intp] | slice]) -> None:
-        outcome = run_checked(estimator, runs, self._backend, self._stops)
+        # A GPU runs all the filters at once, so there the time of one cannot be told.
+        is_timed = self._stops is None and self._backend.describe().startswith("cpu")
+        with self._study.stopwatch.timing(estimator.name, len(runs)) if is_timed else nullcontext():
+            outcome = run_checked(estimator, runs, self._backend, self._stops)
         found = results_of(outcome, estimator.values, runs.cells) if self._stops is None else outcome.arrays
         for name, variable in self._variables.items():
             self.arrays[name][where] = found.get(name, variable.fill)

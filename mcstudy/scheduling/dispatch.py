@@ -25,6 +25,7 @@ class Dispatcher:
 
     def __init__(self, cluster: "Cluster", job: task.Job, store: Store, note: Callable[[str], None]) -> None:
         self._cluster, self._store, self._note = cluster, store, note
+        self._stopwatch = job.study.stopwatch
         self._token = uuid.uuid4().hex
         self._serial = itertools.count()
         self._job = cluster.client.submit(task.deliver, job, key=f"mcstudy-job-{self._token}")
@@ -108,6 +109,7 @@ class Dispatcher:
             return self._write_here("a worker cannot write the store")
         if outcome.error is not None:
             raise outcome.error
+        self._stopwatch.add(outcome.times)
         for index, arrays in outcome.unwritten.items():
             self._store.write(self._store.chunking[index], arrays)
         if outcome.unwritten or self._cluster.is_local or self._arrived(indices):

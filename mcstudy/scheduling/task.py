@@ -1,12 +1,13 @@
 """What a dask worker does: compute some chunks, and write them or hand them back."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import distributed
 
 import mcstudy
 from mcstudy.engine import backends, cpu
+from mcstudy.engine.stopwatch import Stopwatch, Times
 from mcstudy.errors import RunError, StudyError
 from mcstudy.experiment.prepared import PreparedStudy
 from mcstudy.scheduling.compute import compute_chunks
@@ -33,6 +34,7 @@ class Receipt:
     unwritten: dict[int, Arrays] = field(default_factory=dict)  # chunks for the driver to write
     # An expected error comes back as a value, so that dask does not log it with a traceback.
     error: Exception | None = None
+    times: Times = field(default_factory=dict)
 
 
 def run_task(job: Job, indices: list[int], may_write: bool) -> Receipt:
@@ -41,16 +43,17 @@ def run_task(job: Job, indices: list[int], may_write: bool) -> Receipt:
         if job.version != mcstudy.__version__:
             raise RunError(f"the worker at {worker} has mcstudy {mcstudy.__version__}, not {job.version}")
         chunks = [job.chunking[index] for index in indices]
-        results = compute_chunks(job.study, _backend(job), chunks)
+        study = replace(job.study, stopwatch=Stopwatch())
+        results = compute_chunks(study, _backend(job), chunks)
         if not may_write or (store := _reach_store(job)) is None:
-            return Receipt(worker, unwritten=dict(zip(indices, results, strict=True)))
+            return Receipt(worker, unwritten=dict(zip(indices, results, strict=True)), times=study.stopwatch.times)
         for chunk, arrays in zip(chunks, results, strict=True):
             store.write(chunk, arrays)
     except (StudyError, RunError, OSError) as error:
         # What caused it may be of a class that the driver lacks, such as CuPy's.
         error.__context__ = None
         return Receipt(worker, error=error.with_traceback(None))
-    return Receipt(worker)
+    return Receipt(worker, times=study.stopwatch.times)
 
 
 def _backend(job: Job) -> backends.Backend:

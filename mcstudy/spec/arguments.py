@@ -32,6 +32,7 @@ class _Tables(Section):
     outputs: dict[str, _Output] = {}
     correlation: Correlation | None = None
     time: Time
+    variants: dict[str, dict[str, Any]] = {}
 
 
 class Arguments(Values):

@@ -119,7 +119,7 @@ def _spec_with(schema: type[Spec], table: dict[str, Any], swept: dict[str, Any],
     for key, value in (swept | drawn).items():
         table = keys.with_value(table, key, value)
     try:
-        return validate(schema, table)
+        return _with_sound_variants(validate(schema, table))
     except StudyError as error:
         faulty = f"{str(error).split(':')[0]}."
         varied = [key for key in swept | drawn if f"{key}.".startswith(faulty)]
@@ -128,3 +128,14 @@ def _spec_with(schema: type[Spec], table: dict[str, Any], swept: dict[str, Any],
             key, section = varied[0], "sweep" if varied[0] in swept else "random"
             raise StudyError(f'{section}."{key}": {str(error).removeprefix(f"{key}: ")}') from None
         raise
+
+
+def _with_sound_variants(spec: Spec) -> Spec:
+    """Checks what each variant sets, as keys of the study."""
+    for name, variant in spec.variants.items():
+        if variant.set:
+            table = spec.model_dump(mode="json", exclude_none=True, by_alias=True) | {"variants": {}, "score": {}}
+            for key, value in keys.flatten(variant.set):
+                table = keys.with_value(table, key, value)
+            validate(type(spec), table | {"filters": ["ekf"]}, f"variants.{name}.set.")
+    return spec

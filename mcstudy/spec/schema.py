@@ -8,8 +8,15 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from mcstudy.errors import suggest
+from mcstudy.spec import keys
 from mcstudy.spec.channels import Input, Output
 from mcstudy.spec.section import Count, Equations, Names, NotNegative, Positive, Section, Whole
+
+_TOLD = re.compile(
+    r"(filter|guess|correlation\.(guess|drift))\..+|noise\.assumed_(in|out)put|(in|out)puts\..+\.assumed_std|time\.substeps"
+)
+# A variant may take the name of any later filter, as it could before that filter came.
+FIRST_FILTERS = ("ekf", "ukf", "dekf", "dukf", "srukf", "dsrukf", "lookahead_ukf")
 
 
 def _known_filter(name: str, known: Sequence[str]) -> str:
@@ -113,14 +120,43 @@ class FilterSection(Section):
 class Variant(Section):
     """A filter under a name of its own, with its own tuning."""
 
+    # Other keys are those of a written filter's class.
+    model_config = ConfigDict(extra="allow")
     known_filters: ClassVar[tuple[str, ...]] = ()
 
-    filter: str
+    filter: str | None = None
+    file: str | None = None
+    source: str | None = None  # a record of the user's class, which is compared and never run
+    discontinuous: bool | None = None
+    set: dict[str, Any] | None = None
 
     @field_validator("filter")
     @classmethod
     def _known(cls, name: str) -> str:
         return _known_filter(name, cls.known_filters)
+
+    @field_validator("set")
+    @classmethod
+    def _only_what_is_told(cls, changes: dict[str, Any]) -> dict[str, Any]:
+        nested: dict[str, Any] = {}
+        for key, value in keys.flatten(changes):
+            nested = keys.with_value(nested, check_told(key), value)
+        return nested
+
+    @model_validator(mode="after")
+    def _one_filter(self) -> Self:
+        self._exactly_one("filter", "file" if self.source is None else "source")
+        return self
+
+
+def check_told(key: str) -> str:
+    """Checks that a key is about what a filter is told, and not about the world that all filters share."""
+    if not _TOLD.fullmatch(key):
+        raise ValueError(
+            f"{key} is not something that one filter is told; those are the keys under filter and guess, the assumed "
+            "noise, correlation.guess, correlation.drift and time.substeps"
+        )
+    return key
 
 
 class History(Section):
@@ -143,6 +179,7 @@ class Score(Section):
     after: float | None = None
     threshold: Positive = 0.2
     baseline: str | None = None
+    bound: bool | None = None
 
 
 class Overlay(Section):
@@ -184,6 +221,8 @@ class Spec(Section):
     correlation: Correlation | None = None
     time: Time = Field(default_factory=Time)
     filter: FilterSection = Field(default_factory=FilterSection)
+    tune: dict[str, Any] | None = None
+    tuned: dict[str, dict[str, Any]] | None = None  # for each filter, the keys that its tuning chose
     history: History | None = None
     validation: dict[str, Validation] = {}
     score: Score = Field(default_factory=Score)
@@ -193,7 +232,7 @@ class Spec(Section):
     def _plain_names(cls, variants: dict[str, Variant]) -> dict[str, Variant]:
         for name in variants:
             # They become parts of file names.
-            if name in cls.known_filters or not re.fullmatch(r"[a-z][a-z0-9_-]{0,39}", name):
+            if name in FIRST_FILTERS or not re.fullmatch(r"[a-z][a-z0-9_-]{0,39}", name):
                 raise ValueError(f"{name!r} should be a new name, of up to 40 small letters, digits, _ and -")
         return variants
 

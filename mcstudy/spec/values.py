@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from mcstudy.spec import keys
 from mcstudy.spec.sweep import Cells
 
+OWN = "own"  # the kind of a filter that the user has written
+
 
 class Values(ABC):
     """Values by dotted key and cell: those of a study, or the arguments of `run_filter` with a cell for each run."""
@@ -31,6 +33,11 @@ class Values(ABC):
     @abstractmethod
     def distinct(self, matters: Callable[[str], bool]) -> Cells:
         """Cells that show every combination of the keys that matter."""
+
+    @property
+    def study(self) -> "Values":
+        """The values of the whole study, where these are one filter's."""
+        return self
 
     @property
     def filters(self) -> list[str]:
@@ -61,7 +68,7 @@ class Values(ABC):
 
     def kind(self, name: str) -> str:
         """The filter that a name under `filters` stands for: itself, unless it is a variant."""
-        return str(self.get(f"variants.{name}.filter") or name)
+        return OWN if self.gives(f"variants.{name}.source") else str(self.get(f"variants.{name}.filter") or name)
 
     def tuning(self, name: str, key: str, cells: Cells | None = None) -> NDArray[Any]:
         """A key of `filter` as that filter or variant has it; by default, in cells that show every tuning."""

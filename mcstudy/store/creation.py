@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from mcstudy.errors import StudyError
 from mcstudy.portable import disk, names
+from mcstudy.spec.definition import Definition
 from mcstudy.store.layout import Layout, computed_with, store_bytes
 from mcstudy.store.library import zarr
 from mcstudy.store.store import Store
@@ -92,24 +93,11 @@ def _write_frame(
     for first in range(0, realizations, _COORDINATE_CHUNK):
         numbers[first : first + _COORDINATE_CHUNK] = np.arange(first, min(first + _COORDINATE_CHUNK, realizations))
 
-    if keys := list(definition.draws.by_key):
-        _write(root, "drawn_key", np.array(keys), dimension="drawn_key")
-        rows, about = (
-            _COORDINATE_CHUNK // 16,
-            {"long_name": "value drawn, or its place among choices that are no numbers"},
-        )
-        drawn = _array(
-            root,
-            "drawn",
-            (realizations, len(keys)),
-            (rows, len(keys)),
-            "float64",
-            np.nan,
-            ["realization", "drawn_key"],
-            about,
-        )
-        for first in range(0, realizations, rows):
-            drawn[first : first + rows] = definition.draws.numbers(np.arange(first, min(first + rows, realizations)))
+    _write_draws(root, definition)
+    for name, (variable, values) in layout.by_cell.items():
+        shape, about = (*definition.sweep.shape, *variable.shape), {"long_name": variable.long_name}
+        dimensions = [*definition.sweep.keys, *variable.inner]
+        _array(root, name, shape, shape, variable.dtype, variable.fill, dimensions, about)[:] = values.reshape(shape)
 
     filters = len(definition.spec.filters)
     for name, variable in layout.variables.items():
@@ -140,6 +128,20 @@ def _write_frame(
     # zarr warns that version 3 does not specify consolidated metadata; xarray warns if there is none.
     with warnings.catch_warnings(action="ignore"):
         zarr.consolidate_metadata(draft)
+
+
+def _write_draws(root: zarr.Group, definition: Definition) -> None:
+    if not (keys := list(definition.draws.by_key)):
+        return
+    _write(root, "drawn_key", np.array(keys), dimension="drawn_key")
+    size, rows = definition.spec.realizations, _COORDINATE_CHUNK // 16
+    about, dimensions = (
+        {"long_name": "value drawn, or its place among choices that are no numbers"},
+        ["realization", "drawn_key"],
+    )
+    drawn = _array(root, "drawn", (size, len(keys)), (rows, len(keys)), "float64", np.nan, dimensions, about)
+    for first in range(0, size, rows):
+        drawn[first : first + rows] = definition.draws.numbers(np.arange(first, min(first + rows, size)))
 
 
 def looks_like_ours(path: Path) -> bool:

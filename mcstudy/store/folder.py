@@ -12,7 +12,7 @@ from mcstudy.errors import StudyError
 from mcstudy.portable import disk, names
 
 STORE_NAME, SUMMARY_NAME, REPORT_NAME = "store.zarr", "summary.csv", "report.html"
-_LIST = ".mcstudy-files"
+_LIST, _TIMES = ".mcstudy-files", ".mcstudy-times"
 _LOCK_SECONDS = 0.5  # Windows takes a moment to free the lock of a process that has died
 
 
@@ -62,6 +62,26 @@ class Folder:
         for name in filter(chosen, listed := self._listed()):
             disk.remove_file(self.path / name)
         self._list([name for name in listed if not chosen(name)])
+
+    def times(self) -> dict[str, list[float]]:
+        """For each filter, the processor's seconds and the runs that they were for.
+
+        They differ each time, so they are kept beside the store, whose bytes do not.
+        """
+        try:
+            found = json.loads((self.path / _TIMES).read_text(encoding="utf-8"))
+            return {name: [float(seconds), float(runs)] for name, (seconds, runs) in found.items() if runs > 0}
+        except (OSError, ValueError, TypeError, AttributeError):
+            return {}
+
+    def add_times(self, times: dict[str, list[float]]) -> None:
+        before = self.times()
+        sums = {name: list(map(sum, zip(each, before.get(name, (0, 0)), strict=True))) for name, each in times.items()}
+        with self._draft(_TIMES) as draft:
+            draft.write_text(json.dumps(before | sums), encoding="utf-8")
+
+    def remove_times(self) -> None:
+        disk.remove_file(self.path / _TIMES)
 
     def remove_store(self) -> None:
         # Renamed first, so that an interruption never leaves half a store under the real name.

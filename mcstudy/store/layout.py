@@ -57,6 +57,8 @@ class Layout:
     equations: dict[str, Any]  # by the first cell that has them
     data: Mapping[str, Samples]
     input_hashes: dict[str, str]
+    by_cell: Mapping[str, tuple[Variable, NDArray[Any]]] = field(default_factory=dict)  # results that no filter owns
+    notes: Mapping[str, Any] = field(default_factory=dict)  # further attributes
 
     def coordinates(self) -> dict[str, NDArray[Any]]:
         """Every coordinate but the realizations, which are 0, 1, 2 and so on."""
@@ -64,7 +66,8 @@ class Layout:
         found = {"filter": np.array(spec.filters), **{axis.key: axis.values for axis in self.definition.sweep.axes}}
         if spec.history is not None:
             found["history_realization"] = np.fromiter(spec.recorded, np.int64, len(spec.recorded))
-        inner = (each for variable in self.variables.values() for each in variable.inner.items())
+        variables = [*self.variables.values(), *(variable for variable, _ in self.by_cell.values())]
+        inner = (each for variable in variables for each in variable.inner.items())
         return found | {name: np.asarray(coordinate) for name, coordinate in inner}
 
     def attributes(self, backend: str) -> dict[str, Any]:
@@ -78,6 +81,7 @@ class Layout:
             "states": self.states,
             "versions": {"mcstudy": mcstudy.__version__, "python": platform.python_version(), **packages},
             "computed_with": [computed_with(backend)],
+            **self.notes,
         }
 
 

@@ -58,7 +58,9 @@ def _only_gained_its_step(store: Store, layout: Layout, key: str) -> bool:
 def _changes(before: dict[str, Any], after: dict[str, Any]) -> Iterator[str]:
     old, new = dict(keys.flatten(before)), dict(keys.flatten(after))
     for key in dict.fromkeys([*old, *new]):
-        if old.get(key) != new.get(key):
+        if key.endswith(".source") and key in old.keys() & new.keys() and old[key] != new[key]:
+            yield f"the source of {key.removesuffix('.source')} has changed"
+        elif old.get(key) != new.get(key):
             yield f"{key} was {_shown(old.get(key))} and is now {_shown(new.get(key))}"
 
 

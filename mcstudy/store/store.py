@@ -69,7 +69,11 @@ class Store:
     @cached_property
     def _variables(self) -> dict[str, Any]:
         """The results, status last."""
-        arrays = {name: array for name, array in self._root.arrays() if array.ndim > 1 and name != "drawn"}
+        arrays = {
+            name: array
+            for name, array in self._root.arrays()
+            if array.ndim > 1 and array.metadata.dimension_names[0] == "filter"
+        }
         ordered = sorted(arrays, key=lambda name: (name == "status", name))
         return {name: arrays[name].with_config({"write_empty_chunks": True}) for name in ordered}
 
@@ -79,6 +83,14 @@ class Store:
 
     def coordinate(self, name: str) -> NDArray[Any]:
         return self._whole(self._root[name])
+
+    def by_cell(self, name: str) -> NDArray[Any] | None:
+        """A result that no filter owns, with the cells on its first axis, if the store has it."""
+        return (
+            self._whole(self._root[name]).reshape(math.prod(self.chunking.shape[:-1]), -1)
+            if name in self._root
+            else None
+        )
 
     def data(self) -> dict[str, layout.Samples]:
         """The inputs and measurements, as they were read from their files."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,12 @@ from mcstudy.engine.program import Features, Program
 from mcstudy.engine.state import Arrays, Floats, natural
 from mcstudy.engine.status import Status
 from mcstudy.errors import StudyError
-from mcstudy.estimators.estimator import Estimator
+from mcstudy.estimators.estimator import Estimator, Workshop, with_attachments
 from mcstudy.estimators.kalman.estimator import kalman_within
 from mcstudy.estimators.lineup import features_of
 from mcstudy.estimators.results import run_checked
 from mcstudy.estimators.table import FilterSection, build_estimator
+from mcstudy.estimators.written.estimator import Written
 from mcstudy.experiment import checks
 from mcstudy.experiment.generated import Generated, WrittenModel, generate
 from mcstudy.experiment.grid import Grid
@@ -42,6 +44,8 @@ def prepare(
     channels: Mapping[str, Floats],
     shape: tuple[int, ...],
     grid: Grid,
+    classes: Mapping[str, type],
+    is_eager: bool,
 ) -> Problem:
     """Checks the arguments, and builds a run for each place in `shape`.
 
@@ -52,7 +56,12 @@ def prepare(
     values = Arguments(filter_name, shared, columns, FilterSection)
     estimator = build_estimator(values, filter_name)
     features = features_of(values) | Features(uneven=grid.uneven is not None)
-    model = generate(WrittenModel(validate(ModelSection, equations, "model."), values), features)
+    source = WrittenModel(validate(ModelSection, equations, "model."), values)
+    if is_eager and not isinstance(estimator.layers[-1], Written):
+        raise StudyError(f"backend: only a filter that is written in NumPy can run in it, which {filter_name!r} is not")
+    model = with_attachments(
+        generate(source, features), [estimator], Workshop(partial(generate, source), classes, is_eager)
+    )
     program = model.program
     signals = _signals(values, program, channels, grid)
     checks.check_parameters(values, program)

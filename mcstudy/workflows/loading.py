@@ -11,16 +11,18 @@ import numpy as np
 from mcstudy.engine.program import Features
 from mcstudy.errors import StudyError, naming
 from mcstudy.estimators import lineup
-from mcstudy.estimators.estimator import Estimator
+from mcstudy.estimators.estimator import Estimator, Workshop, with_attachments
 from mcstudy.estimators.table import Spec
+from mcstudy.estimators.written.taking import take_filters
 from mcstudy.experiment import checks, data, element_tests, sampling
 from mcstudy.experiment.generated import Generated, generate
 from mcstudy.experiment.given import clock_doubts, take_values
-from mcstudy.experiment.prepared import PreparedStudy
+from mcstudy.experiment.prepared import Origin, PreparedStudy
 from mcstudy.experiment.runs import batches
 from mcstudy.portable.names import user_path
 from mcstudy.signals.signal import Signal
 from mcstudy.spec import files, keys, schema
+from mcstudy.spec.candidates import Candidates
 from mcstudy.spec.definition import Definition
 from mcstudy.spec.spelling import respelt
 
@@ -61,11 +63,14 @@ def resolve(table: dict[str, Any], name: str, folder: Path) -> PreparedStudy:
     """Checks a study's table, generates its models and reads its data. Its paths are relative to `folder`."""
     if "experiments" in table:
         raise StudyError("experiments: only mcstudy identify fits several together; to run a study, leave them out")
+    table, classes = take_filters(table, folder)
     written = element_tests.completed(respelt(table), partial(read_keys_and_data, folder=folder))
     definition, given = _definition(written)
     for method in lineup.methods_of(definition):
         definition = method.fill_in(definition)
     checks.check_size(definition)
+    if definition.spec.tune is not None:
+        Candidates.of(definition)
     cells = definition.sweep.distinct(definition.is_model_key).tolist()
     if len(cells) > _MAX_MODELS:
         raise StudyError(f"sweep: {len(cells)} different models, each to be compiled; the limit is {_MAX_MODELS}")
@@ -74,25 +79,47 @@ def resolve(table: dict[str, Any], name: str, folder: Path) -> PreparedStudy:
     def models(features: Features) -> dict[int, Generated]:
         return {cell: generate(lineup.model_source(definition, cell, folder), features) for cell in cells}
 
-    study = PreparedStudy(name, definition, models(features), {})
+    study = PreparedStudy(name, definition, models(features), {}, origin=Origin(folder, classes))
     _check_keys(definition, estimators, list(study.models.values()))
     study = _with_a_step(replace(study, data=data.read_data(definition, folder, given)))
     definition = study.definition
     if study.is_uneven():
         study = replace(study, models=models(features | Features(uneven=True)))
         _check_keys(definition, estimators, list(study.models.values()))
-    _try_extremes(study, estimators)
+    study = with_estimators(study, estimators)
     _check_history_size(study)
 
     program = study.program_at()
     chosen_noise = set.intersection(*(set(each.chosen_noise(program)) for each in estimators))
     cautions = checks.cautions(definition, program, chosen_noise) + clock_doubts(written)
+    for each in estimators:
+        own = (
+            checks.cautions(each.values, program, each.chosen_noise(program))
+            if each.values.study is not each.values
+            else []
+        )
+        cautions += [f"for {each.name}, {caution}" for caution in own if caution not in cautions]
+    if definition.measured and definition.spec.realizations > 1 and not definition.draws.by_key:
+        cautions.append("measured data gets no added noise, so all realizations are the same")
     cautions += data.cautions(definition, study.data)
     for doubts in (sampling.skipped_inputs, sampling.unused_measurements):
         cautions += doubts(definition.spec, study.data_at(), study.experiment_at().grid)
     if (change := study.experiment_at().simulation_change) > _SIMULATION_DOUBT:
         cautions.append(f"the simulated truth did not converge: halving its step still changed it by {change:.1%}")
     return replace(study, cautions=tuple(cautions))
+
+
+def with_estimators(study: PreparedStudy, estimators: Sequence[Estimator]) -> PreparedStudy:
+    """Lets the estimators generate what they need for each model, and check it."""
+    models = {}
+    for cell, model in study.models.items():
+        source = lineup.model_source(study.definition, cell, study.origin.folder)
+        models[cell] = with_attachments(model, estimators, Workshop(partial(generate, source), study.origin.classes))
+        for estimator in estimators:
+            estimator.check(models[cell].program)
+    study = replace(study, models=models)
+    _try_extremes(study, estimators)
+    return study
 
 
 def _definition(table: dict[str, Any]) -> tuple[Definition, dict[str, Signal]]:
@@ -134,9 +161,6 @@ def _check_keys(definition: Definition, estimators: Sequence[Estimator], models:
     if definition.spec.model is not None:
         checks.check_parameters(definition, programs[0], true)
     checks.check_priors(definition, programs[0], all(each.traits.takes_ranges for each in estimators))
-    for estimator in estimators:
-        for program in programs:
-            estimator.check(program)
     own = lineup.own_scores(estimators)
     checks.check_score(definition, programs[0], () if own is None else own.names)
     checks.check_steps(definition, programs[0])

@@ -6,6 +6,8 @@ import numpy as np
 
 from mcstudy.errors import StudyError
 from mcstudy.estimators import corrections
+from mcstudy.estimators.lineup import with_bound
+from mcstudy.experiment.prepared import PreparedStudy
 from mcstudy.store import creation, resuming
 from mcstudy.store.chunks import Chunking
 from mcstudy.store.folder import Folder
@@ -29,12 +31,13 @@ def begin(layout: Layout, folder: Folder, chunking: Chunking, hardware: str) -> 
     if folder.store.exists():
         folder.remove_store()
     folder.remove_files()
+    folder.remove_times()
     creation.create(folder.store, layout, chunking.block, hardware)
     return resuming.Remaining(np.ones(len(chunking), bool), layout.definition.runs, [])
 
 
 def reopen(
-    layout: Layout, folder: Folder, note: Callable[[str], None], warn: Callable[[str], None]
+    layout: Layout, study: PreparedStudy, folder: Folder, note: Callable[[str], None], warn: Callable[[str], None]
 ) -> resuming.Remaining:
     store = Store(folder.store)
     if found := resuming.differences(store, layout):
@@ -45,7 +48,7 @@ def reopen(
             f"{folder.path} holds a different study: {shown}. Choose another --out, or replace it with --overwrite"
         )
     creation.check_room(folder.path, layout, layout.definition.runs - store.runs)
-    creation.refresh(store, layout)
+    creation.refresh(store, with_bound(layout, study) if "no_bound" in store.attributes else layout)
     remaining = resuming.survey(Store(folder.store, writable=True))
     is_all = remaining.runs == layout.definition.runs
     for fault in corrections.corrected_since(store, layout.definition):

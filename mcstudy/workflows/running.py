@@ -7,13 +7,13 @@ import time
 import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Protocol
 
 from mcstudy.engine import backends, processor
 from mcstudy.engine.cuda import library
 from mcstudy.errors import StudyError
-from mcstudy.estimators.lineup import layout_of
+from mcstudy.estimators.lineup import layout_of, with_bound
 from mcstudy.experiment.prepared import PreparedStudy
 from mcstudy.scheduling import plan
 from mcstudy.scheduling.threads import Threads
@@ -54,9 +54,13 @@ def run_study(
     `meanwhile` is work for this thread to do while the kernels of a short study run.
     `warn` is told what even a caller who wants no notes should hear, such as why a GPU is not used.
     """
-    connection = _connection(study, options, meanwhile, warn)
+    is_new, total, notes = options.overwrite or not folder.store.exists(), study.definition.runs, {}
     folder.check_free([SUMMARY_NAME, REPORT_NAME])
-    is_new, total = options.overwrite or not folder.store.exists(), study.definition.runs
+    if study.definition.spec.tune is not None:
+        from mcstudy.workflows.tuning import tuned
+
+        study, notes["tuning"] = tuned(study, None if is_new else folder.store, listener.note)
+    connection = _connection(study, options, meanwhile, warn)
 
     with ExitStack() as stack:
         began = None
@@ -66,10 +70,11 @@ def run_study(
             stack.enter_context(connection).start(plan.chunking(study, "cpu", options.chunk_size))
         from mcstudy.workflows import opening
 
-        layout = layout_of(study)
+        layout = replace(layout_of(study), notes=notes)
         if is_new:
+            layout = with_bound(layout, study)
             opening.check_new(layout, folder)
-        elif (remaining := opening.reopen(layout, folder, listener.note, warn)).runs == 0:
+        elif (remaining := opening.reopen(layout, study, folder, listener.note, warn)).runs == 0:
             return
         workers = stack.enter_context(connection)
         if is_new:
@@ -89,6 +94,7 @@ def run_study(
             listener.progress(done, total)
         seconds = time.perf_counter() - began
     store.remove_unfinished_files()
+    folder.add_times(study.stopwatch.times)
     listener.note(f"computed in {seconds:.1f} s")
 
 

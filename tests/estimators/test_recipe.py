@@ -66,7 +66,7 @@ def test_an_estimator_takes_its_own_file_and_one_table(copy):
         "from mcstudy.spec.values",
         "from mcstudy.estimators.watched_ekf import WatchedEkf\nfrom mcstudy.spec.values",
     )
-    edit(table, "(Kalman, ", "(Kalman, WatchedEkf, ")
+    edit(table, " Kalman,", " Kalman, WatchedEkf,")
 
     study = decay(filters=["ekf", "watched_ekf", "brief"], variants={"brief": {"filter": "watched_ekf", "tail": 1}})
     study |= {"sweep": {"filter.tail": [3, 7]}, "filter": {"passes": 2}, "history": {"realizations": 10, "every": 1}}

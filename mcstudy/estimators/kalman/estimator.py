@@ -9,14 +9,13 @@ from numpy.typing import NDArray
 from mcstudy.engine import cost
 from mcstudy.engine.backends import Backend
 from mcstudy.engine.cuda.kernels import Kernel
-from mcstudy.engine.history import record_history
 from mcstudy.engine.program import Features, Program
 from mcstudy.engine.state import Floats
-from mcstudy.engine.status import Status
 from mcstudy.engine.trace import Trace, traces
 from mcstudy.errors import StudyError
 from mcstudy.estimators import precision, state_scores
 from mcstudy.estimators.estimator import Cost, Estimator, Outcome, Traits
+from mcstudy.estimators.filtering import one_pass
 from mcstudy.estimators.kalman import smoother
 from mcstudy.estimators.kalman.filters import FILTERS, TUNING
 from mcstudy.experiment.generated import Generated
@@ -39,15 +38,7 @@ class Kalman(Estimator):
         self._float32 = values.get("filter.precision") == "float32"
 
     def run(self, runs: Runs, backend: Backend, stops: Sequence[int] | None = None) -> Outcome:
-        batch, end = runs.batch, runs.prior.copy()
-        if stops is not None:
-            return Outcome(end, record_history(backend, self.filter, batch, end, stops))
-        if batch.program.scored_states:
-            after = self.values.get("score.after")
-            sums = record_history(backend, self.filter, batch, end, state_scores.stops(runs, after))["history_scores"]
-            return Outcome(end, state_scores.results(runs, after, sums, end.status == Status.OK))
-        backend.advance(self.filter, batch, end, 0, batch.samples)
-        return Outcome(end)
+        return one_pass(self.filter, runs, backend, stops, self.values.get("score.after"))
 
     def trace(self, runs: Runs, backend: Backend) -> tuple[Outcome, list[Trace]]:
         """Filters, and keeps every sample, in stretches."""
@@ -67,7 +58,12 @@ class Kalman(Estimator):
 
     def features(self) -> Features:
         stacked = int(self._tuning("count").max()) if self.filter.stacks else 1
-        return Features(keeps_root=self.filter.square_root, most_stacked=stacked)
+        gates, inflates = (not np.isnan(self._tuning(key)).all() for key in ("gate", "inflation"))
+        return Features(keeps_root=self.filter.square_root, most_stacked=stacked, gates=gates, inflates=inflates)
+
+    def tuning_keys(self, program: Program) -> set[str]:
+        idle = ("alpha", "beta", "kappa") * (not self.filter.unscented) + ("window", "count") * (not self.filter.stacks)
+        return {*TUNING} - {*idle}
 
     def kernels(self, model: Generated, history: bool) -> list[Kernel]:
         return [Kernel(model.program, self.filter, records=history or bool(model.program.scored_states))]

@@ -16,6 +16,8 @@ TUNING = {
     "kappa": Key(float, 0.0),
     "window": Key(Annotated[Count, Field(le=100_000)], 50),
     "count": Key(Annotated[Count, Field(le=64)], 8),
+    "gate": Key(Positive | None),
+    "inflation": Key(Positive | None),
 }
 
 

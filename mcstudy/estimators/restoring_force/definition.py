@@ -43,7 +43,7 @@ def completed(definition: Definition) -> Definition:
     from mcstudy.estimators.restoring_force.models import check_truth
 
     spec, forces = definition.spec, section_of(definition.spec)
-    for key in ("guess", "identify", "validation", "true_model", "score.states"):
+    for key in ("guess", "identify", "validation", "true_model", "tune", "score.states"):
         if definition.get(key):
             raise StudyError(f"{key}: a restoring_force study does not take this{' table' * ('.' not in key)}")
     for key in (f"outputs.{name}.every" for name in spec.outputs):

@@ -31,7 +31,8 @@ _SECONDS_PER_SAMPLE = 3e-6  # of the host, for one element
 class _OfForces(Wrapper):
     def __init__(self, inner: Estimator) -> None:
         super().__init__(inner)
-        assert isinstance(self.values, Definition)
+        if not isinstance(self.values, Definition):
+            raise StudyError(f"{_TABLE}: its filters all get their prior from the data, so none can be told another")
         self.definition, self.section = self.values, section_of(self.values.spec)
         self.kalman = kalman_within(inner, _TABLE)
 

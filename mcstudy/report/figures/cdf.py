@@ -7,13 +7,17 @@ import numpy as np
 from mcstudy import drawing
 from mcstudy.analysis.intervals import wilson
 from mcstudy.analysis.summary import Summary
+from mcstudy.report import limit
 from mcstudy.report.looks import line_style
 from mcstudy.wording import percent, rate
+
+_FEW_FILTERS = 5
 
 
 def error_cdf(summary: Summary) -> drawing.Plot:
     threshold, table = summary.scoring.threshold, summary.by_filter
-    figure = drawing.new_figure(summary.title, 5.5, 3.9)
+    is_crowded = len(table) > _FEW_FILTERS
+    figure = drawing.new_figure(summary.title, *((8.4, 4.4) if is_crowded else (5.5, 3.9)))
     axes: Any = figure.subplots()
 
     medians = table["median_error"][table["median_error"] > 0]
@@ -31,8 +35,17 @@ def error_cdf(summary: Summary) -> drawing.Plot:
         share, look = summary.errors[str(name)].share_within(errors), line_style(str(name), summary.filters)
         # Cells share their noise, so each realization counts once.
         trials = row["runs"] / summary.sweep.size
-        axes.fill_between(errors, *wilson(share * trials, trials), color=look["color"], alpha=0.18, linewidth=0)
+        axes.fill_between(
+            errors,
+            *wilson(share * trials, trials),
+            color=look["color"],
+            alpha=0.06 if is_crowded else 0.18,
+            linewidth=0,
+        )
         axes.step(errors, share, where="post", **look | {"label": label})
+    if (bound := limit.pooled_errors(summary)) is not None:
+        look = limit.LOOK | {"label": f"{limit.NAME}: {rate(limit.success_rate(summary))}"}
+        axes.plot(errors, np.interp(errors, bound, (np.arange(len(bound)) + 0.5) / len(bound), 0, 1), **look)
     axes.axvline(threshold, color="#555555", linewidth=0.8)
     axes.set(xlim=(errors[0], errors[-1]), ylim=(0, 1.015), ylabel="Share of runs with at most this error (%)")
     axes.set_xlabel(f"{drawing.capitalised(summary.scoring.label)} (%)")
@@ -41,8 +54,9 @@ def error_cdf(summary: Summary) -> drawing.Plot:
     drawing.show_percent(axes.xaxis)
     drawing.show_percent(axes.yaxis)
     axes.grid()
+    place = {"loc": "center left", "bbox_to_anchor": (1, 0.5)} if is_crowded else {"loc": "best"}
     axes.legend(
-        title=f"Runs under {percent(threshold)} error", loc="best", alignment="left", frameon=True, edgecolor="none"
+        title=f"Runs under {percent(threshold)} error", alignment="left", frameon=True, edgecolor="none", **place
     )
 
     pooled = ", all cells pooled" if summary.sweep.size > 1 else ""

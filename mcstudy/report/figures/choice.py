@@ -6,6 +6,7 @@ from dataclasses import replace
 from mcstudy.analysis.scoring import Scoring
 from mcstudy.analysis.summary import Summary
 from mcstudy.drawing import Plot
+from mcstudy.report import tuning
 from mcstudy.report.exhibits import exhibits_of
 from mcstudy.report.figures import cdf, curves, drawn, estimates, histories, maps, passes, states
 
@@ -21,6 +22,7 @@ def plots(summary: Summary) -> Iterator[Plot]:
         yield from _of_the_errors(Summary(summary.store, scoring=Scoring(summary.store.definition, [], [], None)))
     if summary.store.scored_states:
         yield from states.state_curves(summary)
+    yield from tuning.plots(summary)
     for exhibits in exhibits_of(summary):
         yield from exhibits.plots()
     if summary.pass_errors:

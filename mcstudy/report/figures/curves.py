@@ -7,6 +7,7 @@ import numpy as np
 
 from mcstudy import drawing
 from mcstudy.analysis.summary import Summary
+from mcstudy.report import limit
 from mcstudy.report.looks import line_style
 from mcstudy.spec.sweep import Axis
 from mcstudy.wording import percent
@@ -74,6 +75,12 @@ def _draw(axes: Any, summary: Summary, axis: Axis, column: str, band: tuple[str,
                 axes.fill_between(own, low, high, color=look["color"], alpha=0.15, linewidth=0)
             else:
                 axes.vlines(own, low, high, color=look["color"], alpha=0.5, linewidth=1)
+    if summary.has(f"bound_{column}"):
+        axes.plot(
+            x,
+            along(f"bound_{column}", 0),
+            **limit.LOOK | ({} if joined else {"marker": "_", "markersize": 14, "linestyle": "none"}),
+        )
     axes.update_datalim([(x.min(), 0), (x.max(), 0)], updatey=False)
     if not axis.is_numeric:
         axes.set_xticks(x, axis.values, rotation=30, ha="right")

@@ -72,6 +72,7 @@ def draw(
     in_percent: bool = True,
     row_names: Sequence[str] | None = None,
     doubtful: NDArray[np.bool_] | None = None,
+    absent: str = "not run",
 ) -> drawing.StyledFigure:
     """Draws a grid of colour maps. `values` is by row (a filter, unless named otherwise), by title, y and x."""
     names = row_names or [name.upper() for name in summary.filters]
@@ -108,8 +109,11 @@ def draw(
         bar.locator = ticker.LogLocator(subs=(1, 2, 5) if scale.vmax < 300 * scale.vmin else (1,))  # type: ignore[operator]
     if in_percent:
         drawing.show_percent(bar.ax.yaxis)
+    elif isinstance(scale, LogNorm):
+        bar.ax.yaxis.set_major_formatter("{x:g}")
+        bar.ax.yaxis.set_minor_formatter(ticker.NullFormatter())
     keys = [Patch(color=_FAILED_COLOUR, label="failed")] if np.isinf(values).any() else []
-    keys += [Patch(facecolor="white", edgecolor="black", label="not run")] if np.isnan(values).any() else []
+    keys += [Patch(facecolor="white", edgecolor="black", label=absent)] if np.isnan(values).any() else []
     if keys:
         figure.legend(handles=keys, loc="lower right", ncols=2, borderaxespad=0.1)
     places = [names, titles, view.y.values[view.y.order], view.x.values[view.x.order]]

@@ -11,6 +11,7 @@ from mcstudy import drawing
 from mcstudy.analysis.intervals import wilson
 from mcstudy.analysis.pairs import mapped_pairs
 from mcstudy.analysis.summary import Summary
+from mcstudy.report import limit
 from mcstudy.report.figures.map_panels import View, draw
 from mcstudy.spec.sweep import Axis
 from mcstudy.wording import percent
@@ -41,6 +42,8 @@ def maps(summary: Summary, axes: Sequence[Axis]) -> Iterator[drawing.Plot]:
             summary, view, values, view.facet_titles, Normalize(0, 1), "viridis", f"{drawing.capitalised(what)} (%)"
         )
         yield drawing.Plot("success_map", view.caption(f"share of {what}"), figure)
+    if summary.has("bound_ratio"):
+        yield _bound_map(summary, view)
     if (
         view.facet is None
         and 2 <= len(scoring.parameters) <= _MOST_PARAMETERS
@@ -50,6 +53,24 @@ def maps(summary: Summary, axes: Sequence[Axis]) -> Iterator[drawing.Plot]:
     # Cells share their noise, so only one cell's realizations are independent trials.
     if summary.has("wins") and summary.store.definition.spec.realizations > 1 and not view.pooled:
         yield from _paired_maps(summary, view)
+
+
+def _bound_map(summary: Summary, view: View) -> drawing.Plot:
+    values = view.arrange(summary, "bound_ratio")
+    scale = LogNorm(1, np.clip(np.quantile(np.append(values[np.isfinite(values)], 2), 0.98), 2, 100))
+    figure = draw(
+        summary,
+        view,
+        values,
+        view.facet_titles,
+        scale,
+        "magma_r",
+        "Median error / the bound's",
+        False,
+        absent="no bound, or not run",
+    )
+    caption = view.caption(f"each filter's median error as a multiple of that at the {limit.NAME},")
+    return drawing.Plot("bound_map", caption, figure)
 
 
 def _parameter_maps(summary: Summary, view: View) -> drawing.Plot:

@@ -71,6 +71,8 @@ def prepare(table: Table, name: str, folder: Path) -> DataSets:
         raise StudyError(
             "sweep: identify takes one data set; remove the sweep, or use mcstudy run with an [identify] table"
         )
+    if table.get("tune"):
+        raise StudyError("tune: identify takes one data set, and finds its own noise; remove this table")
     table = {"filters": ["ukf"], "identify": {}, **respelt(table), "realizations": 1}
     table.pop("history", None)
     experiments, validation = _checked(table, "experiments", Overlay), _checked(table, "validation", Validation)

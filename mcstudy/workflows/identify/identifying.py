@@ -19,7 +19,7 @@ from mcstudy.estimators.fitting.solution import LIKELIHOOD, Fit, Solution, agree
 from mcstudy.estimators.lineup import kernels_of
 from mcstudy.estimators.multi_start.estimator import MultiStart
 from mcstudy.estimators.table import build_estimator
-from mcstudy.estimators.variant import retuned
+from mcstudy.estimators.variant import as_given_to
 from mcstudy.experiment.runs import runs_at
 from mcstudy.report import html
 from mcstudy.scheduling import plan
@@ -86,7 +86,7 @@ def _solve(data: DataSets, backend: Backend) -> dict[str, _Solved]:
         for study in data.fitted.values():
             layers = build_estimator(study.definition, name).layers
             methods.append(method := next(each for each in layers if isinstance(each, MultiStart)))
-            records.append(method.record(retuned(method, runs_at(study)), backend))
+            records.append(method.record(as_given_to(layers[0], runs_at(study)), backend))
         (solution,) = methods[0].solve(problem := methods[0].problem(records, backend))
         if solution is not None:
             found[name] = _Solved(problem, solution)

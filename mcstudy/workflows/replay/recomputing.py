@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import compress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,9 +18,13 @@ from mcstudy.engine.program import Features
 from mcstudy.engine.readings import readings
 from mcstudy.engine.state import Floats
 from mcstudy.engine.status import Status
+from mcstudy.errors import StudyError
+from mcstudy.estimators.estimator import Workshop, with_attachments
 from mcstudy.estimators.lineup import features_of, model_source
 from mcstudy.estimators.results import run_checked
 from mcstudy.estimators.table import build_estimator
+from mcstudy.estimators.written.estimator import Written
+from mcstudy.estimators.written.sources import last_of, read_classes, source_of
 from mcstudy.experiment.data import stored_signals
 from mcstudy.experiment.generated import from_equations
 from mcstudy.experiment.noise import noise_keys
@@ -27,6 +33,7 @@ from mcstudy.experiment.runs import Runs, runs_at
 from mcstudy.experiment.worlds import has_worlds
 from mcstudy.model.description import Model
 from mcstudy.model.evaluation import Evaluator
+from mcstudy.spec.definition import Definition
 from mcstudy.workflows.replay.selection import StoredRun
 
 _MOST_STOPS = 20_000
@@ -70,18 +77,37 @@ class Replay:
         return pd.DataFrame({"sample": self.samples, "time": self.times, **columns})
 
 
-def study_in(store: StoredStudy) -> PreparedStudy:
-    """Rebuilds the study from the store's own equations and data."""
+def study_in(store: StoredStudy, filter_name: str, file: Path | None = None, is_eager: bool = False) -> PreparedStudy:
+    """Rebuilds the study for one filter, from the store's own equations and data, and the user's `file` if it is theirs."""
     definition = store.definition
     study = PreparedStudy(store.attributes["name"], definition, {}, stored_signals(store.data()))
     features = features_of(definition) | Features(uneven=study.is_uneven())
     equations = store.attributes["equations"]
-    models = {
-        int(cell): from_equations(model_source(definition, int(cell)), features, own, equations.get(f"{cell}:true"))
-        for cell, own in equations.items()
-        if cell.isdecimal()
-    }
+    estimator, classes, models = build_estimator(definition, filter_name), _own_class(definition, filter_name, file), {}
+    if is_eager and not isinstance(estimator.layers[-1], Written):
+        raise StudyError(f"--eager: only a filter that is written in NumPy can run in it, which {filter_name!r} is not")
+    for cell in filter(str.isdecimal, equations):
+        source, true = model_source(definition, int(cell)), equations.get(f"{cell}:true")
+        generate = partial(from_equations, source, equations=equations[cell], true_equations=true)
+        models[int(cell)] = with_attachments(generate(features), [estimator], Workshop(generate, classes, is_eager))
     return replace(study, models=models)
+
+
+def _own_class(definition: Definition, name: str, file: Path | None) -> dict[str, type]:
+    """Reads a user's filter from the file that they name. A store may be a stranger's, so neither its code nor its path is used."""
+    if (recorded := definition.get(f"variants.{name}.source")) is None:
+        return {}
+    if file is None:
+        raise StudyError(
+            f"{name} is a filter of the study's own, and nothing is run from a store; name your copy with --file"
+        )
+    found, text = read_classes(file, "--file")
+    for kind in found:
+        if recorded == source_of(kind) or (kind in last_of(found) and recorded == source_of(kind, text)):
+            return {name: kind}
+    raise StudyError(
+        f"--file: {file} is not the {name} that the store was computed with, whose source is in its report"
+    )
 
 
 def recompute(study: PreparedStudy, run: StoredRun) -> Replay:

@@ -1,0 +1,56 @@
+"""What a store's Cramer-Rao bound says of the errors."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcstudy.analysis.scoring import Scoring
+from mcstudy.analysis.stored_study import StoredStudy
+from mcstudy.engine.state import Floats
+from mcstudy.errors import StudyError
+from mcstudy.estimators.bound import SHARES
+from mcstudy.spec.sweep import Cells
+
+
+@dataclass(frozen=True)
+class Limit:
+    quantities: list[str]
+    std: Floats  # by cell and quantity
+    errors: Floats | None  # by cell, their quantiles at SHARES, where the bound is about what is scored
+    threshold: float
+
+    @classmethod
+    def of(cls, store: StoredStudy, scoring: Scoring) -> "Limit | None":
+        try:
+            std, errors = store.by_cell("bound_std"), store.by_cell("bound_error")
+        except StudyError:
+            return None
+        is_scored = errors is not None and scoring.own is None and scoring.parameters and not np.isnan(errors).all()
+        return None if std is None else cls(store.quantities, std, errors if is_scored else None, scoring.threshold)
+
+    @property
+    def cells_without(self) -> int:
+        return int(np.isnan(self.std).any(axis=1).sum())
+
+    def pooled(self) -> Floats | None:
+        """Errors that are distributed as those of all cells together, in order, if every cell has a bound."""
+        return None if self.errors is None or self.cells_without else np.sort(self.errors, axis=None).astype(float)
+
+    def columns(self, cells: Cells, median_error: Floats | None, filters: int) -> dict[str, NDArray[Any]]:
+        """Gives the summary's columns, by filter and cell."""
+        found = {f"bound_std.{name}": self.std[cells, at] for at, name in enumerate(self.quantities)}
+        if self.errors is not None and median_error is not None:
+            errors = self.errors[cells].astype(float)
+            median = np.median(errors, axis=1)
+            rates = np.where(
+                np.isnan(median), np.nan, [np.interp(self.threshold, each, SHARES, 0, 1) for each in errors]
+            )
+            with np.errstate(all="ignore"):
+                found |= {
+                    "bound_success_rate": rates,
+                    "bound_median_error": median,
+                    "bound_ratio": median_error / median,
+                }
+        return {name: np.broadcast_to(values, (filters, len(cells))) for name, values in found.items()}
