@@ -87,8 +87,16 @@ def generate(model: Model, estimated: Sequence[str], features: Features | None =
         precision="float32" if features.float32 else "float64",
         most_stacked=features.most_stacked,
         freezes=bool(struct.rules),
+        is_linear=not (limits or system.events or features.bounded)
+        and struct.is_linear([*system.rates.values(), *system.readings.values()]),
+        curved=tuple(name for name in estimated if _is_curved(system, sympy.Symbol(name))),
         operations=_count_operations(struct.rates) + 4 * len(limits) + 200 * bool(model._system.events),
     )
+
+
+def _is_curved(system: System, symbol: sympy.Symbol) -> bool:
+    equations = (each for each in (*system.rates.values(), *system.readings.values()) if each.has(symbol))
+    return any(nodes.derivative(nodes.derivative(each, symbol), symbol) != 0 for each in equations)
 
 
 def _feature_members(
@@ -239,10 +247,7 @@ class _Struct:
         jacobian = self._jacobian(readings)
         H = [entry for entry in jacobian if entry[1] < self.quantities]
         D = [(row, column - self.quantities, value) for row, column, value in jacobian if column >= self.quantities]
-        # A jump has no derivative to show it, so comparisons are looked at as well.
-        curved = [value for _, _, value in jacobian] + nodes.outer_comparisons(readings)
-        curved += [jump for each in readings for jump in each.atoms(nodes.Floor, nodes.Mod)]
-        linear = all(each.free_symbols.isdisjoint(self.uncertain) for each in curved)
+        linear = self.is_linear(readings)
         arguments, values = f"{_POINT}, Vector<outputs>& y", _into("y", readings)
         matrices = "Matrix<outputs, quantities>& H, Matrix<outputs, inputs>& D"
         return [
@@ -251,6 +256,12 @@ class _Struct:
             *self._function(f"observe({arguments})", values),
             *self._function(f"observe_and_jacobian({arguments}, {matrices})", values + _dense("H", H) + _dense("D", D)),
         ]
+
+    def is_linear(self, expressions: Sequence[Expr]) -> bool:
+        # A jump has no derivative to show it, so comparisons are looked at as well.
+        curved = [value for _, _, value in self._jacobian(expressions)] + nodes.outer_comparisons(expressions)
+        curved += [jump for each in expressions for jump in each.atoms(nodes.Floor, nodes.Mod)]
+        return all(each.free_symbols.isdisjoint(self.uncertain) for each in curved)
 
     def _jacobian(self, expressions: Sequence[Expr]) -> Jacobian:
         return [

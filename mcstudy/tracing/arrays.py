@@ -283,10 +283,15 @@ def call(statement: str, operands: list[Any], shape: Shape, rows: int = 1, kind:
     return Traced(Node("call", shape, kind, [lift(each).node for each in operands], (statement, rows)))
 
 
-def each(function: Callable[..., Any], *arrays: Any) -> list[Any]:
-    """Traces a function of the arrays' rows once, as the body of a loop. Gives each of its results, stacked."""
+def each(function: Callable[..., Any], *arrays: Any, guard: Any = None) -> list[Any]:
+    """Traces a function of the arrays' rows once, as the body of a loop. Gives each of its results, stacked.
+
+    Where a `guard` is false, the results mean nothing.
+    """
     nodes = [lift(array).node for array in arrays]
+    condition = None if guard is None else call("({out})[0] = ({0})[0];", [guard], ()).node
     with graph.new_block(nodes[0].shape[0]) as body:
+        body.guard = condition
         items = [Traced(Node("item", node.shape[1:], node.kind, [node])) for node in nodes]
         results = [lift(result).node for result in function(*items)]
     ends, rows = np.cumsum([result.size for result in results]).tolist(), nodes[0].shape[0]

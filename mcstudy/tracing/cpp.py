@@ -9,6 +9,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,12 @@ class Body:
     operations: int  # a rough count
 
 
+class Result(NamedTuple):
+    target: str  # an element, with {} for its place
+    node: Node
+    condition: Node | None = None  # without which the target stays as it is
+
+
 class Tables:
     """The constant arrays of some functions."""
 
@@ -40,10 +47,10 @@ class Tables:
         return [f"LOOKUP_TABLE {text.format(name)}" for text, name in self._names.items()]
 
 
-def body_of(block: Block, results: Sequence[tuple[str, Node]], tables: Tables) -> Body:
-    """The statements that write each result through its pointer. Those may be the inputs' own."""
-    writer = _Writer(block, [node for _, node in results], tables)
-    lines = writer.block(block, [(f"{pointer}[{{}}]", node) for pointer, node in results])
+def body_of(block: Block, results: Sequence[Result], tables: Tables) -> Body:
+    """The statements that write each result to its target, which may be an input's memory."""
+    writer = _Writer(block, results, tables)
+    lines = writer.block(block, results)
     return Body(lines, writer.workspace, writer.operations)
 
 
@@ -72,9 +79,9 @@ def _is_stretch(node: Node) -> bool:
 
 
 class _Writer:
-    def __init__(self, block: Block, results: Sequence[Node], tables: Tables) -> None:
+    def __init__(self, block: Block, results: Sequence[Result], tables: Tables) -> None:
         self.tables, self.workspace, self.operations, self._rounds = tables, 0, 0, 1
-        self.nodes = self._needed([*results, *block.effects])
+        self.nodes = self._needed([*(node for each in results for node in each[1:] if node), *block.effects])
         self.names = {node: f"v{index}" for index, node in enumerate(self.nodes)}
         self.stored = self._to_store(results)
 
@@ -84,15 +91,19 @@ class _Writer:
         while pending:
             if (node := pending.pop()) not in found:
                 found.add(node)
-                pending += [*node.operands, *(node.detail.effects if node.operation == "each" else ())]
+                pending += [
+                    *node.operands,
+                    *(filter(None, [*node.detail.effects, node.detail.guard]) if node.operation == "each" else ()),
+                ]
         return sorted(found, key=lambda node: node.serial)
 
-    def _to_store(self, results: Sequence[Node]) -> set[Node]:
+    def _to_store(self, results: Sequence[Result]) -> set[Node]:
         """Chooses the nodes that get memory: all but views and maps, and any map that would be worked out twice."""
         reads: Counter[Node] = Counter()
         depth: Counter[Node] = Counter()
-        # Each result is whole before any is written, since that may overwrite what another reads.
-        stored = {node for node in results if node.operation != "constant"}
+        stored = {each.condition for each in results if each.condition}
+        for each in results:
+            reads[each.node] += each.node.size
         for node in reversed(self.nodes):
             is_dear = node.operation == "map" and (reads[node] > node.size or depth[node] > _DEEPEST)
             if is_dear or node.operation not in ("view", "map", "constant"):
@@ -105,16 +116,23 @@ class _Writer:
                 rounds = node.size if node.operation in ("view", "map", "pick") else operand.size
                 reads[operand] += rounds if node in stored else reads[node]
                 depth[operand] = max(depth[operand], 1 + depth[node] * (node not in stored))
-        return stored
 
-    def block(self, block: Block, results: Sequence[tuple[str, Node]], outermost: bool = True) -> list[str]:
+        def reads_input(node: Node) -> bool:
+            return node.operation == "input" or (node not in stored and any(map(reads_input, node.operands)))
+
+        # Such a result is made whole before any is written, since that may overwrite what it reads.
+        return stored | {each.node for each in results if reads_input(each.node)}
+
+    def block(self, block: Block, results: Sequence[Result], outermost: bool = True) -> list[str]:
         own = [
             node
             for node in self.nodes
             if node in self.stored and (node.block is block or (outermost and node.block is None))
         ]
         statements = [self._statement(node) for node in own]
-        statements += [[self._fill(target, node.numbers(), node, is_own=False)] for target, node in results]
+        statements += [
+            [self._fill(each.target, each.node.numbers(), each.node, False, each.condition)] for each in results
+        ]
         return self._declared(own, statements)
 
     def _declared(self, nodes: Sequence[Node], statements: Sequence[list[str]]) -> list[str]:
@@ -158,12 +176,15 @@ class _Writer:
     def _depth(self, block: Block | None) -> int:
         return 0 if block is None else 1 + self._depth(block.outer)
 
-    def _fill(self, target: str, places: Places, node: Node, is_own: bool) -> str:
+    def _fill(self, target: str, places: Places, node: Node, is_own: bool, condition: Node | None = None) -> str:
         if not node.size:
             return ""
         names, self.operations = _indices(len(node.shape)), self.operations + self._rounds * node.size
         value = (self._computed if is_own else self._element)(node, node.numbers(), names)
-        return _loops(node.shape, names, f"{target.format(self._index(places, names))} = {value};")
+        element = target.format(self._index(places, names))
+        if condition is not None:
+            value = f"select({self.names[condition]}[0] != 0, {value}, {element})"
+        return _loops(node.shape, names, f"{element} = {value};")
 
     def _reduction(self, node: Node) -> str:
         (operand,), (fold, start), last = node.operands, node.detail, (node.shape or (1,))[-1]
@@ -195,9 +216,14 @@ class _Writer:
         starts = np.cumsum([0, *(each.size for each in node.operands)])
         targets = [f"{self.names[node]}[{row} * {width} + {start} + {{}}]" for start in starts[:-1]]
         self._rounds *= rows
-        lines = self.block(node.detail, list(zip(targets, node.operands, strict=True)), outermost=False)
+        lines = self.block(node.detail, list(map(Result, targets, node.operands)), outermost=False)
         self._rounds = outside
-        return [f"KEEP_LOOP for (int {row} = 0; {row} < {rows}; ++{row}) {{", *(f"  {line}" for line in lines), "}"]
+        guard = "" if node.detail.guard is None else f" && any({self.names[node.detail.guard]}[0] != 0)"
+        return [
+            f"KEEP_LOOP for (int {row} = 0; {row} < {rows}{guard}; ++{row}) {{",
+            *(f"  {line}" for line in lines),
+            "}",
+        ]
 
     def _pointer(self, node: Node) -> str:
         return self.names[node] if node in self.stored else f"{self.names[node.operands[0]]} + {node.detail.flat[0]}"

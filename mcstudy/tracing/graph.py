@@ -44,6 +44,7 @@ class Block:
 
     outer: "Block | None" = None
     rounds: int = 1  # how often it runs in one call of the function
+    guard: "Node | None" = None  # a truth: the body is skipped where no run of a group has it
     is_open: bool = True
     size: int = 0
     effects: list["Node"] = field(default_factory=list)  # calls that count even if their result is not used

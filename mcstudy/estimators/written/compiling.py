@@ -1,6 +1,8 @@
 """Traces a written filter's phases into the C++ struct that kernels/launching/written.hpp runs."""
 
+import itertools
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -83,9 +85,9 @@ def _trace(name: str, phases: Phases) -> Compiled:
                 arrays.Traced(graph.Node("input", (size,), "f", detail=pointer))
                 for pointer, size in (("own", phases.own_rows), ("more", n + n * n))
             )
-            results = zip((f"(own + {phases.tuning_rows})", "more"), phases.run(phase, lend, own, prior), strict=True)
-            written = [(pointer, arrays.lift(each).node) for pointer, each in results if each is not None]
-            bodies[phase] = cpp.body_of(block, written, tables)
+            given = phases.run(phase, lend, own, prior)
+            written = _in_a_row("own", phases.tuning_rows, given.carried, given.changes)
+            bodies[phase] = cpp.body_of(block, written + _in_a_row("more", 0, given.more, True), tables)
 
     lines = ["namespace mcstudy {", *tables.lines(), "template <class M>", "struct Written {"]
     for phase, body in bodies.items():
@@ -97,3 +99,14 @@ def _trace(name: str, phases: Phases) -> Compiled:
         name=name, header="written.hpp", struct="Written", loop="written", source=source, workspace=workspace
     )
     return Compiled(code, phases.own_rows, sum(bodies[phase].operations for phase in PHASES[1:]), rows)
+
+
+def _in_a_row(pointer: str, first: int, parts: Sequence[Any], changes: Any) -> list[cpp.Result]:
+    nodes, condition = (
+        [arrays.lift(each).node for each in parts],
+        None if changes is True else arrays.lift(changes).node,
+    )
+    starts = itertools.accumulate((each.size for each in nodes), initial=first)
+    return [
+        cpp.Result(f"{pointer}[{start} + {{}}]", node, condition) for start, node in zip(starts, nodes, strict=False)
+    ]

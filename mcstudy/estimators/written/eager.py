@@ -17,7 +17,7 @@ from mcstudy.engine.filter_code import FilterCode
 from mcstudy.engine.program import Program
 from mcstudy.engine.state import FilterState, Floats
 from mcstudy.estimators.written.model import PHASES
-from mcstudy.estimators.written.phases import Phases
+from mcstudy.estimators.written.phases import Given, Phases
 from mcstudy.estimators.written.primitives import Lender, Primitive, primitives
 from mcstudy.estimators.written.sources import namespaces_of
 from mcstudy.tracing.stand_in import standing_in
@@ -70,15 +70,17 @@ class Eager:
             more = np.ctypeslib.as_array(more_pointer, (n + n * n if phase in ("start", "report") else 3,))
             # An exception cannot pass through the kernel, so it waits, and NaN ends each run.
             try:
-                results = (
-                    (np.nan, np.nan) if raised else phases.run(phase, _lender(library, now), own.copy(), more.copy())
-                )
+                given = Given() if raised else phases.run(phase, _lender(library, now), own.copy(), more.copy())
+                for target, parts in (
+                    (own[phases.tuning_rows :], given.carried if given.changes else ()),
+                    (more, given.more),
+                ):
+                    row = np.concatenate([[], *map(np.ravel, parts)])
+                    target[: len(row)] = row
             except BaseException as error:
                 raised.append(error)
-                results = np.nan, np.nan
-            for target, result in zip((own[phases.tuning_rows :], more), results, strict=True):
-                if result is not None:
-                    target[:] = result
+            if raised:
+                more[:] = np.nan
 
         return run
 

@@ -12,7 +12,7 @@ from mcstudy.tracing import arrays, graph
 
 PHASES = ("start", "predict", "update", "report")
 # Each phase has its own streams of random numbers, clear of the sensors' and the truth's.
-_FIRST_STREAM, _STREAMS = 5 << 28, 1 << 26
+_FIRST_STREAM, _STREAMS, _STREAMS_OF_A_BRANCH = 5 << 28, 1 << 26, 1 << 20
 _LOG_TWO_PI = math.log(2 * math.pi)
 
 
@@ -29,6 +29,8 @@ class ModelAtSample:
         self.input_count = len(program.inputs)
         self._program, self._phase, self._lend, self._primitives = program, phase, lend, primitives(program)
         self._n, self._m, self._streams, self._in_loop = len(program.quantities), len(program.outputs), 0, False
+        self._may_skip, self.is_linear = False, program.is_linear
+        self.curved = [program.quantities.index(name) for name in program.curved]
         y, self._periods, self.dt, self.sample = split(self._call("data"), (self._m,), (self._m,), (), ())
         self._present = ~np.isnan(y)
         self._y = np.where(self._present, y, 0)
@@ -127,6 +129,31 @@ class ModelAtSample:
         self._in_loop = outside
         return tuple(stacked) if is_tuple else stacked[0]
 
+    def when(self, condition: Any, function: Callable[..., Any], *given: Any) -> Any:
+        """Gives `function(*given)` if the condition holds, and else `given`. Unlike np.where, it can spare the work."""
+        if np.shape(condition) != ():
+            raise ValueError("model.when takes one condition; for an array of them, use np.where")
+        outside, self._may_skip, streams = self._may_skip, True, self._streams + _STREAMS_OF_A_BRANCH
+
+        def results(*before: Any) -> list[Any]:
+            after = function(*before)
+            after = list(map(as_array, after if isinstance(after, tuple | list) else [after]))
+            if [each.shape for each in after] != [each.shape for each in before]:
+                raise ValueError("the function of model.when should return arrays of the shapes that it is given")
+            return after
+
+        found = list(map(as_array, given))
+        if graph.current_block() is not None:
+            changed = arrays.each(results, *(each[None] for each in found), guard=condition)
+            found = [np.where(arrays.lift(condition), new[0], old) for new, old in zip(changed, found, strict=True)]
+        elif condition:
+            found = results(*found)
+        # Later numbers must not depend on whether these were drawn.
+        if self._streams > streams or outside:
+            raise ValueError(f"model.when can draw {_STREAMS_OF_A_BRANCH:,} pairs of numbers, and cannot be nested")
+        self._may_skip, self._streams = False, streams
+        return found[0] if len(found) == 1 else tuple(found)
+
     def log_density(self, innovation: Any, S: Any) -> Any:
         """The Gaussian log density of each innovation, over the channels that are measured."""
         squares, log_determinant = self._squares(innovation, S)
@@ -143,8 +170,8 @@ class ModelAtSample:
         self._likelihood = as_array(log_likelihood).reshape(())
 
     def _check_records(self) -> None:
-        if self._phase != "update" or self._in_loop:
-            raise ValueError("only update can record, and not under model.each")
+        if self._phase != "update" or self._in_loop or self._may_skip:
+            raise ValueError("only update can record, and not under model.each or model.when")
 
     def _squares(self, innovation: Any, S: Any) -> tuple[Any, Any]:
         """e' S^-1 e, and log det S, which is NaN if S is no covariance."""
@@ -188,8 +215,8 @@ class ModelAtSample:
     def _call(self, name: str, *parts: Any) -> Any:
         """Joins the parts along their last axis, and gives the primitive's result for each such row."""
         primitive, parts = self._primitives[name], parts or (np.zeros(0),)
-        if primitive.steps and self._phase != "predict":
-            raise ValueError("only predict can take a step, or ask for its Q")
+        if primitive.steps and (self._phase != "predict" or self._may_skip):
+            raise ValueError("only predict can take a step or ask for its Q, and not under model.when")
         if "outputs" in name and self._phase != "update":
             raise ValueError("only update can ask for the outputs, or their R")
         if primitive.streams and (self._phase == "report" or self._in_loop):

@@ -6,7 +6,7 @@ They are plain NumPy, so the same lines are traced for a kernel and run eagerly.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,14 @@ from mcstudy.estimators.written.primitives import Lender
 from mcstudy.filters.base import Filter
 
 Carried = tuple[Any, ...]
+
+
+class Given(NamedTuple):
+    """What a phase gives back to the kernel."""
+
+    carried: Carried = ()  # or nothing, if that has not changed
+    more: Carried = ()  # the parts of its further row
+    changes: Any = True  # whether `carried` takes the place of what there was
 
 
 def is_gaussian(kind: type[Filter]) -> bool:
@@ -41,22 +49,21 @@ class Phases:
     def own_rows(self) -> int:
         return self.tuning_rows + sum(map(math.prod, self.shapes))
 
-    def run(self, phase: str, lend: Lender, own: Any, prior: Any) -> tuple[Any, Any]:
-        """Gives what is now carried, and the phase's further row. Each is flat, or None if it has not changed."""
+    def run(self, phase: str, lend: Lender, own: Any, prior: Any) -> Given:
         model, n = ModelAtSample(self.program, phase, lend), len(self.program.quantities)
         filter_ = self._instance(own)
         if phase == "start":
             carried = _arrays(filter_.start(model, *split(prior, (n,), (n, n))), "start")
             self.shapes = [each.shape for each in carried]
-            return _flat(carried), None
+            return Given(carried)
         carried = split(own[self.tuning_rows :], *self.shapes)
         if phase == "report":
             x, P = _report(filter_, model, carried)
-            return None, _flat((model.confine(x), P))
+            return Given(more=(model.confine(x), P))
         if phase == "predict":
             carried = self._settled(model, filter_.predict(model, *carried), "predict")
             is_finite = np.isfinite(carried[0].sum() + np.trace(carried[1])) if is_gaussian(self.kind) else 1
-            return _flat(carried), _flat([is_finite])
+            return Given(carried, (is_finite,))
         return self._update(filter_, model, carried, own[len(self.numbers) : self.tuning_rows])
 
     def _instance(self, own: Any) -> Any:
@@ -69,7 +76,7 @@ class Phases:
         vars(filter_)["_is_running"] = True
         return filter_
 
-    def _update(self, filter_: Any, model: ModelAtSample, before: Carried, tuning: Any) -> tuple[Any, Any]:
+    def _update(self, filter_: Any, model: ModelAtSample, before: Carried, tuning: Any) -> Given:
         predicted, is_measured = before, model._present.any()
         if self.inflates:
             grows = (model.sample > 0) & ~(model.frozen(before[0]) & bool(getattr(filter_, "freezes", False)))
@@ -84,8 +91,9 @@ class Phases:
         found = _flat([likelihood, model._squares(innovation, S)[0], model._present.sum()])
         # With nothing to tell there is no update, whatever the run's neighbours in the kernel have.
         tells = model._present.any()
-        kept = np.where(is_measured, _flat(predicted), _flat(before)) if self.inflates else _flat(before)
-        return np.where(tells, _flat(updated), kept), sums + np.where(tells, found, 0)
+        if self.inflates:
+            updated = tuple(np.where(tells, new, old) for new, old in zip(updated, predicted, strict=True))
+        return Given(updated, (sums + np.where(tells, found, 0),), is_measured if self.inflates else tells)
 
     def _settled(self, model: ModelAtSample, returned: Any, method: str) -> Carried:
         carried = _arrays(returned, method)
