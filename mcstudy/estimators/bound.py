@@ -101,7 +101,7 @@ def bound_of(study: PreparedStudy) -> Bound:
     count = int(np.clip(_DRAWS[0] // len(cells), *_DRAWS[1:])) // worlds
     normal = np.random.default_rng(0).standard_normal((worlds, len(at), count))
     errors = [_error_quantiles(each, normal) for each in relative.reshape(len(cells), worlds, len(at), len(at))]
-    return Bound(np.sqrt(variances.mean(axis=1))[own], np.array(errors, np.float32)[own])
+    return Bound(np.sqrt(variances.mean(axis=1))[own], np.array(errors)[own])
 
 
 def _error_quantiles(covariances: Floats, normal: Floats) -> Floats:
@@ -109,7 +109,7 @@ def _error_quantiles(covariances: Floats, normal: Floats) -> Floats:
         return np.full(len(SHARES), np.nan)
     variances, directions = np.linalg.eigh(covariances)
     errors = np.abs((directions * np.sqrt(np.maximum(variances, 0))[:, None, :]) @ normal).mean(axis=1)
-    return np.quantile(errors, SHARES)
+    return np.asarray(np.quantile(errors, SHARES))
 
 
 def _covariances(definition: Definition, runs: Runs) -> Floats:

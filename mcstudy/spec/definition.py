@@ -134,7 +134,10 @@ def _with_sound_variants(spec: Spec) -> Spec:
     """Checks what each variant sets, as keys of the study."""
     for name, variant in spec.variants.items():
         if variant.set:
-            table = spec.model_dump(mode="json", exclude_none=True, by_alias=True) | {"variants": {}, "score": {}}
+            table: dict[str, Any] = spec.model_dump(mode="json", exclude_none=True, by_alias=True) | {
+                "variants": {},
+                "score": {},
+            }
             for key, value in keys.flatten(variant.set):
                 table = keys.with_value(table, key, value)
             validate(type(spec), table | {"filters": ["ekf"]}, f"variants.{name}.set.")

@@ -269,7 +269,7 @@ class _Writer:
             for axis, length in enumerate(places.shape)
         ]
         even = origin + sum(
-            stride * along for stride, along in zip(strides, np.indices(places.shape, sparse=True), strict=True)
+            stride * along for stride, along in zip(strides, np.ix_(*map(np.arange, places.shape)), strict=True)
         )
         if not np.array_equal(np.broadcast_to(even, places.shape), places):
             return self._looked_up("int", places, names)

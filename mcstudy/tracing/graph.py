@@ -129,7 +129,7 @@ def assemble(shape: Shape, kind: str, pieces: Sequence[tuple[Places, Node]]) -> 
     pieces = [(places, node) for places, node in pieces if places.size]
     if any(node.operation != "constant" for _, node in pieces):
         return Node("assemble", shape, kind, [node for _, node in pieces], [places for places, _ in pieces])
-    values = np.zeros(math.prod(shape), TYPES[kind])
+    values: NDArray[Any] = np.zeros(math.prod(shape), TYPES[kind])
     for places, node in pieces:
         values[places] = node.detail
     return constant(values.reshape(shape))

@@ -97,7 +97,7 @@ def _running_sum(array: Any, axis: int | None = None) -> Any:
     rows, _ = _along_last(lift(array), axis)
     length, kind = rows.shape[-1], "f" if rows.dtype == float else "i"
     sums = call(f"running_sum<{length}>({{0}}, {{out}});", [rows], rows.shape, rows.size // length, kind)
-    return sums if axis is None else np.moveaxis(sums, -1, axis)
+    return sums if axis is None else RULES[np.moveaxis](sums, -1, axis)
 
 
 @rule(np.argmax)

@@ -109,5 +109,5 @@ RULES.update({function: partial(_triangle, function) for function in (np.tril, n
 
 @rule(np.diff)
 def _diff(array: Any, *, axis: int = -1) -> Any:
-    along = np.moveaxis(lift(array), axis, 0)
+    along = _rearrange(np.moveaxis, array, axis, 0)
     return np.moveaxis(along[1:] - along[:-1], 0, axis)

@@ -56,7 +56,7 @@ def tuned(study: PreparedStudy, store: Path | None, note: Callable[[str], None])
 
 
 def _with_choices(definition: Definition, chosen: dict[str, Settings]) -> Definition:
-    table = definition.as_table() | {"tuned": {}}
+    table: dict[str, Any] = definition.as_table() | {"tuned": {}}
     for name, settings in chosen.items():
         for key, value in settings.items():
             table = keys.with_value(table, f"tuned.{name}.{key}", value)

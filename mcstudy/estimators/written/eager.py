@@ -31,7 +31,8 @@ _one_at_a_time = threading.Lock()  # a library has one place for its way back to
 class Eager:
     """Stands in for a back end, for one filter."""
 
-    describe, run_together, in_parts = map(staticmethod, (cpu.describe, cpu.run_together, cpu.in_parts))
+    describe, run_together = staticmethod(cpu.describe), staticmethod(cpu.run_together)
+    in_parts = staticmethod(cpu.in_parts)
 
     def __init__(self, phases: Phases) -> None:
         self._phases = phases

@@ -34,7 +34,7 @@ def tuning_of(kind: type, table: str) -> dict[str, Any]:
     found = {}
     for base in reversed(kind.__mro__):
         for name, annotation in inspect.get_annotations(base).items():
-            type_ = _TYPES.get(getattr(annotation, "__name__", annotation))
+            type_ = _TYPES.get(str(getattr(annotation, "__name__", annotation)))
             if type_ is None or name.startswith("_") or name == "discontinuous":
                 continue
             if name in _TAKEN:
@@ -48,7 +48,11 @@ def tuning_of(kind: type, table: str) -> dict[str, Any]:
 def _is_a(type_: type, value: Any) -> bool:
     if type_ in (bool, str) or isinstance(value, bool):
         return type(value) is type_
-    return isinstance(value, int | float | np.number) and math.isfinite(value) and (type_ is float or value % 1 == 0)
+    return (
+        isinstance(value, int | float | np.number)
+        and math.isfinite(value)
+        and (type_ is float or float(value).is_integer())
+    )
 
 
 def check_values(values: Values, name: str, defaults: dict[str, Any]) -> None:
