@@ -118,10 +118,21 @@ void step_through_events(Point<M>& z, S& sensitivity, Real h, const Interval<M>&
     S end_sensitivity = sensitivity;
     follow(tangent, end_sensitivity);
     const Mask sliding = crosses & (piece < real(1e-3) * remaining) & !differ(next, previous);
+    if constexpr (is_exact<S>) {
+      if (any(crosses)) cross_border<M>(end, end_sensitivity, branch, next, crosses, now);
+    }
     if (any(sliding)) {
       Point<M> along = z;
       S along_sensitivity = sensitivity;
       slide<M>(along, along_sensitivity, remaining, branch, next, now, bounds);
+      if constexpr (is_exact<S>) {
+        // While it sticks, the blend of two sensitivities is not the sensitivity of the blend.
+        const Vector<M::states> one = rates_at<M>(z, branch), other = rates_at<M>(z, next);
+        for (int i = 0; i < M::states; ++i) {
+          const Mask jumps = abs(one[i] - other[i]) > real(1e-3) * (abs(one[i]) + abs(other[i]));
+          assign_where(jumps, along_sensitivity[0][0], not_a_number());
+        }
+      }
       assign_where(sliding, end, along);
       assign_where(sliding, end_sensitivity, along_sensitivity);
       piece = select(sliding, remaining, piece);

@@ -11,12 +11,13 @@ namespace mcstudy {
 template <class M>
 INLINE Vector<M::uncertain> event_time_gradient(const Point<M>& z, const Sensitivity<M>& S,
                                                 const Vector<M::states>& rate, const Branch<M>& before,
-                                                const Branch<M>& after, const Interval<M>& interval) {
+                                                const Branch<M>& after, const Interval<M>& interval,
+                                                bool any_border = false) {
   Matrix<M::comparisons, M::uncertain> borders = {};
   M::border_gradients(z, borders);
   Vector<M::uncertain> normal = {}, shift;
   for (int i = 0; i < M::comparisons; ++i) {
-    if (M::triggers(i)) assign_where(before[i] != after[i], normal, borders[i]);
+    if (any_border || M::triggers(i)) assign_where(before[i] != after[i], normal, borders[i]);
   }
   Real speed = {};
   for (int i = 0; i < M::states; ++i) speed += normal[i] * rate[i];
@@ -27,6 +28,28 @@ INLINE Vector<M::uncertain> event_time_gradient(const Point<M>& z, const Sensiti
     shift[j] = select(speed == 0, 0, -change / speed);
   }
   return shift;
+}
+
+// A sensitivity that also takes the shift of each border at which the rates jump. The papers' filters leave that out.
+template <class M>
+struct ExactSensitivity : Sensitivity<M> {};
+
+template <class S>
+constexpr bool is_exact = false;
+template <class M>
+constexpr bool is_exact<ExactSensitivity<M>> = true;
+
+// S+ = S + (f- - f+) tau, at a border with no event.
+template <class M>
+INLINE void cross_border(const Point<M>& z, Sensitivity<M>& S, const Branch<M>& before, const Branch<M>& after,
+                         Mask crosses, const Interval<M>& interval) {
+  const Vector<M::states> rate_before = rates_at<M>(z, before), rate_after = rates_at<M>(z, after);
+  const Vector<M::uncertain> tau = event_time_gradient<M>(z, S, rate_before, before, after, interval, true);
+  const Masks<M::events> firing = M::firing(after);
+  for (int event = 0; event < M::events; ++event) crosses &= !firing[event];
+  for (int j = 0; j < M::uncertain; ++j) {
+    for (int i = 0; i < M::states; ++i) S[j][i] += select(crosses, (rate_before[i] - rate_after[i]) * tau[j], 0);
+  }
 }
 
 // Fires, in order, each event whose condition holds in `branch`, and updates the branch. `before` is the branch that
@@ -48,7 +71,7 @@ INLINE Mask fire_events(Point<M>& z, S& sensitivity, Branch<M>& branch, Branch<M
     if constexpr (wanted<S>) {
       const Vector<M::states> rate_before = rates_at<M>(z, before), rate_after = rates_at<M>(next, next_branch);
       const Vector<M::uncertain> tau = event_time_gradient<M>(z, sensitivity, rate_before, before, branch, interval);
-      Sensitivity<M> after;
+      S after;
       for (int i = 0; i < M::states; ++i) {
         Real drift = -rate_after[i];
         for (int k = 0; k < M::states; ++k) drift += jump[i][k] * rate_before[k];

@@ -6,15 +6,19 @@
 
 namespace mcstudy {
 
-template <class M>
+template <class M, class Derivative = Sensitivity<M>>
 struct SmoothEkf : Ekf<M> {
   static INLINE Mask predict(Belief<M>& belief, const Interval<M>& interval, const Tuning<M>& tuning) {
     if constexpr (M::discrete) return Ekf<M>::predict(belief, interval, tuning);
-    Sensitivity<M> S = identity<M>();
+    Derivative S = {identity<M>()};
     integrate_smoothly<M>(belief.z, S, interval, tuning.bounds);
     Form<M>::propagate(belief, S, tuning);
     return never();
   }
 };
+
+// The one whose covariance is the Cramer-Rao bound.
+template <class M>
+struct ExactEkf : SmoothEkf<M, ExactSensitivity<M>> {};
 
 }  // namespace mcstudy

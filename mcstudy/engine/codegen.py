@@ -227,7 +227,7 @@ class _Struct:
         ]
 
     def events(self) -> list[str]:
-        borders = [each.args[1] - each.args[0] if each in self.triggers else sympy.S.Zero for each in self.comparisons]
+        borders = [each.args[1] - each.args[0] for each in self.comparisons]
         resets = []
         for index, event in enumerate(self.system.events.values()):
             after = [event.resets.get(state, sympy.Symbol(state)) for state in self.system.states]

@@ -10,9 +10,9 @@ from functools import partial
 import numpy as np
 
 from mcstudy.engine import cpu
+from mcstudy.engine.filter_code import FilterCode
 from mcstudy.engine.state import FilterState, Floats
 from mcstudy.engine.status import Status
-from mcstudy.estimators.kalman.filters import EKF
 from mcstudy.experiment.prepared import PreparedStudy
 from mcstudy.experiment.priors import rows
 from mcstudy.experiment.runs import Runs, batches
@@ -23,6 +23,7 @@ from mcstudy.spec.sweep import Cells
 SHARES = (np.arange(200) + 0.5) / 200  # at which the quantiles of the bound's error are kept
 WORLDS = 32  # that a cell's bound is pooled over, where realizations have different ones
 
+_EXACT_EKF = FilterCode(name="exact_ekf", header="smooth_ekf.hpp", struct="ExactEkf")
 _MOST_CELLS, _MOST_RUNS = 100_000, 2000
 _DRAWS = 2**20, 2**11, 2**15  # of errors: for a whole study, and the fewest and most for a cell
 # The clean data's squared innovations stay under this share of what noise would give, or the EKF is off the truth.
@@ -138,7 +139,7 @@ def _covariances(definition: Definition, runs: Runs) -> Floats:
         if not len(pending):
             break
         end = start.take(pending)
-        cpu.advance(EKF, replace(batch.take(pending), substeps=factor * batch.substeps), end, 0, batch.samples)
+        cpu.advance(_EXACT_EKF, replace(batch.take(pending), substeps=factor * batch.substeps), end, 0, batch.samples)
         # The truth's own process noise moves it from under the EKF, which then has to follow.
         allowed = np.where(told.drift[:, pending].any(axis=0), 1.5, _OFF_THE_TRUTH) * end.innovations[1]
         follows = (end.status == Status.OK) & (end.innovations[0] <= allowed + 20 * told.drift[:, pending].any(axis=0))

@@ -44,7 +44,7 @@ def notes(summary: Summary) -> list[str]:
         where = f" in {without:,} of {summary.sweep.size:,} cells" if without < summary.sweep.size else ""
         found.append(
             f"There is no {NAME}{where}: an output has no noise, a quantity is held at a wrong value, or the true "
-            "response could not be followed."
+            "response sticks or could not be followed."
         )
     if summary.limit.errors is not None:
         found.append(

@@ -54,6 +54,8 @@ def _estimate_table(summary: Summary) -> pd.DataFrame:
         table[filter_name.upper()] = [
             "-" if math.isnan(mean) else f"{number(mean)} ± {number(std, 2)}" for mean, std in pairs
         ]
+    if len(summary.filters) > max(len(table), _MOST_STATES):
+        return table.set_index("quantity").T.reset_index(names="filter")
     return table
 
 

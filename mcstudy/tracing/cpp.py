@@ -17,6 +17,7 @@ from mcstudy.tracing.graph import Block, Node, Places, Shape
 
 _DEEPEST = 12  # operations in one expression
 _WRITTEN_OUT = 128  # loops of up to so many rounds in all are unrolled, so that their arrays can be registers
+_LONGEST_WRITTEN_OUT = 32
 _WIDEST_TILE = 12  # sums that are under way together, since each would wait on itself
 _ARRAY = re.compile(r"\bv\d+\b")
 
@@ -64,8 +65,9 @@ def _loops(shape: Shape, names: Sequence[str], inside: str, rounds_inside: int =
     for length, name in zip(reversed(shape), reversed(names), strict=True):
         if length > 1:
             rounds_inside *= length
-            is_short = rounds_inside <= _WRITTEN_OUT and (rounds_inside == length <= 32 or rounds_inside != length)
-            inside = f"{'ALWAYS_UNROLL' if is_short else 'KEEP_LOOP'} for (int {name} = 0; {name} < {length}; ++{name}) {{ {inside} }}"
+            is_short = rounds_inside <= _WRITTEN_OUT and length <= _LONGEST_WRITTEN_OUT
+            loop = f"for (int {name} = 0; {name} < {length}; ++{name})"
+            inside = f"{'ALWAYS_UNROLL' if is_short else 'KEEP_LOOP'} {loop} {{ {inside} }}"
     return inside
 
 
@@ -245,7 +247,8 @@ class _Writer:
             case "pick":
                 (rows, index), width = node.operands, node.operands[0].size // node.operands[0].shape[0]
                 column = f"{self._pointer(rows)} + {self._index(np.asarray(places % width), names)}"
-                return f"pick<{rows.shape[0]}, {width}>({column}, {self._element(index, np.asarray(places // width), names)})"
+                row = self._element(index, np.asarray(places // width), names)
+                return f"pick<{rows.shape[0]}, {width}>({column}, {row})"
         spread = (at(np.broadcast_to(each.numbers(), node.shape)) for each in node.operands)
         return str(
             node.detail.format(*(self._element(*pair, names) for pair in zip(node.operands, spread, strict=True)))

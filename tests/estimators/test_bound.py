@@ -82,8 +82,15 @@ def test_it_is_the_inverse_of_the_fisher_information(model, truth):
         guess = {name: {"mean": value, "std": value} for name, value in truth.items() if name != "x"}
         table = SHAKEN | {"model": model, "truth": truth, "guess": guess} | ({"inputs": {}} if "x" in truth else {})
     np.testing.assert_allclose(
-        bound_of(build(table)).std[0, -len(table["guess"]) :], inverse_information(table), rtol=0.03
+        bound_of(build(table)).std[0, -len(table["guess"]) :], inverse_information(table), rtol=2e-3
     )
+
+
+@pytest.mark.slow
+def test_there_is_none_where_friction_sticks():
+    model = {"ode": {"x": "v", "v": "-k*x - F*sign(v)"}, "outputs": {"y": "x"}}
+    table = SHAKEN | {"inputs": {}, "model": model, "truth": {"k": 40, "x": 1}, "guess": {"F": {"mean": 1, "std": 1}}}
+    assert np.isnan(bound_of(build(table | {"sweep": {"truth.F": [0.3, 9]}})).std[:, -1]).tolist() == [False, True]
 
 
 def test_a_parameter_in_logs_has_its_bound_in_its_own_units():
@@ -96,7 +103,7 @@ def test_a_parameter_in_logs_has_its_bound_in_its_own_units():
 def test_the_bound_of_bouc_wen_noise():
     found = bound_of(build(shipped("bouc-wen-noise")))
     relative = 100 * found.std[0, 3:] / [1000, 3.1622776602, 2, 6000, 2000]
-    np.testing.assert_allclose(relative, [0.0904, 0.658, 1.227, 12.21, 13.20], rtol=0.01)
+    np.testing.assert_allclose(relative, [0.0904, 0.658, 1.227, 12.21, 13.20], rtol=1e-3)
     assert np.interp(0.2, found.errors[0], SHARES) == pytest.approx(0.980, abs=0.003)
     assert np.median(found.errors[0]) == pytest.approx(0.059, abs=0.001)
 

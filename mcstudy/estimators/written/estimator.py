@@ -129,7 +129,8 @@ class Written(Estimator):
         cells = self.values.distinct(lambda key: key.rpartition(".")[2] in counts)
         if len(settings := np.unique(self._counts(plan, cells), axis=0).tolist()) > _MOST_KERNELS:
             raise StudyError(
-                f"{table}: {len(settings)} settings of {', '.join(counts)}, each to be compiled; the limit is {_MOST_KERNELS}"
+                f"{table}: {len(settings)} settings of {', '.join(counts)}, each to be compiled; "
+                f"the limit is {_MOST_KERNELS}"
             )
         for each in settings:
             written = phases.Phases(
@@ -207,7 +208,7 @@ class Written(Estimator):
         ):
             raise StudyError(
                 f"{self._table}: the inputs have noise, which model.step(points) and model.drift leave out; add "
-                'model.Q(x), or give the step its input_noise, or tell this filter of none with "noise.assumed_input" = 0'
+                "model.Q(x), or give the step its input_noise, or set this variant's noise.assumed_input to 0"
             )
 
     @property

@@ -111,7 +111,7 @@ class ModelAtSample:
         return np.minimum(np.searchsorted(sums, marks, side="right"), len(sums) - 1)
 
     def each(self, function: Callable[..., Any], *stacks: Any) -> Any:
-        """Calls a function on each row of the arrays, and stacks its results. Unlike `for`, it is compiled as a loop."""
+        """Calls a function on each row of the arrays, and stacks its results. Unlike `for`, it stays a loop."""
         if len({len(each) for each in stacks}) != 1:
             raise ValueError("model.each takes arrays of one length")
         is_tuple, outside, self._in_loop = False, self._in_loop, True

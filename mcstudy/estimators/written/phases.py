@@ -1,4 +1,4 @@
-"""A written filter's methods, with all that a built-in filter has around them. kernels/launching/written.hpp calls these.
+"""A written filter's methods, with all that a built-in one has around them, for kernels/launching/written.hpp.
 
 They are plain NumPy, so the same lines are traced for a kernel and run eagerly.
 """

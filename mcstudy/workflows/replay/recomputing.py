@@ -78,7 +78,7 @@ class Replay:
 
 
 def study_in(store: StoredStudy, filter_name: str, file: Path | None = None, is_eager: bool = False) -> PreparedStudy:
-    """Rebuilds the study for one filter, from the store's own equations and data, and the user's `file` if it is theirs."""
+    """Rebuilds the study for one filter, from the store's own equations and data. `file` has a user's filter."""
     definition = store.definition
     study = PreparedStudy(store.attributes["name"], definition, {}, stored_signals(store.data()))
     features = features_of(definition) | Features(uneven=study.is_uneven())
@@ -94,7 +94,7 @@ def study_in(store: StoredStudy, filter_name: str, file: Path | None = None, is_
 
 
 def _own_class(definition: Definition, name: str, file: Path | None) -> dict[str, type]:
-    """Reads a user's filter from the file that they name. A store may be a stranger's, so neither its code nor its path is used."""
+    """Reads a user's filter from their file. A store may be a stranger's, so its code and its path are not used."""
     if (recorded := definition.get(f"variants.{name}.source")) is None:
         return {}
     if file is None:
