@@ -101,7 +101,7 @@ class Estimator(ABC):
 
     def tuning_keys(self, program: Program) -> set[str]:
         """The keys of a variant that have an effect on it."""
-        return set()
+        return {*self.extension.tuning}
 
     def variables(self, program: Program) -> dict[str, Variable]:
         """What it stores of each run, beyond what results.py lists for all."""
