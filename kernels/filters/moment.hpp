@@ -3,9 +3,9 @@
 // Each member reads one row of numbers and writes one; primitives.py has their lengths. Matrices are in C order.
 #pragma once
 
+#include "filters/arrays.hpp"
 #include "filters/process_noise.hpp"
 #include "filters/ukf.hpp"
-#include "numerics/arrays.hpp"
 #include "numerics/random.hpp"
 
 namespace mcstudy {

@@ -1,4 +1,4 @@
-"""NumPy's elementwise functions on traced arrays. kernels/numerics/arrays.hpp has the C++ that they name."""
+"""NumPy's elementwise functions on traced arrays. kernels/filters/arrays.hpp has the C++ that they name."""
 
 from functools import partial
 from typing import Any

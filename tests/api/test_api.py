@@ -26,6 +26,7 @@ ARGUMENTS = {
 
 def test_the_public_names_are_these():
     assert mcstudy.__all__ == [
+        "Filter",
         "Filtered",
         "ForceTables",
         "Identification",

@@ -50,7 +50,10 @@ def test_report_rebuilds_everything_from_the_store_alone(tmp_path):
     run(tmp_path, decay(sweep={"seed": [1, 2]}))
     shutil.copytree(tmp_path / "out/store.zarr", tmp_path / "copy/store.zarr")
     (tmp_path / "study.toml").unlink()
-    mcstudy("report", tmp_path / "copy")
+    # Only the measured cost is kept beside the store.
+    assert "ms of a core" in mcstudy("report", tmp_path / "out")
+    (tmp_path / "out/.mcstudy-times").unlink()
+    assert "ms of a core" not in mcstudy("report", tmp_path / "out") + mcstudy("report", tmp_path / "copy")
     for name in ("summary.csv", "error_curves.png", "report.html"):
         assert (tmp_path / "copy" / name).read_bytes() == (tmp_path / "out" / name).read_bytes()
 

@@ -80,7 +80,7 @@ def test_format_1(name, variables, tmp_path):
 def test_a_released_identification_opens_and_grows_with_a_word_on_its_method(tmp_path):
     results, table = unpack("store-v1-identify", tmp_path), STUDIES["store-v1-identify"]
     old, fresh = results.dataset().load(), mcstudy.Study(**table).run().dataset()
-    assert old.keys() == fresh.keys()
+    assert {*old} == {*fresh} - {"bound_std", "bound_error"}
     assert np.abs((old.estimate - fresh.estimate) / fresh["std"]).sel(quantity="a").max() < 0.5
     with pytest.warns(UserWarning, match="0.1.0, which ended an identification short of its optimum"):
         grown = mcstudy.Study(**table | {"realizations": 5}).run(tmp_path).dataset()

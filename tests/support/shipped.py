@@ -25,6 +25,8 @@ def small(name, realizations=3):
         table = changed(table, time__duration=time["duration"] / 4)
     if "history" in table:
         table = changed(table, history__realizations=2)
+    if "tune" in table:
+        table = changed(table, tune__realizations=4)
     if "identify" in table:
         table = changed(table, identify__starts=4, identify__passes=3)
     return table

@@ -166,7 +166,7 @@ def compiled():
             )
         shapes[name] = [each.shape for each in nodes]
         functions += [f"EXPORTED void case_{index}(const Real* in, Real* out) {{", *body.lines, "}"]
-    text = "\n".join(['#include "numerics/arrays.hpp"', "namespace mcstudy {", *tables.lines(), *functions, "}"])
+    text = "\n".join(['#include "filters/arrays.hpp"', "namespace mcstudy {", *tables.lines(), *functions, "}"])
     return compiler.load_library(sources.assemble(text, LANES, unroll=True, tuning="unused")), shapes
 
 
