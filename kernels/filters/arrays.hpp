@@ -18,6 +18,11 @@ INLINE Real log1p(Real x) {
   return select((sum == 1) | (x == infinity()), x, log(sum) * (x / (sum - 1)));
 }
 
+INLINE Real hypot(Real a, Real b) {
+  const Real large = max(abs(a), abs(b)), small = min(abs(a), abs(b));
+  return large * sqrt(1 + power<2>(select(small == large, 1, small / large)));
+}
+
 INLINE Real log_of_sum(Real a, Real b) { return max(a, b) + log1p(exp(select(a == b, 0, -abs(a - b)))); }
 
 // Each lane's own row of a column. As in NumPy, a negative index counts from the end; one outside gives NaN.

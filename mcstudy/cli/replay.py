@@ -18,6 +18,8 @@ from mcstudy.workflows.replay import figures
 from mcstudy.workflows.replay.recomputing import Replay, recompute, study_in
 from mcstudy.workflows.replay.selection import StoredRun, worst_run
 
+_ROUNDING = 1e-3  # of a std
+
 
 def replay_run(
     path: Path,
@@ -35,7 +37,7 @@ def replay_run(
     replay = recompute(study_in(store, run.filter_name, file, is_eager), run)
     if replay.drawn:
         console.say(f"It drew {', '.join(f'{key} = {label(value)}' for key, value in replay.drawn.items())}.")
-    _explain(run, replay, ["NumPy rounds otherwise than the kernel"] * is_eager + store.corrected_faults)
+    _explain(run, replay, store.corrected_faults, is_eager)
 
     folder, stem = Folder(store.path.parent), f"replay-{run.filter_name}-{run.cell}-{run.realization}"
     names = [f"{stem}.csv"]
@@ -56,7 +58,7 @@ def _place(text: str) -> tuple[str, str]:
     return key.strip().strip('"'), value.strip()
 
 
-def _explain(run: StoredRun, replay: Replay, faults: Sequence[str]) -> None:
+def _explain(run: StoredRun, replay: Replay, faults: Sequence[str], is_eager: bool) -> None:
     if run.status == Status.NOT_SYNCHRONISED:
         console.say(f"It gave no forces: {ADVICE[run.status]}.")
         return
@@ -65,6 +67,21 @@ def _explain(run: StoredRun, replay: Replay, faults: Sequence[str]) -> None:
         final, run.estimate, equal_nan=True
     ):
         console.say("The replay matches the stored run to the last bit.")
+    elif is_eager:
+        with np.errstate(all="ignore"):
+            gap = np.max(
+                np.nan_to_num(np.abs(final - run.estimate) / [each[-1] for each in replay.std.values()], nan=np.inf)[
+                    final != run.estimate
+                ],
+                initial=0,
+            )
+        if gap < _ROUNDING:
+            console.say("The replay in NumPy matches the stored run, but for rounding.")
+        else:
+            console.warn(
+                f"the replay in NumPy ends {gap:.2g} std from the stored run: either this run magnifies rounding, or "
+                "the filter does something else when it is traced"
+            )
     else:
         cause = f": {'; '.join(faults)}" if faults else ", as it can on another processor, back end or version"
         console.warn(f"the replay differs from the stored run{cause}")
@@ -72,7 +89,7 @@ def _explain(run: StoredRun, replay: Replay, faults: Sequence[str]) -> None:
     finite = np.flatnonzero(~np.isnan(next(iter(replay.estimate.values()))))
     in_pass = f" of pass {replay.passes}" if replay.passes > 1 else ""
     if replay.status == Status.OK:
-        error = "" if run.error is None else f", with an error of {percent(run.error)}"
+        error = "" if run.error is None else f"; the stored run has an error of {percent(run.error)}"
         console.say(f"It ran to the end{in_pass}{error}.")
     else:
         console.say(

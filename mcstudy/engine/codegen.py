@@ -90,6 +90,7 @@ def generate(model: Model, estimated: Sequence[str], features: Features | None =
         is_linear=not (limits or system.events or features.bounded)
         and struct.is_linear([*system.rates.values(), *system.readings.values()]),
         curved=tuple(name for name in estimated if _is_curved(system, sympy.Symbol(name))),
+        output_entries=struct.output_entries(),
         operations=_count_operations(struct.rates) + 4 * len(limits) + 200 * bool(model._system.events),
     )
 
@@ -256,6 +257,10 @@ class _Struct:
             *self._function(f"observe({arguments})", values),
             *self._function(f"observe_and_jacobian({arguments}, {matrices})", values + _dense("H", H) + _dense("D", D)),
         ]
+
+    def output_entries(self) -> tuple[int, ...]:
+        jacobian = self._jacobian(list(self.system.readings.values()))
+        return tuple(row * self.quantities + column for row, column, _ in jacobian if column < self.quantities)
 
     def is_linear(self, expressions: Sequence[Expr]) -> bool:
         # A jump has no derivative to show it, so comparisons are looked at as well.

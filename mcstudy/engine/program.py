@@ -81,6 +81,7 @@ class Program:
     freezes: bool  # whether a rule governs any estimated parameter
     is_linear: bool  # whether its equations are, in all that is uncertain, and nothing is bounded
     curved: tuple[str, ...]  # the estimated parameters in which an equation is not linear, even with all else fixed
+    output_entries: tuple[int, ...]  # the places in H, row after row, that can be nonzero
     operations: int  # a rough count for one evaluation of the rates
     own_rows: int = 0  # at the end of the state's table, for a filter that carries more than a mean and a covariance
     # What estimators have generated for this model, each under a key of its own. It goes wherever the program does.

@@ -99,6 +99,10 @@ class Estimator(ABC):
         """Generates whatever else it needs for this model. It finds that again under `Program.attached`."""
         return {}
 
+    def digest(self, program: Program) -> str | None:
+        """Of whatever decides its results and is in no key, such as code that came from the user's own."""
+        return None
+
     def tuning_keys(self, program: Program) -> set[str]:
         """The keys of a variant that have an effect on it."""
         return {*self.extension.tuning}
@@ -186,6 +190,9 @@ class Wrapper(Estimator):
 
     def attachments(self, model: Generated, workshop: Workshop) -> dict[Hashable, Any]:
         return self.inner.attachments(model, workshop)
+
+    def digest(self, program: Program) -> str | None:
+        return self.inner.digest(program)
 
     def tuning_keys(self, program: Program) -> set[str]:
         return self.inner.tuning_keys(program) | {*self.extension.tuning}

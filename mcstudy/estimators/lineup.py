@@ -100,6 +100,7 @@ def layout_of(study: PreparedStudy) -> Layout:
     """What the study's store is told to hold."""
     models = study.models.items() if study.definition.gives("true_model") else ()
     true_equations = {f"{cell}:true": model.true_equations for cell, model in models}
+    digests = {each.name: each.digest(study.program_at()) for each in estimators_of(study.definition)}
     return Layout(
         study.name,
         study.definition,
@@ -108,6 +109,7 @@ def layout_of(study: PreparedStudy) -> Layout:
         {str(cell): model.equations for cell, model in study.models.items()} | true_equations,
         {key: Samples(*each) for key, each in to_store(study.data).items()},
         {key: each.digest() for key, each in study.data.items()},
+        notes={"filter_hashes": {name: each for name, each in digests.items() if each}},
     )
 
 

@@ -112,6 +112,9 @@ class Retold(Wrapper):
     def kernels(self, model: Generated, history: bool) -> list[Kernel]:
         return self.inner.kernels(self._model(model.program), history)
 
+    def digest(self, program: Program) -> str | None:
+        return self.inner.digest(self._model(program).program)
+
     def tuning_keys(self, program: Program) -> set[str]:
         return self.inner.tuning_keys(self._model(program).program)
 

@@ -51,7 +51,7 @@ def tables(summary: Summary) -> list[tuple[str, pd.DataFrame]]:
                 "typical error": percent(least),
                 "worse neighbour": f"{max(beside, default=least) / least:.2f} times",
                 "worst candidate": f"{each.errors.max() / least:.2f} times",
-                "remark": "hardly matters" if is_flat else "at an end; try beyond" if is_edge else "",
+                "remark": "hardly matters" if is_flat else "at an end of the candidates" if is_edge else "",
             }
         )
     if not rows:
@@ -81,7 +81,7 @@ def plots(summary: Summary) -> Iterator[drawing.Plot]:
         axes.set_xlabel(key)
         axes.grid()
     figure.supylabel("Typical error (%)")
-    figure.legend(lines.values(), lines.keys(), loc="outside right center")
+    figure.legend(lines.values(), lines.keys(), loc="outside right center", title="○ chosen")
     caption = (
         "The error on the tuning's own realizations, with a filter's other keys at their best. A ring marks the choice."
     )

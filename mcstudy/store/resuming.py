@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+import mcstudy
 from mcstudy.spec import keys
 from mcstudy.spec.definition import Definition
 from mcstudy.store.layout import Layout
@@ -38,6 +39,12 @@ def differences(store: Store, layout: Layout) -> list[str]:
         ordered = ("outputs", "constraints", "events")
         found = found or [
             f"the {part} are in another order" for part in ordered if list(stored[part]) != list(equations[part])
+        ]
+    # The traced code follows whatever a filter imports or reads. Another release may trace the same filter otherwise.
+    if store.attributes["versions"]["mcstudy"] == mcstudy.__version__:
+        traced = store.attributes.get("filter_hashes", {}).items()
+        found += [
+            f"the code of {name} has changed" for name, each in traced if layout.notes["filter_hashes"][name] != each
         ]
     hashes = store.attributes["input_hashes"]
     changed = [key for key, digest in layout.input_hashes.items() if hashes[key] != digest]

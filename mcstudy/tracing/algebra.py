@@ -18,6 +18,8 @@ def _matrix_product(first: Any, second: Any) -> Any:
     a, b = lift(first), lift(second)
     if not a.ndim or not b.ndim or a.shape[-1] != b.shape[-min(2, b.ndim)]:
         raise Untraceable(f"arrays of shapes {a.shape} and {b.shape} have no matrix product")
+    if a.dtype == b.dtype == bool:
+        return _matrix_product(a.astype(int), b) != 0
     if b.ndim == 1:
         return np.sum(a * b, -1)
     return np.sum(a * b.mT, -1) if a.ndim == 1 else np.sum(a[..., None, :] * b.mT[..., None, :, :], -1)
@@ -36,6 +38,19 @@ RULES[np.inner] = lambda a, b: _dot(a, lift(b).T)
 RULES[np.linalg.multi_dot] = lambda arrays: reduce(_dot, arrays)
 
 
+@rule(np.kron)
+def _kronecker_product(first: Any, second: Any) -> Any:
+    a, b = lift(first), lift(second)
+    spread = a.rearranged(lambda places: np.kron(places, np.ones(b.shape, np.intp)))
+    return spread * b.rearranged(lambda places: np.kron(np.ones(a.shape, np.intp), places))
+
+
+@rule(np.linalg.matrix_power)
+def _matrix_power(matrix: Any, n: int) -> Any:
+    factor = matrix if n >= 0 else np.linalg.inv(matrix)
+    return reduce(np.matmul, [factor] * abs(n), np.broadcast_to(np.eye(_square(matrix)[1]), lift(matrix).shape))
+
+
 @rule(np.einsum)
 def _einsum(subscripts: str, *arrays: Any, optimize: Any = None) -> Any:
     given, arrow, wanted = subscripts.replace(" ", "").partition("->")
@@ -49,7 +64,9 @@ def _einsum(subscripts: str, *arrays: Any, optimize: Any = None) -> Any:
         kept = "".join(each for each in order if each in own)
         ordered = array.rearranged(lambda places, how=f"{own}->{kept}": np.einsum(how, places))  # type: ignore[misc]
         factors.append(ordered[tuple(slice(None) if each in own else None for each in order)])
-    return np.sum(reduce(np.multiply, factors), tuple(range(len(wanted), len(order))))
+    product, summed = reduce(np.multiply, factors), tuple(range(len(wanted), len(order)))
+    # With one factor and no sum, it is a view.
+    return np.sum(product, summed) if summed else product
 
 
 def _square(matrix: Any) -> tuple[Traced, int]:
@@ -82,7 +99,9 @@ def _cholesky(matrix: Any, *, upper: bool = False) -> Any:
     if upper:
         return _cholesky(lift(matrix).mT).mT
     a, size = _square(matrix)
-    return call(f"cholesky<{size}>({{0}}, {{out}});", [a], a.shape, math.prod(a.shape[:-2]))
+    factor = call(f"cholesky<{size}>({{0}}, {{out}});", [a], a.shape, math.prod(a.shape[:-2]))
+    factor.node.zeros = ~np.tri(size, dtype=bool)
+    return factor
 
 
 def _pivots(matrix: Any) -> Any:

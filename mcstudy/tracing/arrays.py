@@ -4,6 +4,7 @@ To index or rearrange one, the same is done to an array of its elements' places.
 and what is a view of what.
 """
 
+import inspect
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -18,10 +19,15 @@ from mcstudy.tracing.graph import Node, Places, Shape, Untraceable
 
 # What each of NumPy's functions and ufuncs does with traced arrays. functions.py and its neighbours fill it.
 RULES: dict[Any, Callable[..., Any]] = {}
+# Those of them that can give a view or write to their first argument, and so go by their rule even for a constant.
+KEEP_THEIR_MEMORY: set[Any] = set()
 
 _METHODS = {"sum", "prod", "mean", "var", "std", "max", "min", "any", "all", "argmax", "argmin", "cumsum", "clip"}
 _METHODS |= {"dot", "trace", "diagonal", "ravel", "squeeze", "swapaxes", "repeat", "take", "copy", "searchsorted"}
+_METHODS |= {"round", "conj"}
 _REDUCTIONS = {np.add: np.sum, np.multiply: np.prod, np.maximum: np.max, np.minimum: np.min}
+
+_WRITE_TO_THEIR_FIRST = (np.copyto, np.put, np.place, np.putmask, np.put_along_axis)
 
 _NO_VALUE = "this has no value while the filter is traced, since it differs between runs"
 
@@ -51,6 +57,11 @@ class Traced(NDArrayOperatorsMixin):
         """Its present contents."""
         self._memory.is_unread = False
         return graph.view(self._memory.node, self._places)
+
+    @property
+    def contents(self) -> int:
+        """A number that changes with any assignment to it."""
+        return self._memory.node.serial
 
     @property
     def shape(self) -> Shape:
@@ -137,11 +148,32 @@ class Traced(NDArrayOperatorsMixin):
     def flatten(self, *order: Any) -> Any:
         return self.rearranged(lambda places: places.flatten(*order))
 
-    def astype(self, dtype: Any) -> "Traced":
+    @property
+    def flat(self) -> Any:
+        if not np.may_share_memory(self._places.reshape(-1), self._places):
+            raise Untraceable("`flat` needs an array whose rows lie in order; index it by row and column")
+        return self.reshape(-1)
+
+    def fill(self, value: Any) -> None:
+        self[...] = value
+
+    def item(self, *place: Any) -> Any:
+        if self.is_constant:
+            return np.asarray(self).item(*place)
+        return self.rearranged(lambda places: places.item(*place))
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        """Makes `isinstance` answer as it would for the array or number that this stands for."""
+        return np.ndarray if self.ndim else self.dtype.type
+
+    def astype(self, dtype: Any, copy: bool = True) -> "Traced":
+        if not copy and np.dtype(dtype) == self.dtype:
+            return self
         if self.is_constant:
             return lift(np.asarray(self).astype(dtype))
-        if (kind := np.dtype(dtype).kind) not in "bif":
-            raise Untraceable(f"only real numbers can be traced, not {np.dtype(dtype)}")
+        if (kind := np.dtype(dtype).kind) not in "bif" or (kind == "f" and np.dtype(dtype) != float):
+            raise Untraceable(f"only float64, whole numbers and truths can be traced, not {np.dtype(dtype)}")
         if kind == self.dtype.kind:
             return Traced(self.node)
         formula = {"b": "truth({0} != 0)", "i": "truncated({0})", "f": "{0}"}[kind]
@@ -152,7 +184,7 @@ class Traced(NDArrayOperatorsMixin):
             raise AttributeError(name)
         if name in _METHODS:
             return partial(getattr(np, name), self)
-        if self.is_constant and name in ("item", "tolist"):
+        if self.is_constant and name in ("tolist", "nonzero", "argsort"):
             return getattr(np.asarray(self), name)
         if hasattr(np.ndarray, name):
             raise Untraceable(
@@ -164,6 +196,8 @@ class Traced(NDArrayOperatorsMixin):
         return apply(function, *arguments, **options)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *arguments: Any, out: Any = None, **options: Any) -> Any:
+        if method == "at" or "where" in options:
+            raise Untraceable("`at` and `where=` cannot be traced; use np.where on the whole array")
         if method == "outer":
             first, second = map(lift, arguments)
             result = apply(ufunc, first.reshape(first.shape + (1,) * second.ndim), second, **options)
@@ -262,12 +296,25 @@ def lift(value: Any) -> Traced:
 def apply(function: Any, *arguments: Any, **options: Any) -> Any:
     """Calls one of NumPy's functions: for real where all is constant, and otherwise by its rule."""
     name = getattr(function, "__name__", "this function")
-    if not is_variable([*arguments, *options.values()]) and function not in (np.fill_diagonal, np.copyto):
-        result = function(*known(arguments), **{key: known(each) for key, each in options.items()})
-        return lift(result) if isinstance(result, np.ndarray) else result
+    given = [*arguments, *options.values()]
+    if not is_variable(given) and not (function in KEEP_THEIR_MEMORY and is_traced(given)):
+        if function in _WRITE_TO_THEIR_FIRST or "out" in options:
+            raise Untraceable(f"NumPy's {name} cannot write to this array; assign to it by its index")
+        return own_array(function(*known(arguments), **{key: known(each) for key, each in options.items()}))
     if function not in RULES:
         raise Untraceable(f"NumPy's {name} cannot be traced; the manual's page on writing filters lists what can")
+    try:
+        inspect.signature(RULES[function]).bind(*arguments, **options)
+    except TypeError:
+        raise Untraceable(
+            f"NumPy's {name} cannot be traced with these arguments; leave out the optional ones"
+        ) from None
     return RULES[function](*arguments, **options)
+
+
+def own_array(result: Any) -> Any:
+    """A new plain array as a traced one, so that data can be written into it."""
+    return lift(result) if type(result) is np.ndarray and result.dtype.kind in "biuf" else result
 
 
 def take_rows(array: Traced, index: Traced, axis: int) -> Any:

@@ -13,12 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcstudy.tracing import sparsity
 from mcstudy.tracing.graph import Block, Node, Places, Shape
 
 _DEEPEST = 12  # operations in one expression
-_WRITTEN_OUT = 128  # loops of up to so many rounds in all are unrolled, so that their arrays can be registers
+_WRITTEN_OUT = 400  # loops of up to so many rounds in all are unrolled, so that their arrays can be registers
 _LONGEST_WRITTEN_OUT = 32
-_WIDEST_TILE = 12  # sums that are under way together, since each would wait on itself
+_MOST_TERMS = 1000  # of a sparse product that is written out
+_WIDEST_TILE = 6  # sums under way together, since each would wait on itself. A large product takes twice as many.
 _ARRAY = re.compile(r"\bv\d+\b")
 
 
@@ -86,6 +88,9 @@ class _Writer:
         self.nodes = self._needed([*(node for each in results for node in each[1:] if node), *block.effects])
         self.names = {node: f"v{index}" for index, node in enumerate(self.nodes)}
         self.stored = self._to_store(results)
+        self.zeros: dict[Node, sparsity.Zeros] = {}
+        for node in self.nodes:
+            self.zeros[node] = sparsity.zeros_of(node, self.zeros)
 
     @staticmethod
     def _needed(pending: list[Node]) -> list[Node]:
@@ -168,7 +173,13 @@ class _Writer:
                 pieces = zip(node.detail, node.operands, strict=True)
                 return [self._fill(f"{name}[{{}}]", places, each, is_own=False) for places, each in pieces]
             case "reduce":
-                return [self._reduction(node)]
+                zeros = self.zeros[node.operands[0]]
+                is_sparse = (
+                    sparsity.is_sum(node)
+                    and (zeros.mean() > 0.4 or zeros.shape[-1] == 1)
+                    and np.count_nonzero(~zeros) <= _MOST_TERMS
+                )
+                return self._sparse_sum(node) if is_sparse else [self._reduction(node)]
             case "call":
                 return [self._call(node)]
             case "each":
@@ -188,9 +199,20 @@ class _Writer:
             value = f"select({self.names[condition]}[0] != 0, {value}, {element})"
         return _loops(node.shape, names, f"{element} = {value};")
 
+    def _sparse_sum(self, node: Node) -> list[str]:
+        """Writes out each term that is not always 0."""
+        (operand,), lines = node.operands, []
+        places, zeros = operand.numbers().reshape(node.size, -1), self.zeros[operand].reshape(node.size, -1)
+        for index, (own, is_zero) in enumerate(zip(places, zeros, strict=True)):
+            terms = [self._element(operand, np.array(place), []) for place in own[~is_zero]]
+            self.operations += self._rounds * len(terms)
+            lines.append(f"{self.names[node]}[{index}] = {' + '.join(terms) or 'Real{}'};")
+        return lines
+
     def _reduction(self, node: Node) -> str:
         (operand,), (fold, start), last = node.operands, node.detail, (node.shape or (1,))[-1]
-        width = max(each for each in range(1, _WIDEST_TILE + 1) if last % each == 0)
+        widest = _WIDEST_TILE * (1 if last <= 16 else 2)
+        width = max(each for each in range(1, widest + 1) if last % each == 0)
         outer, length = (*node.shape[:-1], last // width), operand.shape[-1]
         names = [*_indices(len(outer)), "j", "k"]
         term = self._element(operand, operand.numbers().reshape(*outer, width, length), names)

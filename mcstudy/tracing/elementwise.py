@@ -39,7 +39,7 @@ _FORMULAS: dict[Any, str] = {
     np.arccos: "acos({0})",
     np.arctan: "atan({0})",
     np.arctan2: "atan2({0}, {1})",
-    np.hypot: "sqrt(power<2>({0}) + power<2>({1}))",
+    np.hypot: "hypot({0}, {1})",
     np.logaddexp: "log_of_sum({0}, {1})",
     np.log2: "(log({0}) * real(1.4426950408889634))",
     np.log10: "(log({0}) * real(0.4342944819032518))",
@@ -132,3 +132,5 @@ def _nan_to_num(array: Any, *, nan: float = 0.0, posinf: Any = None, neginf: Any
 RULES[np.reciprocal] = lambda array: 1 / lift(array)
 RULES[np.exp2] = lambda array: 2.0 ** lift(array)
 RULES[np.real] = lift
+RULES[np.deg2rad] = RULES[np.radians] = lambda array: lift(array) * (np.pi / 180)
+RULES[np.rad2deg] = RULES[np.degrees] = lambda array: lift(array) * (180 / np.pi)

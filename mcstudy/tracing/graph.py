@@ -37,6 +37,11 @@ _serial = itertools.count()
 class Untraceable(Exception):
     """The code does what cannot be followed. The message says how else to write it."""
 
+    def __init__(self, message: str) -> None:
+        super().__init__(message)
+        if (block := _block.get()) is not None:
+            block.refusals.append(self)
+
 
 @dataclass(eq=False)
 class Block:
@@ -48,6 +53,7 @@ class Block:
     is_open: bool = True
     size: int = 0
     effects: list["Node"] = field(default_factory=list)  # calls that count even if their result is not used
+    refusals: list[Untraceable] = field(default_factory=list)
 
 
 _block: ContextVar[Block | None] = ContextVar("block", default=None)
@@ -66,6 +72,10 @@ def new_block(length: int = 1) -> Iterator[Block]:
     token = _block.set(block := Block(_block.get(), rounds() * length))
     try:
         yield block
+        # A refusal that the user's `except` has swallowed would leave its fallback to serve every sample.
+        for refusal in block.refusals:
+            if (caught := refusal.__traceback__) is not None and caught.tb_next is not None:
+                raise refusal
     finally:
         block.is_open = False
         _block.reset(token)
@@ -79,6 +89,7 @@ class Node:
     operands: Sequence["Node"] = ()
     detail: Any = None
     block: Block | None = field(default_factory=current_block)
+    zeros: NDArray[np.bool_] | None = None  # of a call: the elements that are always 0
     serial: int = field(default_factory=_serial.__next__)
 
     def __post_init__(self) -> None:

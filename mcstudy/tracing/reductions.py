@@ -77,10 +77,10 @@ RULES[np.std] = lambda *arguments, **options: np.sqrt(_variance(*arguments, **op
 
 @rule(np.cov)
 def _covariance(
-    m: Any, *, rowvar: bool = True, bias: bool = False, ddof: int | None = None, aweights: Any = None
+    m: Any, y: Any = None, *, rowvar: bool = True, bias: bool = False, ddof: int | None = None, aweights: Any = None
 ) -> Any:
-    rows = np.atleast_2d(lift(m))
-    rows = rows if rowvar or lift(m).ndim == 1 else rows.T
+    given = [lift(each) for each in (m, y) if each is not None]
+    rows: Any = np.vstack([each if rowvar else each.T for each in given])
     weights = np.ones(rows.shape[1]) if aweights is None else lift(aweights)
     lost, total = int(not bias) if ddof is None else ddof, weights.sum()
     deviations = rows - ((rows * weights).sum(1) / total)[:, None]
@@ -88,8 +88,23 @@ def _covariance(
 
 
 @rule(np.linalg.norm)
-def _norm(array: Any, *, axis: Any = None, keepdims: bool = False) -> Any:
-    return np.sqrt(np.sum(lift(array) ** 2, axis, keepdims=keepdims))
+def _norm(array: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
+    array, is_vector = lift(array), isinstance(axis, int) or (axis is None and lift(array).ndim == 1)
+    if ord in (None, "fro") or (is_vector and ord == 2):
+        return np.sqrt(np.sum(array**2, axis, keepdims=keepdims))
+    if not is_vector or ord not in (1, np.inf):
+        raise Untraceable("a vector's norm can be of order 1, 2 or np.inf, and a matrix's only 'fro'")
+    return _reduce(np.sum if ord == 1 else np.max, np.abs(array), axis, keepdims=keepdims)
+
+
+def log_of_sum(array: Any, axis: Any = 0, *, keepdims: bool = False) -> Any:
+    """np.logaddexp.reduce."""
+    largest = np.nan_to_num(np.max(array, axis, keepdims=True), posinf=0, neginf=0)
+    found = np.log(np.sum(np.exp(array - largest), axis, keepdims=True)) + largest
+    return found if keepdims else np.squeeze(found, axis)
+
+
+RULES[np.logaddexp.reduce] = log_of_sum
 
 
 @rule(np.cumsum)

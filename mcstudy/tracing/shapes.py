@@ -7,16 +7,22 @@ from typing import Any
 import numpy as np
 
 from mcstudy.tracing import graph
-from mcstudy.tracing.arrays import RULES, Traced, is_variable, known, lift, rule, take_rows
+from mcstudy.tracing.arrays import KEEP_THEIR_MEMORY, RULES, Traced, is_variable, known, lift, rule, take_rows
 
 _REARRANGING = (
     *(np.reshape, np.ravel, np.transpose, np.swapaxes, np.moveaxis, np.squeeze, np.expand_dims, np.broadcast_to),
     *(np.atleast_1d, np.atleast_2d, np.diagonal, np.flip, np.roll, np.repeat, np.tile, np.delete, np.split, np.copy),
 )
+_OF_THE_SHAPE = (np.diag_indices_from, np.tril_indices_from, np.triu_indices_from)
 _JOINING = (np.concatenate, np.stack, np.vstack, np.hstack, np.column_stack, np.block)
 
 
 def _rearrange(function: Callable[..., Any], array: Any, *arguments: Any, **options: Any) -> Any:
+    if (
+        any(isinstance(each, str) and each in "AK" for each in (*arguments, *options.values()))
+        and function is not np.copy
+    ):
+        raise graph.Untraceable("a traced array has no order in memory; give the order as C or F")
     return lift(array).rearranged(lambda places: function(places, *known(arguments), **options))
 
 
@@ -41,6 +47,10 @@ def _join(function: Callable[..., Any], arrays: Any, *arguments: Any, **options:
     )
 
 
+def _of_the_shape(function: Callable[..., Any], array: Any, *arguments: Any, **options: Any) -> Any:
+    return function(np.zeros(lift(array).shape), *arguments, **options)
+
+
 def _like(function: Callable[..., Any], array: Any, *arguments: Any, **options: Any) -> Traced:
     return lift(function(np.zeros(lift(array).shape, lift(array).dtype), *arguments, **options))
 
@@ -48,8 +58,11 @@ def _like(function: Callable[..., Any], array: Any, *arguments: Any, **options: 
 RULES.update({function: partial(_rearrange, function) for function in _REARRANGING})
 RULES.update({function: partial(_join, function) for function in _JOINING})
 RULES.update({function: partial(_like, function) for function in (np.zeros_like, np.ones_like)})
+RULES.update({function: partial(_of_the_shape, function) for function in _OF_THE_SHAPE})
+KEEP_THEIR_MEMORY.update((*_REARRANGING, np.asarray, np.asanyarray, np.ascontiguousarray, np.einsum, np.fill_diagonal))
 RULES[np.empty_like] = RULES[np.zeros_like]
 RULES[np.shape], RULES[np.ndim] = (lambda array: lift(array).shape), (lambda array: lift(array).ndim)
+RULES[np.isscalar] = np.isscalar
 RULES[np.size] = lambda array, axis=None: lift(array).size if axis is None else lift(array).shape[axis]
 
 
@@ -64,9 +77,15 @@ def _full_like(array: Any, fill_value: Any, dtype: Any = None, shape: Any = None
     return _full(lift(array).shape if shape is None else shape, fill_value, dtype or lift(array).dtype)
 
 
-@rule(np.array, np.asarray)
-def _array(values: Any, dtype: Any = None) -> Traced:
-    return lift(values).astype(dtype or lift(values).dtype)
+@rule(np.array)
+def _array(values: Any, dtype: Any = None, *, copy: bool | None = True, ndmin: int = 0) -> Any:
+    array = lift(values).astype(dtype or lift(values).dtype, copy=bool(copy))
+    return array if array.ndim >= ndmin else array[(None,) * (ndmin - array.ndim)]
+
+
+@rule(np.asarray, np.asanyarray, np.ascontiguousarray)
+def _as_array(values: Any, dtype: Any = None) -> Any:
+    return _array(values, dtype, copy=False)
 
 
 @rule(np.append)

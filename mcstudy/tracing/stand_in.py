@@ -14,9 +14,8 @@ from typing import Any
 import numpy as np
 
 from mcstudy.tracing import algebra, elementwise, graph, reductions, shapes  # noqa: F401  (they fill RULES)
-from mcstudy.tracing.arrays import RULES, apply, is_traced
+from mcstudy.tracing.arrays import apply, is_traced, lift, own_array
 
-_MAKERS = (np.zeros, np.ones, np.full, np.eye, np.identity, np.array, np.asarray, np.diag, np.zeros_like, np.ones_like)
 _GROWTH = (0, 1e-12, 1e-12, 1e-10, 1e-8, 1e-6)
 
 _lock = threading.RLock()
@@ -46,21 +45,41 @@ def cholesky(matrix: Any, *, upper: bool = False) -> Any:
 def _replacement(original: Any) -> Any:
     if original is np or original is np.linalg:
         return _Module(original)
-    is_known = isinstance(original, type(np.sum) | type(np.array) | type(cholesky)) and (
-        original in RULES or original in _MAKERS or original is np.empty
-    )
-    return partial(_call, original) if is_known else original
+    if original is np.r_ or original is np.c_:
+        return _Joining(original)
+    is_function = type(original) in (type(np.sum), type(np.array), type(cholesky))
+    is_numpys = is_function and (getattr(original, "__module__", None) or "").split(".")[0] == "numpy"
+    return partial(_call, original) if is_numpys and ".random" not in original.__module__ else original
 
 
 def _call(function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
     if graph.current_block() is None:
         is_eager = getattr(_user, "is_here", False) and function is np.linalg.cholesky
         return (cholesky if is_eager else function)(*arguments, **options)
-    if function is np.empty:
-        function = np.zeros
-    if function in _MAKERS or is_traced([*arguments, *options.values()]):
+    function = np.zeros if function is np.empty else function
+    if is_traced([*arguments, *options.values()]):
         return apply(function, *arguments, **options)
-    return (cholesky if function is np.linalg.cholesky else function)(*arguments, **options)
+    result = (cholesky if function is np.linalg.cholesky else function)(*arguments, **options)
+    # One that shares a plain array's memory must stay plain.
+    is_shared = any(
+        type(each) is type(result) is np.ndarray and np.may_share_memory(each, result) for each in arguments
+    )
+    return result if is_shared else own_array(result)
+
+
+class _Joining:
+    """np.r_ or np.c_."""
+
+    def __init__(self, original: Any) -> None:
+        self._original = original
+
+    def __getitem__(self, key: Any) -> Any:
+        parts = key if isinstance(key, tuple) else (key,)
+        if not is_traced(parts) or any(isinstance(each, str | slice) for each in parts):
+            return self._original[key]
+        if self._original is np.c_:
+            return apply(np.column_stack, parts)
+        return apply(np.concatenate, [np.atleast_1d(lift(each)) for each in parts])
 
 
 class _Module:

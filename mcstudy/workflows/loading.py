@@ -99,6 +99,8 @@ def resolve(table: dict[str, Any], name: str, folder: Path) -> PreparedStudy:
             else []
         )
         cautions += [f"for {each.name}, {caution}" for caution in own if caution not in cautions]
+        idle = {*definition.names(f"variants.{each.name}")} & {*program.tuning} - each.tuning_keys(program)
+        cautions += [f"variants.{each.name}.{key} has no effect on this kind of filter" for key in sorted(idle)]
     if definition.measured and definition.spec.realizations > 1 and not definition.draws.by_key:
         cautions.append("measured data gets no added noise, so all realizations are the same")
     cautions += data.cautions(definition, study.data)

@@ -70,7 +70,8 @@ def run_study(
             stack.enter_context(connection).start(plan.chunking(study, "cpu", options.chunk_size))
         from mcstudy.workflows import opening
 
-        layout = replace(layout_of(study), notes=notes)
+        layout = layout_of(study)
+        layout = replace(layout, notes={**layout.notes, **notes})
         if is_new:
             layout = with_bound(layout, study)
             opening.check_new(layout, folder)

@@ -25,6 +25,7 @@ from mcstudy.spec import keys
 from mcstudy.spec.candidates import Candidates, combinations
 from mcstudy.spec.definition import Definition
 from mcstudy.spec.sweep import Axis
+from mcstudy.spec.told import bare
 from mcstudy.store.store import Store
 from mcstudy.wording import count
 from mcstudy.workflows import loading
@@ -59,7 +60,7 @@ def _with_choices(definition: Definition, chosen: dict[str, Settings]) -> Defini
     table: dict[str, Any] = definition.as_table() | {"tuned": {}}
     for name, settings in chosen.items():
         for key, value in settings.items():
-            table = keys.with_value(table, f"tuned.{name}.{key}", value)
+            table = keys.with_value(table, f"tuned.{name}.{bare(key)}", value)
     return Definition.from_table(table, Spec)
 
 
@@ -68,7 +69,7 @@ def _applies(key: str, estimator: Estimator, own_keys: set[str]) -> bool:
     name, values = estimator.name, estimator.values
     section, _, last = key.rpartition(".")
     if key.startswith("variants."):
-        return section == f"variants.{name}" and last in own_keys
+        return key.startswith(f"variants.{name}.set.") or (section == f"variants.{name}" and last in own_keys)
     if values.gives(f"variants.{name}.set.{key}") or (estimator.traits.is_whole and key.startswith("filter.")):
         return False
     is_tuning = section == "filter" and last in Variant.model_fields

@@ -32,6 +32,26 @@ def through_a_view(A, x, w):
     return B, row, first, kept
 
 
+def through_views_of_constants(A, x, w):
+    B, C, D, E = np.zeros((4, 4)), np.tile(1.0, 8), np.arange(4.0), A.copy()
+    B.ravel()[::5] = x
+    np.transpose(B)[0] = x
+    np.reshape(C, (2, 4))[1] = x
+    np.einsum("ii->i", B)[:] += x
+    np.einsum("ii->i", E)[:] += x
+    same = np.asarray(E)
+    same *= 2
+    D *= x
+    E.flat[::3] = 1
+    E[np.diag_indices_from(E)] += 1
+    return B, C, D, E
+
+
+def sparse_products(A, x, w):
+    L, D = np.linalg.cholesky(A @ A.T), np.diag(x)
+    return D @ L, L.T @ D @ A, (D - np.eye(4)) @ A, np.where(x > 0, D, 0) @ L, np.zeros((2, 4)) @ A
+
+
 def summed_in_a_loop(A, x, w):
     total = np.zeros((4, 4))
     for row in A:
@@ -135,6 +155,28 @@ CASES = {
         np.linalg.solve(w[:27].reshape(3, 3, 3), A[:3, :2]),
         np.linalg.solve(A[:1, :1], x[:1]),
     ),
+    "types": lambda A, x, w: [
+        isinstance(x, np.ndarray),
+        np.isscalar(x[0]),
+        isinstance(x @ x, float),
+        (x > 0) @ (x > 0),
+    ],
+    "norms": lambda A, x, w: (
+        np.linalg.norm(x, 2),
+        np.linalg.norm(A, "fro"),
+        np.linalg.norm(x, np.inf),
+        np.hypot(1e200 * x, 1),
+    ),
+    "others": lambda A, x, w: (
+        np.r_[x, 1, x[0]],
+        np.c_[A, x],
+        np.kron(A, x),
+        np.linalg.matrix_power(A, -2),
+        np.cov(x, A[0]),
+        np.logaddexp.reduce(A),
+        x[:1].item(),
+        np.array(x, ndmin=2),
+    ),
     "a zero pivot": lambda A, x, w: np.linalg.solve(A * (1 - np.eye(4)), x),
     "factors": lambda A, x, w: (
         np.linalg.cholesky(A @ A.T),
@@ -142,7 +184,17 @@ CASES = {
         *np.linalg.slogdet(w[:18].reshape(2, 3, 3)),
     ),
     "a singular covariance": lambda A, x, w: np.linalg.cholesky(np.diag(x**2 * [1, 0, 1, 0])),
-    **{each.__name__: each for each in (filled_by_rows, through_a_view, summed_in_a_loop, large_arrays_take_turns)},
+    **{
+        each.__name__: each
+        for each in (
+            filled_by_rows,
+            through_a_view,
+            through_views_of_constants,
+            sparse_products,
+            summed_in_a_loop,
+            large_arrays_take_turns,
+        )
+    },
 }
 
 

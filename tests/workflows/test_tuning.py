@@ -60,6 +60,15 @@ TUNED = decay(
 )
 
 
+def test_a_variant_alone_can_choose_what_it_is_told():
+    table = decay(
+        filters=["ekf", "v"], variants={"v": {"filter": "ekf"}}, tune={"variants.v.set.guess.a.std": [0.01, 1]}
+    )
+    assert tuning.tuned(build(table), None, lambda _: None)[0].definition.get("tuned") == {
+        "v": {"guess": {"a": {"std": 1}}}
+    }
+
+
 def test_each_filter_chooses_among_its_own_keys_on_other_realizations(monkeypatch):
     seen, batches = [], tuning.batches
     monkeypatch.setattr(tuning, "batches", lambda *arguments: seen.extend(arguments[2]) or batches(*arguments))
@@ -81,6 +90,6 @@ def test_the_store_keeps_the_choices_for_resuming_replay_and_the_report(tmp_path
         mcstudy.Study(**TUNED | {"realizations": 12}).run(tmp_path, backend="cpu").summary().runs.tolist() == [12] * 3
     )
     assert "to the last bit" in command("replay", tmp_path, "--filter", "ukf")
-    assert "at an end; try beyond" in command("report", tmp_path)
+    assert "at an end of the candidates" in command("report", tmp_path)
     with pytest.raises(StudyError, match="holds a different study"):
         mcstudy.Study(**TUNED | {"tune": {"guess.a.std": [1, 2]}}).run(tmp_path, backend="cpu")

@@ -12,7 +12,7 @@ from mcstudy.engine.filter_code import FilterCode
 from mcstudy.estimators.written.eager import Eager
 from mcstudy.estimators.written.model import PHASES
 from mcstudy.estimators.written.phases import Phases
-from mcstudy.estimators.written.primitives import Primitive
+from mcstudy.estimators.written.primitives import Primitive, always_zero
 from mcstudy.estimators.written.sources import namespaces_of
 from mcstudy.tracing import arrays, cpp, graph
 from mcstudy.tracing.stand_in import standing_in
@@ -74,6 +74,7 @@ def _trace(name: str, phases: Phases) -> Compiled:
         statement = f"now.{member}({stream} + {{row}} * {primitive.streams}, {read}, {{out}});"
         operands = [given] if primitive.reads else []
         result = arrays.call(statement, operands, (count, primitive.writes), 1 if primitive.together else count)
+        result.node.zeros = always_zero(primitive.name, phases.program)
         if primitive.steps and block is not None:
             block.effects.append(result.node)
         rows[primitive.name] += count * graph.rounds()

@@ -1,5 +1,6 @@
 """The estimator that runs a filter written in NumPy: the user's own, or one of those that ship."""
 
+import hashlib
 import importlib
 import math
 from collections.abc import Hashable, Sequence
@@ -152,6 +153,10 @@ class Written(Estimator):
             return workshop.classes[self.name]
         module, name = SHIPPED[kind]
         return getattr(importlib.import_module(f"mcstudy.filters.{module}"), name)
+
+    def digest(self, program: Program) -> str | None:
+        code = "".join(each.code.source for each in self._plan(program).kernels.values())
+        return hashlib.sha256(code.encode()).hexdigest() if self.values.kind(self.name) == OWN else None
 
     def tuning_keys(self, program: Program) -> set[str]:
         plan = self._plan(program)

@@ -4,8 +4,11 @@ They are plain NumPy, so the same lines are traced for a kernel and run eagerly.
 """
 
 import math
-from collections.abc import Mapping
+import pickle
+import random
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +17,7 @@ from mcstudy.engine.program import Program
 from mcstudy.estimators.written.model import ModelAtSample, as_array, split
 from mcstudy.estimators.written.primitives import Lender
 from mcstudy.filters.base import Filter
+from mcstudy.tracing.arrays import Traced
 
 Carried = tuple[Any, ...]
 
@@ -50,8 +54,18 @@ class Phases:
         return self.tuning_rows + sum(map(math.prod, self.shapes))
 
     def run(self, phase: str, lend: Lender, own: Any, prior: Any) -> Given:
-        model, n = ModelAtSample(self.program, phase, lend), len(self.program.quantities)
         filter_ = self._instance(own)
+        before = {name: _contents(each) for name, each in vars(filter_).items()}
+        given = self._run(phase, filter_, ModelAtSample(self.program, phase, lend), own, prior)
+        for name in (name for name, contents in before.items() if _contents(getattr(filter_, name)) != contents):
+            raise ValueError(
+                f"{phase} changes self.{name}, which would not last to the next sample; return it from start, with "
+                "what the filter carries, and draw random numbers with model.normal or model.uniform"
+            )
+        return given
+
+    def _run(self, phase: str, filter_: Any, model: ModelAtSample, own: Any, prior: Any) -> Given:
+        n = len(self.program.quantities)
         if phase == "start":
             carried = _arrays(filter_.start(model, *split(prior, (n,), (n, n))), "start")
             self.shapes = [each.shape for each in carried]
@@ -104,6 +118,22 @@ class Phases:
         x, P = carried
         # Rounding leaves P a little askew, which an unstable model would let grow.
         return model.confine(x), (P + P.T) * 0.5 if method == "update" else P
+
+
+def _contents(value: Any, depth: int = 4) -> Any:
+    """Something that differs once a value has been changed in place."""
+    if isinstance(value, Traced):
+        return value.contents
+    if isinstance(value, np.ndarray):
+        return value.tobytes()
+    if isinstance(value, np.random.Generator | np.random.RandomState | random.Random):
+        return pickle.dumps(value)
+    if isinstance(value, Mapping):
+        value = [*value.items()]
+    elif hasattr(value, "__dict__") and not callable(value) and not isinstance(value, ModuleType):
+        value = [*vars(value).items()]
+    is_container = isinstance(value, Collection) and not isinstance(value, str) and depth
+    return [_contents(each, depth - 1) for each in value] if is_container else repr(value)
 
 
 def _arrays(returned: Any, method: str) -> Carried:

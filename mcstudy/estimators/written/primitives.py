@@ -3,6 +3,9 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from mcstudy.engine.program import Program
 
 
@@ -40,3 +43,19 @@ def primitives(program: Program) -> dict[str, Primitive]:
         Primitive("frozen", n, n),
     )
     return {each.name: each for each in listed}
+
+
+def always_zero(name: str, program: Program) -> NDArray[np.bool_] | None:
+    """Which numbers of a primitive's row are 0 by the model's own structure."""
+    n, m, states = len(program.quantities), len(program.outputs), len(program.states)
+    is_parameter, apart = np.arange(n) >= states, ~np.eye(n, dtype=bool)
+    if name == "drift":
+        is_mixed = np.isin(program.quantities, program.correlated_drift)
+        return (apart & ~np.outer(is_mixed, is_mixed)).ravel()
+    if name == "linearised_step":
+        parts = [np.zeros(n, bool), is_parameter[:, None] & apart, is_parameter[:, None] | is_parameter]
+    elif name == "linearised_outputs":
+        parts = [np.zeros(m, bool), ~np.isin(np.arange(m * n), program.output_entries), np.zeros(m * m, bool)]
+    else:
+        return None
+    return np.concatenate([each.ravel() for each in parts])

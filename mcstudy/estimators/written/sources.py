@@ -134,6 +134,8 @@ def _reached(kind: type[Filter]) -> list[tuple[str, Any]]:
             zip(function.__code__.co_freevars, (cell.cell_contents for cell in function.__closure__ or ()), strict=True)
         )
         named.pop("__class__", None)
+        defaults = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
+        named |= {f"{function.__name__}, default {at}": each for at, each in enumerate(defaults, 1)}
         for name, value in named.items():
             if isinstance(value, ModuleType) and is_users(getattr(value, "__file__", None) or np.__file__):
                 for member in filter(vars(value).__contains__, names):

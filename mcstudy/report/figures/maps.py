@@ -57,14 +57,15 @@ def maps(summary: Summary, axes: Sequence[Axis]) -> Iterator[drawing.Plot]:
 
 def _bound_map(summary: Summary, view: View) -> drawing.Plot:
     values = view.arrange(summary, "bound_ratio")
-    scale = LogNorm(1, np.clip(np.quantile(np.append(values[np.isfinite(values)], 2), 0.98), 2, 100))
+    low, high = np.quantile(np.append(values[np.isfinite(values)], 1), [0.02, 0.98])
+    scale = LogNorm(np.clip(low, 0.1, 1), np.clip(high, 2, 100))
     figure = draw(
         summary,
         view,
         values,
         view.facet_titles,
         scale,
-        "magma_r",
+        "viridis_r",
         "Median error / the bound's",
         False,
         absent="no bound, or not run",

@@ -35,6 +35,7 @@ def with_file(folder, text=FADING, **settings):
         ("x = x * max(y[0], 1)", "np.maximum"),
         ("x = x * float(y[0])", "leave out float"),
         ("x = x[x > 0]", "shape of this would depend on the data"),
+        ("x = np.cumsum(x, dtype=float)", "cannot be traced with these arguments"),
         ("x = np.sort(x)", "sort cannot be traced"),
         ("x = x + np.random.normal(size=2)", "model.normal"),
         ("self.last = x", "return it with what the filter carries"),
@@ -58,6 +59,26 @@ def test_what_cannot_be_traced_is_refused_with_its_line_and_a_remedy(tmp_path, l
     [
         ("return x + K", "return __import__('random').random() + K", {}, "does something else each time"),
         (", P - K @ H @ P", "", {}, "update should return arrays of the shapes"),
+        (
+            "        h, H",
+            "        try:\n            x = x * float(y[0])\n        except Exception:\n            pass\n        h, H",
+            {},
+            "line 14: this has no value",
+        ),
+        *(
+            (
+                "    def update(self, model, x, P, y):",
+                f"    def __init__(self):\n        self.kept = {kept}\n"
+                f"    def update(self, model, x, P, y):\n        self.kept{change}",
+                {},
+                "update changes self.kept",
+            )
+            for kept, change in (
+                ("[]", ".append(y)"),
+                ("np.ones(1)", "[:] = y"),
+                ("__import__('random').Random(0)", ".random()"),
+            )
+        ),
         ("def update", "def correct", {}, "needs a method update"),
         ("(mcstudy.Filter)", "", {}, "should define one mcstudy.Filter, but has none"),
         ("", "", {"variants__mine__memroy": 2}, "memroy: unknown key; did you mean 'memory'"),
@@ -120,7 +141,7 @@ def test_it_has_sweeps_passes_histories_failures_workers_resume_and_replay(tmp_p
 
     replay = ("replay", tmp_path / "out", "--filter", "mine", "--at", "variants.mine.memory=1.1")
     assert "to the last bit" in mcstudy(*replay, "--file", tmp_path / "mine.py")
-    assert "It ran to the end" in mcstudy(*replay, "--file", tmp_path / "mine.py", "--eager")
+    assert "matches the stored run" in mcstudy(*replay, "--file", tmp_path / "mine.py", "--eager")
     with_file(tmp_path, text.replace("+ Q", "+ 2 * Q"))
     assert "the source of variants.mine has changed" in run(tmp_path, table, status=2)
     assert "is not the mine that the store was computed with" in mcstudy(
@@ -152,6 +173,22 @@ def test_the_record_of_a_class_follows_the_functions_and_values_that_it_names():
 
     assert source(1, "FACTOR * P") == source(1, "FACTOR * P")
     assert len({source(1, "FACTOR * P"), source(2, "FACTOR * P"), source(1, "P / FACTOR")}) == 3
+
+
+def test_a_change_in_anything_that_a_filter_reads_makes_another_study(tmp_path):
+    factor = tmp_path / "factor.txt"
+    study = api.Study(**with_file(tmp_path, FADING.replace("+ Q", f"+ np.loadtxt({str(factor)!r}) * Q")))
+    factor.write_text("1")
+    study.run(tmp_path / "out", backend="cpu")
+    study.run(tmp_path / "out", backend="cpu")
+    factor.write_text("2")
+    with pytest.raises(StudyError, match="the code of mine has changed"):
+        study.run(tmp_path / "out", backend="cpu")
+
+
+def test_a_key_that_a_filter_does_not_have_draws_a_warning():
+    study = build(decay(filters=["v"], variants={"v": {"filter": "ekf", "members": 5}}))
+    assert study.cautions == ("variants.v.members has no effect on this kind of filter",)
 
 
 def test_eagerly_an_if_works_and_an_exception_keeps_its_type():
