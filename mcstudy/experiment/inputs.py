@@ -119,6 +119,8 @@ def _generated(source: Input, key: str, grid: Grid) -> tuple[Floats, Curve]:
             values = noise.rms * interpolation.interpolate(
                 wave, places % len(wave), source.interpolation, periodic=True
             )
+            if soil and soil.envelope:
+                values = values * excitations.envelope(times, **soil.envelope.model_dump())
         elif chirp:
             values = chirp.amplitude * excitations.chirp(times, duration, chirp.start, chirp.to, chirp.log)
         else:

@@ -42,3 +42,9 @@ def kanai_tajimi(frequency: float, damping: float) -> Callable[[Floats], Floats]
         return (1 + 4 * damping**2 * ratio) / ((1 - ratio) ** 2 + 4 * damping**2 * ratio)
 
     return power
+
+
+def envelope(times: Floats, rise: float, strong: float, decay: float) -> Floats:
+    """An earthquake's intensity (Jennings, Housner and Tsai 1968): a parabola up to 1, a plateau, and an exponential."""
+    rising = np.clip(times / rise, 0, 1) ** 2 if rise else 1
+    return np.asarray(rising * np.exp(-decay * np.maximum(times - rise - strong, 0)))

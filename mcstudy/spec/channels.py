@@ -138,11 +138,18 @@ class Multisine(Section):
     seed: Seed = 0
 
 
+class Envelope(Section):
+    rise: NotNegative
+    strong: NotNegative
+    decay: NotNegative
+
+
 class KanaiTajimi(Section):
     rms: NotNegative
     frequency: Positive
     damping: Positive
     seed: Seed = 0
+    envelope: Envelope | None = None
 
 
 class Input(Channel):
