@@ -31,6 +31,9 @@ class Exhibits:
         """Each table with its caption."""
         return ()
 
+    def cautions(self) -> Iterable[str]:
+        return ()
+
     def files(self) -> Iterable[tuple[str, Callable[[Path], None]]]:
         """Each file's name, with a function that writes it."""
         return ()

@@ -1,8 +1,10 @@
 """The Rauch-Tung-Striebel smoother, on a filter's trace."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcstudy.engine import tables
 from mcstudy.engine.backends import Backend
@@ -10,7 +12,7 @@ from mcstudy.engine.batch import Batch
 from mcstudy.engine.program import Program
 from mcstudy.engine.state import FilterState, Floats, unpacked
 from mcstudy.engine.status import Status
-from mcstudy.engine.trace import traces
+from mcstudy.engine.trace import Trace, traces
 from mcstudy.estimators.kalman.filters import KalmanFilter
 
 # The trace of a whole record is held for the backward pass, so runs are taken a few at a time.
@@ -38,9 +40,17 @@ def smooth(
 def _smooth(
     backend: Backend, kalman: KalmanFilter, batch: Batch, state: FilterState, samples: int
 ) -> tuple[Floats, Floats]:
-    n, states = len(batch.program.quantities), len(batch.program.states)
     stretches = list(traces(backend, kalman, batch, state, samples, smoothing=True))
     ok = state.status == Status.OK
+    mean, covariance = backward_pass(stretches, batch, ok)
+    results = np.full((2, batch.runs, samples, mean.shape[-1]), np.nan)
+    results[:, ok] = np.swapaxes([mean, np.maximum(np.diagonal(covariance, axis1=-2, axis2=-1), 0)], 1, 2)
+    return results[0], results[1]
+
+
+def backward_pass(stretches: Sequence[Trace], batch: Batch, ok: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+    """Gives the smoothed means and covariances, by sample and by each run that is `ok`."""
+    n, states = len(batch.program.quantities), len(batch.program.states)
 
     def whole(name: str) -> Floats:
         return np.concatenate([getattr(stretch, name)[:, ok] for stretch in stretches])
@@ -58,11 +68,8 @@ def _smooth(
         / scale
     )
     lower, upper = batch.fields.lower.T[ok], batch.fields.upper.T[ok]
-    for k in reversed(range(samples - 1)):
+    for k in reversed(range(len(mean) - 1)):
         # Like the filter, it clips each mean and leaves the covariance alone.
         mean[k] = np.clip(mean[k] + (gains[k] @ (mean[k + 1] - predicted[k])[..., None])[..., 0], lower, upper)
         covariance[k] += gains[k] @ (covariance[k + 1] - predicted_covariance[k]) @ gains[k].swapaxes(-1, -2)
-
-    results = np.full((2, batch.runs, samples, n), np.nan)
-    results[:, ok] = np.swapaxes([mean, np.maximum(np.diagonal(covariance, axis1=-2, axis2=-1), 0)], 1, 2)
-    return results[0], results[1]
+    return mean, covariance

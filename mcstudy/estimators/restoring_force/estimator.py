@@ -130,10 +130,14 @@ class ForceFit(_OfForces):
         return found
 
     def kernels(self, model: Generated, history: bool) -> list[Kernel]:
-        return super().kernels(model, history) if history else [Kernel(model.program, self.kalman.filter, trace=1)]
+        if history:
+            return super().kernels(model, history)
+        smooths = self.section.samples == "smoothed"
+        return [self.kalman.smoothing_kernel(model) if smooths else Kernel(model.program, self.kalman.filter, trace=1)]
 
     def cost(self, program: Program, samples: int) -> Cost:
         filtering, fitting = super().cost(program, samples), _SECONDS_PER_SAMPLE * self.section.size * samples
+        fitting *= 5 if self.section.samples == "smoothed" else 1
         return replace(filtering, host_seconds=filtering.host_seconds + fitting)
 
     @property

@@ -1,16 +1,22 @@
 """What a restoring-force study adds to the report. All is of one run: the first realization in the best cell."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from mcstudy.drawing import Plot
 from mcstudy.engine.state import Arrays
+from mcstudy.engine.status import Status
 from mcstudy.estimators.exhibits import Exhibits
 from mcstudy.estimators.restoring_force import figures
 from mcstudy.estimators.restoring_force.stored import stored_run, stored_tables, successful_run
-from mcstudy.wording import number, percent
+from mcstudy.store.store import DamagedChunk
+from mcstudy.wording import count, number, percent
+
+_FEW = 0.2  # of the samples
 
 
 class ForceExhibits(Exhibits):
@@ -40,6 +46,24 @@ class ForceExhibits(Exhibits):
         ]
         if rows:
             yield "Modes of the linearised result, in the run whose forces are plotted", pd.DataFrame(rows)
+
+    def cautions(self) -> Iterator[str]:
+        thin, fitted = np.zeros((2, len(self.store.filters)), int)
+        for index in range(len(self.store.chunking)):
+            with suppress(DamagedChunk):
+                if arrays := self.store.read(self.store.chunking[index], ("status", "synchronised")):
+                    ok, kept = (
+                        each.reshape(len(thin), -1) for each in (arrays["status"] == Status.OK, arrays["synchronised"])
+                    )
+                    thin, fitted = thin + (ok & (kept < _FEW)).sum(axis=1), fitted + ok.sum(axis=1)
+        counts = zip(self.store.filters, thin, fitted, strict=True)
+        if listed := ", ".join(
+            f"{name.upper()} in {few:,} of {count(total, 'run')}" for name, few, total in counts if few
+        ):
+            yield (
+                f"The forces rest on under {percent(_FEW)} of the samples ({listed}), since the observer did not "
+                "follow the rest; raise restoring_force.q_s or discard_above."
+            )
 
     def files(self) -> Iterator[tuple[str, Callable[[Path], None]]]:
         for name in self.store.filters:

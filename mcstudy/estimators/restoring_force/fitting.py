@@ -93,3 +93,12 @@ def fit_surface(places: Floats, z: Floats, v: Floats, mean: Floats, covariance: 
         force[filled] = np.sum(influence * points[near, 2] / np.sqrt(variance[near]), axis=-1)
         std[filled] = np.linalg.norm(influence, axis=-1)
     return force.reshape(len(z), len(v)), std.reshape(len(z), len(v))
+
+
+def averaged_slices(nodes: Floats, force: Floats, std: Floats) -> tuple[Floats, Floats]:
+    """A curve along a surface's first axis: the mean of its slices, each less its own value at 0 (section 3.1.1)."""
+    after = int(np.clip(np.searchsorted(nodes, 0), 1, len(nodes) - 1))
+    share = -nodes[after - 1] / (nodes[after] - nodes[after - 1])
+    slices = force - ((1 - share) * force[after - 1] + share * force[after] if 0 <= share <= 1 else np.nan)
+    counts = np.count_nonzero(~np.isnan(slices), axis=1)
+    return np.nansum(slices, axis=1) / counts, np.sqrt(np.nansum(std**2 + 0 * slices, axis=1)) / counts

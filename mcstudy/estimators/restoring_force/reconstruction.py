@@ -11,6 +11,7 @@ from mcstudy.engine.backends import Backend
 from mcstudy.engine.state import Floats, packed_places
 from mcstudy.engine.status import Status
 from mcstudy.estimators.estimator import Outcome
+from mcstudy.estimators.kalman import smoother
 from mcstudy.estimators.kalman.estimator import Kalman
 from mcstudy.estimators.restoring_force import fitting, models
 from mcstudy.estimators.restoring_force.observer import roughness
@@ -36,16 +37,23 @@ def reconstruct(
     """Filters each run and fills in the `variables`. One that gives no forces has failed."""
     arrays = {name: np.full((len(runs), *each.shape), each.fill, each.dtype) for name, each in variables.items()}
     batch, end = runs.batch, runs.prior.copy()
-    size = max(1, _GROUP_BYTES // (8 * batch.samples * tables.trace(batch.program, smoothing=False).rows))
+    smooths = section_of(definition.spec).samples == "smoothed"
+    # The backward pass holds several copies of the trace.
+    rows = tables.trace(batch.program, smooths).rows * (3 if smooths else 1)
+    size = max(1, _GROUP_BYTES // (8 * batch.samples * rows))
     specs = {cell: definition.spec_at(cell) for cell in np.unique(runs.cells).tolist()}
     for first in range(0, len(runs), size):
         piece = slice(first, first + size)
-        outcome, stretches = kalman.trace(runs.take(piece), backend)
-        end.table[:, piece] = outcome.end.table
-        for run in np.flatnonzero(outcome.end.status == Status.OK):
+        outcome, stretches = kalman.trace(runs.take(piece), backend, smooths)
+        end.table[:, piece], ok = outcome.end.table, outcome.end.status == Status.OK
+        smoothed = smoother.backward_pass(stretches, batch.take(piece), ok) if smooths else None
+        for place, run in enumerate(np.flatnonzero(ok)):
             at, parts = first + run, ("measured", "predicted", "point", "packed_covariance")
-            traced = (np.concatenate([getattr(each, name)[:, run] for each in stretches]) for name in parts)
-            found, has_forces = _one_run(specs[runs.cells[at]], kalman.filter.unscented, batch.dt, *traced)
+            traced = [np.concatenate([getattr(each, name)[:, run] for each in stretches]) for name in parts]
+            beliefs = traced[2:]
+            if smoothed is not None:
+                beliefs = [smoothed[0][:, place], smoothed[1][:, place, *np.tril_indices(smoothed[0].shape[-1])]]
+            found, has_forces = _one_run(specs[runs.cells[at]], kalman.filter.unscented, batch.dt, traced, beliefs)
             for name, values in found.items():
                 arrays[name][at] = values
             if not has_forces:
@@ -54,10 +62,13 @@ def reconstruct(
 
 
 def _one_run(
-    spec: Spec, unscented: bool, dt: float, measured: Floats, predicted: Floats, point: Floats, packed: Floats
+    spec: Spec, unscented: bool, dt: float, traced: list[Floats], beliefs: list[Floats]
 ) -> tuple[dict[str, Any], bool]:
-    """Gives what can be found of one run's variables, and whether its forces are among them."""
-    section = section_of(spec)
+    """Gives what can be found of one run's variables, and whether its forces are among them.
+
+    The filter's own trace says which samples are kept. `beliefs` are the means and packed covariances that give forces.
+    """
+    section, (measured, predicted, point, packed) = section_of(spec), traced
     # A sigma-point filter expects the force to exceed that at its mean, by cov(s, z) + cov(d, v).
     excess = np.zeros((len(point), section.size))
     if unscented:
@@ -69,7 +80,7 @@ def _one_run(
         return found, False
     try:
         with np.errstate(all="ignore"):
-            elements = [_fit_element(section, dt, index, point, packed, kept) for index in range(section.size)]
+            elements = [_fit_element(section, dt, index, beliefs[0], beliefs[1], kept) for index in range(section.size)]
     except np.linalg.LinAlgError:
         return found, False
     found |= {name: np.array([each[name] for each in elements]) for name in elements[0]}
@@ -143,15 +154,23 @@ def _fit_element(section: RestoringForce, dt: float, index: int, point: Floats, 
     places = uniform_filter1d(point[:, rows[:2]], 2 * reach + 1, axis=0)[kept]
     z, v = (fitting.span(each, section.node_count) for each in places.T)
     found = {"z": z, "v": v}
-    for side, part in enumerate(section.parts):
-        select = SELECTIONS[part]
-        samples = mean @ select.T, select @ covariance @ select.T
-        if part == "surface":
-            found[part], found[f"{part}_std"] = fitting.fit_surface(places, z, v, *samples)
-        else:
-            found[part], found[f"{part}_std"] = fitting.fit_curve(
-                places[:, side], (z, v)[side], *samples, section.smoothing
-            )
+
+    def samples(part: str) -> tuple[Floats, Floats]:
+        return mean @ SELECTIONS[part].T, SELECTIONS[part] @ covariance @ SELECTIONS[part].T
+
+    if section.fit == "curves":
+        pairs = enumerate(zip((z, v), section.parts, strict=True))
+        fits = [
+            fitting.fit_curve(places[:, side], nodes, *samples(part), section.smoothing)
+            for side, (nodes, part) in pairs
+        ]
+    else:
+        force, std = fitting.fit_surface(places, z, v, *samples("surface"))
+        fits = [(force, std)]
+        if section.fit == "slices":
+            fits = [fitting.averaged_slices(z, force, std), fitting.averaged_slices(v, force.T, std.T)]
+    for part, fit in zip(section.parts, fits, strict=True):
+        found[part], found[f"{part}_std"] = fit
     return found
 
 

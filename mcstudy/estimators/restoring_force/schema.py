@@ -36,7 +36,8 @@ class RestoringForce(Section):
     q_p: Exponent = -4.0
     lower_bound: float = 0.01
     discard_above: Positive = 0.5
-    fit: Literal["curves", "surface"] = "curves"
+    fit: Literal["curves", "slices", "surface"] = "curves"
+    samples: Literal["filtered", "smoothed"] = "filtered"
     nodes: Annotated[Count, Field(ge=5, le=200)] | None = None
     smoothing: Annotated[NotNegative, Field(gt=0, le=1)] = 0.01
 
@@ -75,7 +76,7 @@ class RestoringForce(Section):
 
     @property
     def parts(self) -> tuple[str, ...]:
-        return ("elastic", "dissipative") if self.fit == "curves" else ("surface",)
+        return ("surface",) if self.fit == "surface" else ("elastic", "dissipative")
 
     @property
     def scored(self) -> list[str]:

@@ -89,6 +89,22 @@ def test_the_silverbox_shows_a_hardening_cubic_spring():
     assert left[1, 3][1] < 0.2 * min(left[(1,)][1], left[1, 2][1])
 
 
+@pytest.mark.slow
+@pytest.mark.skipif(not (OUTSIDE / "data").is_dir(), reason="the public data is not beside this checkout")
+def test_smoothing_finds_the_size_of_the_silverboxs_cubic_term():
+    study = mcstudy.Study.load("silverbox-forces", data=OUTSIDE / "data")
+    curve = (
+        study.with_values({"restoring_force.samples": "smoothed"})
+        .run()
+        .force_tables()
+        .table.query("part == 'elastic'")
+        .dropna()
+    )
+    assert np.linalg.lstsq(curve["z"].to_numpy()[:, None] ** [1, 3], curve["force"])[0][1] == pytest.approx(
+        3.9, rel=0.15
+    )
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -103,3 +119,23 @@ def test_the_silverbox_shows_a_hardening_cubic_spring():
 def test_a_fault_is_named(change, message):
     with pytest.raises(mcstudy.StudyError, match=message):
         build(shipped("restoring-force", **change))
+
+
+def test_averaged_slices_give_the_damper_that_the_direct_curve_misses(softening):
+    sliced = one_cell("restoring-force", noise__output=0.05, restoring_force__fit="slices").run()
+    for results, (low, high) in ((sliced, (0, 0.06)), (softening, (0.2, 0.3))):
+        curve = results.force_tables().table.query("part == 'dissipative'").dropna()
+        true = 50 * curve["v"] + 25 * (100 * curve["v"]) ** 3
+        assert low < np.linalg.norm(curve["force"] - true) / np.linalg.norm(true) < high
+
+
+@pytest.mark.slow
+def test_smoothed_samples_sharpen_a_backlash_and_few_samples_are_warned_of(tmp_path):
+    study = one_cell("backlash", restoring_force__sensors="z_1", restoring_force__q_s=4, realizations=2)
+    filtered, smoothed = (
+        study.with_values({"restoring_force.samples": each}).run().summary().median_error.item()
+        for each in ("filtered", "smoothed")
+    )
+    assert smoothed < 0.04 < 0.07 < filtered
+    page = study.with_values({"restoring_force.q_s": 3, "realizations": 4}).run().report(tmp_path)
+    assert "The forces rest on under 20 % of the samples" in page.read_text(encoding="utf-8")
