@@ -41,6 +41,8 @@ def number(value: float, digits: int = 5) -> str:
 def with_interval(write: Callable[[float], str], value: float, low: float, high: float) -> str:
     if math.isnan(value):
         return "-"
+    if math.isnan(low):
+        return write(value)
     return f"{write(value)} ({write(low).removesuffix(' %')} to {write(high).removesuffix(' %')})"
 
 

@@ -20,7 +20,10 @@ struct LookaheadUkf : Ukf<M> {
     Vector<M::most_stacked> ahead = {};
     for (int slot = 1; slot < M::most_stacked; ++slot) {
       const Block block = random_block(sensors.seed(), sensors.realization(), first_stream + slot, sample);
-      const Real place = tuning.window * uniform(block.word[0], block.word[1]), nearest = (place + rounder) - rounder;
+      const Real drawn = tuning.window * uniform(block.word[0], block.word[1]);
+      // The paper warns against fixed positions, and `evenly` lets that be measured.
+      const Real place = select(tuning.evenly > 0, tuning.window * real(slot) / (tuning.count - 1), drawn);
+      const Real nearest = (place + rounder) - rounder;
       ahead[slot] = select(tuning.count > real(slot), select(nearest < place, nearest + 1, nearest), -1);
     }
     return ahead;

@@ -11,6 +11,7 @@ from mcstudy.analysis.consistency import Consistency
 from mcstudy.analysis.intervals import wilson
 from mcstudy.analysis.pairs import mapped_pairs
 from mcstudy.analysis.quantiles import quantiles
+from mcstudy.analysis.repeats import is_repeated
 from mcstudy.analysis.scoring import Scoring
 from mcstudy.analysis.states import OF_STATES, StateStatistics
 from mcstudy.analysis.stored_study import StoredStudy
@@ -22,6 +23,7 @@ from mcstudy.store.store import DamagedChunk
 # Quantiles need their values side by side. Past this many in a block, they come from its first realizations.
 _MOST_KEPT = 10_000_000
 
+_INTERVALS = {f"{name}_{end}" for name in ("success", "nis", "nees", "state_nees") for end in ("low", "high")}
 _NUMBERS = ("estimate", "std", "log_likelihood", "chi_square")
 _NEEDED = ("status", "failed_step", "passes", "pass_estimate", *_NUMBERS, *OF_STATES)
 
@@ -95,7 +97,7 @@ class CellStatistics:
     """Adds up the chunks of one block. Every result is by filter and cell."""
 
     def __init__(self, store: StoredStudy, scoring: Scoring, cells: Cells) -> None:
-        self._scoring, self._quantities = scoring, store.quantities
+        self._scoring, self._quantities, self._cells = scoring, store.quantities, cells
         shape = (len(store.definition.spec.filters), len(cells))
         self._finished, self._ok, self._successes = np.zeros((3, *shape), np.int64)
         self._mean, self._squares, self._std_sum = np.zeros((3, *shape, len(self._quantities)))
@@ -163,4 +165,11 @@ class CellStatistics:
                     self._ok > 1, np.sqrt(self._squares[..., index] / (self._ok - 1)), np.nan
                 )
                 columns[f"mean_std.{name}"] = self._std_sum[..., index] / self._ok
-        return columns | self._consistency.columns(self._ok) | self._states.columns()
+        columns |= self._consistency.columns(self._ok) | self._states.columns()
+        repeated = self.is_repeated()
+        return {
+            name: np.where(repeated, np.nan, each) if name in _INTERVALS else each for name, each in columns.items()
+        }
+
+    def is_repeated(self) -> NDArray[np.bool_]:
+        return is_repeated(self._scoring.definition, self._cells, self._kept[0])

@@ -13,7 +13,7 @@ from mcstudy.analysis.cells import CellStatistics, ScoredRuns, blocks
 from mcstudy.analysis.drawn import ErrorByDraw
 from mcstudy.analysis.intervals import PooledShare
 from mcstudy.analysis.limit import Limit
-from mcstudy.analysis.pairs import Comparison, all_pairs
+from mcstudy.analysis.pairs import Comparison, Pair, all_pairs
 from mcstudy.analysis.quantiles import Distribution
 from mcstudy.analysis.scoring import Scoring
 from mcstudy.analysis.stored_study import StoredStudy
@@ -49,6 +49,8 @@ class Summary:
         draws = store.definition.draws.by_key.values() if self.scoring.parameters else ()
         self._by_draw = [ErrorByDraw(each, len(self.filters), self.scoring.threshold) for each in draws]
         self.limit = Limit.of(store, self.scoring)
+        # For each filter, whether every cell is one run repeated. Such results have no interval.
+        self.is_repeated = np.ones(len(self.filters), bool)
         self._successes = [PooledShare() for _ in self.filters]
         self._grids: dict[str, NDArray[Any]] = {}
 
@@ -58,6 +60,7 @@ class Summary:
                 statistics.add(runs)
                 self._pool(runs)
             columns = statistics.columns()
+            self.is_repeated &= statistics.is_repeated().all(axis=1)
             if self.limit is not None:
                 columns |= self.limit.columns(cells, columns.get("median_error"), len(self.filters))
             self._keep(cells, columns)
@@ -83,6 +86,12 @@ class Summary:
         """For each drawn key, the one that matters most to any filter first."""
         return sorted(self._by_draw, key=lambda each: -np.nan_to_num(each.explained(self.sweep.size)).max())
 
+    def win_interval(self, pair: Pair) -> tuple[float, float]:
+        """That of the challenger's share of wins, or NaN if both filters' runs are repeats."""
+        if self.is_repeated[[pair.challenger, pair.baseline]].all():
+            return np.nan, np.nan
+        return self.comparisons[pair].wins.interval(self.sweep.size)
+
     def has(self, column: str) -> bool:
         return column in self._grids
 
@@ -105,6 +114,7 @@ class Summary:
         if self.scoring.parameters:
             table["success_rate"] = [each.share for each in self._successes]
             table[["success_low", "success_high"]] = [each.interval(self.sweep.size) for each in self._successes]
+            table.loc[self.is_repeated, ["success_low", "success_high"]] = np.nan
             table["median_error"] = [self.errors[name].quantile(0.5) for name in self.filters]
             table["error_p90"] = [self.errors[name].quantile(0.9) for name in self.filters]
         return table

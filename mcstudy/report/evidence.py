@@ -11,6 +11,7 @@ import pandas as pd
 from mcstudy.analysis.influence import explained_variance
 from mcstudy.analysis.pairs import Pair
 from mcstudy.analysis.summary import Summary
+from mcstudy.report.exhibits import exhibits_of
 from mcstudy.wording import number, percent, rate, with_interval
 
 # With thousands of samples the bounds are very tight, so a warning also needs this factor.
@@ -40,8 +41,12 @@ def finding(summary: Summary) -> str:
         return f"{sentence}, at a median error of {percent(row['median_error'])}."
 
     pair = Pair(best, second := ranked.index[1])
-    wins = summary.comparisons[pair if pair in summary.comparisons else Pair(second, best)].wins
-    share, (low, high), other = wins.share, wins.interval(summary.sweep.size), summary.filters[second].upper()
+    kept = pair if pair in summary.comparisons else Pair(second, best)
+    share, (low, high), other = (
+        summary.comparisons[kept].wins.share,
+        summary.win_interval(kept),
+        summary.filters[second].upper(),
+    )
     if pair not in summary.comparisons:
         share, low, high = 1 - share, 1 - high, 1 - low
     sentence += f", and {other} in {rate(ranked.iloc[1]['success_rate'])}; on the same noise"
@@ -71,6 +76,7 @@ def _most_likely(summary: Summary) -> str:
 def cautions(summary: Summary) -> Iterator[str]:
     for fault in summary.store.corrected_faults:
         yield f"Some results may be wrong: {fault}."
+    yield from (caution for exhibits in exhibits_of(summary) for caution in exhibits.cautions())
     if not _judges_consistency(summary):
         return
 
@@ -85,7 +91,7 @@ def cautions(summary: Summary) -> Iterator[str]:
         "its states are further from the truth than its std says",
     )
     for test, meaning in zip(_tests(summary), meanings, strict=False):
-        if names := listed(summary.grid(test) > np.maximum(summary.grid(f"{test}_high"), _WORTH_A_WARNING)):
+        if names := listed(summary.grid(test) > np.fmax(summary.grid(f"{test}_high"), _WORTH_A_WARNING)):
             yield f"Overconfident by {_NAMES[test]} ({names}): {meaning}."
     unlearned = [
         f"{name} ({names})"
@@ -120,14 +126,15 @@ def _comparisons(summary: Summary) -> Table:
 
     rows, cells = [], summary.sweep.size
     for pair, each in summary.comparisons.items():
-        low, high = each.wins.interval(cells)
-        winner = summary.filters[pair.challenger if low > 0.5 else pair.baseline].upper()
+        low, high = summary.win_interval(pair)
+        winner = summary.filters[pair.challenger if each.wins.share > 0.5 else pair.baseline].upper()
+        ends = (low, high) if math.isnan(low) else each.difference_interval(cells)
         rows.append(
             {
                 "pair": pair.name(summary.filters),
                 "first wins": with_interval(rate, each.wins.share, low, high),
-                "median difference, points": with_interval(points, each.difference(), *each.difference_interval(cells)),
-                "better": "unclear" if low <= 0.5 <= high else winner,
+                "median difference, points": with_interval(points, each.difference(), *ends),
+                "better": "unclear" if low <= 0.5 <= high or not abs(each.wins.share - 0.5) > 0 else winner,
             }
         )
     return "Run by run, on the same noise. A negative difference in error favours the first", pd.DataFrame(rows)
@@ -172,7 +179,7 @@ def _consistency(summary: Summary) -> Table:
     for index, name in enumerate(summary.filters):
         for test in _tests(summary):
             value, low, high = (summary.grid(test + part)[index] for part in ("", "_low", "_high"))
-            if np.isnan(value).all():
+            if np.isnan(value + low).all():
                 continue
             sides = {
                 "consistent": (low <= value) & (value <= high),

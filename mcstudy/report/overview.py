@@ -121,6 +121,11 @@ def remarks(summary: Summary) -> list[str]:
             f"This store is partial: {summary.finished:,} of {total:,} runs ({rate(summary.finished / total)}) are "
             "finished, and only they are counted. Run the study again to complete it."
         )
+    if summary.finished and summary.is_repeated.any() and summary.scoring.parameters:
+        names = ", ".join(
+            name.upper() for name, is_repeated in zip(summary.filters, summary.is_repeated, strict=True) if is_repeated
+        )
+        found.append(f"Nothing is left to chance for {names}, so each cell is one run, and has no interval.")
     if summary.damage:
         found.append(f"Left out {count(len(summary.damage), 'damaged chunk')}: {'; '.join(summary.damage[:3])}.")
     for status in Status:

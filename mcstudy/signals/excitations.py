@@ -45,6 +45,6 @@ def kanai_tajimi(frequency: float, damping: float) -> Callable[[Floats], Floats]
 
 
 def envelope(times: Floats, rise: float, strong: float, decay: float) -> Floats:
-    """An earthquake's intensity (Jennings, Housner and Tsai 1968): a parabola up to 1, a plateau, and an exponential."""
+    """An earthquake's intensity (Jennings, Housner and Tsai 1968): a parabola up to 1, a plateau, and a decay."""
     rising = np.clip(times / rise, 0, 1) ** 2 if rise else 1
     return np.asarray(rising * np.exp(-decay * np.maximum(times - rise - strong, 0)))

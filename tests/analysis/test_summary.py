@@ -109,3 +109,12 @@ def test_wins_are_counted_run_by_run_and_intervals_are_wilsons(out):
     for row in table.itertuples():
         interval = binomtest(round(row.success_rate * row.runs), row.runs).proportion_ci(method="wilson")
         assert (row.success_low, row.success_high) == pytest.approx(tuple(interval))
+
+
+def test_a_run_that_is_only_repeated_has_no_interval(tmp_path):
+    quiet = {"output": 0, "assumed_output": 0.05}
+    output = run(tmp_path, decay(noise=quiet))
+    assert "each cell is one run" in output
+    assert " to 100" not in output + (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    run(tmp_path, decay(noise=quiet, sweep={"noise.output": [0, 0.05]}), out="mixed")
+    assert pd.read_csv(tmp_path / "mixed/summary.csv").success_low.isna().tolist() == [True, True, False, False]

@@ -46,6 +46,13 @@ def test_looking_ahead_matches_numpy():
     assert_same_belief(final(duffing(u, y, seed=11), "lookahead_ukf"), expected, 1e-8)
 
 
+def test_so_it_does_at_fixed_positions(monkeypatch):
+    u, y = duffing_data(30)
+    monkeypatch.setattr(lookahead_reference, "samples_ahead", lambda *_: [0, 3, 5, 7])
+    expected = lookahead_reference.run(DUFFING_SYSTEM, DUFFING_SETUP, u, y, window=7, count=4)
+    assert_same_belief(final(duffing(u, y, filter__window=7, filter__evenly=True), "lookahead_ukf"), expected, 1e-8)
+
+
 @pytest.mark.parametrize("name", VARIANTS)
 @pytest.mark.slow
 def test_cuda_gives_the_cpus_results(name, gpu):

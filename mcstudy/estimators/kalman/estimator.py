@@ -40,10 +40,10 @@ class Kalman(Estimator):
     def run(self, runs: Runs, backend: Backend, stops: Sequence[int] | None = None) -> Outcome:
         return one_pass(self.filter, runs, backend, stops, self.values.get("score.after"))
 
-    def trace(self, runs: Runs, backend: Backend) -> tuple[Outcome, list[Trace]]:
+    def trace(self, runs: Runs, backend: Backend, smoothing: bool = False) -> tuple[Outcome, list[Trace]]:
         """Filters, and keeps every sample, in stretches."""
-        end = runs.prior.copy()
-        stretches = list(traces(backend, self.filter, runs.batch, end, runs.batch.samples))
+        end, code = runs.prior.copy(), (smoothing and self.filter.smoothed_as) or self.filter
+        stretches = list(traces(backend, code, runs.batch, end, runs.batch.samples, smoothing))
         return Outcome(end), stretches
 
     def smooth(self, runs: Runs, backend: Backend, samples: int) -> tuple[Floats, Floats]:
@@ -62,7 +62,9 @@ class Kalman(Estimator):
         return Features(keeps_root=self.filter.square_root, most_stacked=stacked, gates=gates, inflates=inflates)
 
     def tuning_keys(self, program: Program) -> set[str]:
-        idle = ("alpha", "beta", "kappa") * (not self.filter.unscented) + ("window", "count") * (not self.filter.stacks)
+        idle = ("alpha", "beta", "kappa") * (not self.filter.unscented) + ("window", "count", "evenly") * (
+            not self.filter.stacks
+        )
         return {*TUNING} - {*idle}
 
     def kernels(self, model: Generated, history: bool) -> list[Kernel]:

@@ -16,6 +16,7 @@ TUNING = {
     "kappa": Key(float, 0.0),
     "window": Key(Annotated[Count, Field(le=100_000)], 50),
     "count": Key(Annotated[Count, Field(le=64)], 8),
+    "evenly": Key(bool | None),
     "gate": Key(Positive | None),
     "inflation": Key(Positive | None),
 }

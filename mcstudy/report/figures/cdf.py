@@ -34,7 +34,7 @@ def error_cdf(summary: Summary) -> drawing.Plot:
         label = f"{str(name).upper()}: {rate(row['success_rate'])}{failed}"
         share, look = summary.errors[str(name)].share_within(errors), line_style(str(name), summary.filters)
         # Cells share their noise, so each realization counts once.
-        trials = row["runs"] / summary.sweep.size
+        trials = np.nan if np.isnan(row["success_low"]) else row["runs"] / summary.sweep.size
         axes.fill_between(
             errors,
             *wilson(share * trials, trials),
@@ -60,8 +60,6 @@ def error_cdf(summary: Summary) -> drawing.Plot:
     )
 
     pooled = ", all cells pooled" if summary.sweep.size > 1 else ""
-    caption = (
-        f"Error CDF of {table['runs'].max():,} runs a filter{pooled}, with pointwise 95 % bands. "
-        "Failed runs stay in the denominator."
-    )
+    bands = "" if summary.is_repeated.all() else ", with pointwise 95 % bands"
+    caption = f"Error CDF of {table['runs'].max():,} runs a filter{pooled}{bands}. Failed runs stay in the denominator."
     return drawing.Plot("error_cdf", caption, figure)

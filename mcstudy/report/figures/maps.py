@@ -92,6 +92,8 @@ def _paired_maps(summary: Summary, view: View) -> Iterator[drawing.Plot]:
         view.arrange(summary, column)[rows] for column in ("wins", "losses", "median_difference", "median_error")
     )
     low, high = wilson(wins, wins + losses)
+    repeated = np.isnan(view.arrange(summary, "success_low"))
+    low[repeated[rows] & repeated[[pair.baseline for pair in pairs]]] = np.nan
     share = np.where(wins + losses > 0, wins / np.maximum(wins + losses, 1), 0.5)
     share[np.isnan(error)] = np.nan
     sizes = np.abs(difference[np.isfinite(difference)])

@@ -1,0 +1,1 @@
+"""The sections of reproduction.py: one module for each paper, and what they share."""
