@@ -126,4 +126,7 @@ def test_the_main_study_gives_the_cpus_table(gpu, tmp_path):
     on_gpu, on_cpu = (run(tmp_path, table, "--backend", each, out=each).split("\n\n") for each in ("cuda", "cpu"))
     assert "on cuda (" in on_gpu[0]
     assert "error < 20 %" in on_cpu[1]
-    assert on_gpu[1:3] == on_cpu[1:3]
+    assert on_gpu[2] == on_cpu[2]
+    # On the CPU, the table of filters ends with their measured cost.
+    rows = zip(on_gpu[1].splitlines(), on_cpu[1].splitlines(), strict=True)
+    assert all(with_cost.startswith(row) for row, with_cost in rows)
