@@ -37,11 +37,13 @@ def over_population(study: str, changes: Mapping[str, Any], label: str = "", std
     peak = table["inputs"]["ag"]["peak"]
     drawn = {key: each for key, each in population["random"].items() if ".kanai_tajimi." in key}
     drawn["inputs.ag.peak"] = {"uniform": [0.7 * peak, 1.4 * peak]}
-    for name, guess in table["guess"].items() if stds else ():
-        drawn[f"guess.{name}.std"] = {"log_uniform": [guess["std"] / 2, 2 * guess["std"]]}
+    # A study can draw only so many keys.
+    names = table["guess"] if len(table["guess"]) < 16 else table["score"]["parameters"]
+    for name in names if stds else ():
+        drawn[f"guess.{name}.std"] = {"log_uniform": [table["guess"][name]["std"] * each for each in (0.5, 2)]}
     tune = {"filter.alpha": ALPHAS, "realizations": 128}
     shared = {"inputs.ag": population["inputs"]["ag"], "sweep": {}, "random": drawn, "tune": tune, "realizations": 500}
-    return vary(study, shared | dict(changes), f"over the population {label}")
+    return vary(study, shared | {"score.bound": False} | dict(changes), f"over the population {label}")
 
 
 def _announced(title: str, seconds: float, data: xr.Dataset) -> xr.Dataset:
