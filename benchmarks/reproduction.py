@@ -2,7 +2,7 @@
 
     python benchmarks/reproduction.py [--data FOLDER] [SECTION ...]
 
-The Silverbox needs --data. Variations of a study are not kept. All sections take about 20 minutes on two cores.
+The Silverbox needs --data. Variations of a study are not kept. All sections take about 25 minutes on two cores.
 """
 
 import argparse
