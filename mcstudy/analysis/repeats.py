@@ -11,9 +11,13 @@ from mcstudy.spec.sweep import Cells
 def is_repeated(definition: Definition, cells: Cells, log_likelihoods: Floats) -> NDArray[np.bool_]:
     """By filter and cell. The likelihoods, by realization too, show a filter that draws numbers of its own."""
     is_certain = np.full(len(cells), not definition.draws.by_key)
+    # A channel's own std replaces the ratio. Two runs with one likelihood show that no channel is left to it.
+    has_two = np.count_nonzero(np.isfinite(log_likelihoods), axis=-1) > 1
     if not definition.measured:
+        for key in ("noise.input", "noise.output"):
+            is_certain = is_certain & (has_two | (definition.numbers(key, cells, 0) == 0))
         channels = [f"{section}.{name}" for section in ("inputs", "outputs") for name in definition.names(section)]
-        keys = ["noise.input", "noise.output", *(f"true_drift.{name}" for name in definition.names("true_drift"))]
+        keys = [f"true_drift.{name}" for name in definition.names("true_drift")]
         for key in (*keys, *(f"{channel}.{part}" for channel in channels for part in ("std", "sensor.dropout"))):
             is_certain &= definition.numbers(key, cells, 0) == 0
     return np.asarray(is_certain & (np.fmin.reduce(log_likelihoods, -1) == np.fmax.reduce(log_likelihoods, -1)))

@@ -17,8 +17,9 @@ class Status(IntEnum):
 ADVICE = {
     Status.TRUTH_NOT_FINITE: "the true system itself overflowed or left its domain, which is no fault of the filter; "
     "narrow what is drawn under random, or the true_drift",
-    Status.NOT_SYNCHRONISED: "the observer never followed the measurements closely enough to give force samples; "
-    "raise restoring_force.q_s and q_d, or discard_above",
+    Status.NOT_SYNCHRONISED: "the force samples do not fill the fit's nodes. If few are kept, the observer never "
+    "followed the measurements: raise restoring_force.q_s and q_d, or discard_above. Otherwise lower nodes, or take "
+    'fit = "curves", since slices need a motion that fills the plane of z and v around 0',
     Status.PREDICTION_NOT_FINITE: "the model overflowed or left its domain; "
     "bound the guesses with min and max, narrow them, or raise time.substeps",
     Status.UPDATE_NOT_FINITE: "an output or its update overflowed or left its domain; "

@@ -118,3 +118,5 @@ def test_a_run_that_is_only_repeated_has_no_interval(tmp_path):
     assert " to 100" not in output + (tmp_path / "out/report.html").read_text(encoding="utf-8")
     run(tmp_path, decay(noise=quiet, sweep={"noise.output": [0, 0.05]}), out="mixed")
     assert pd.read_csv(tmp_path / "mixed/summary.csv").success_low.isna().tolist() == [True, True, False, False]
+    replaced = decay(outputs={"y": {"std": 0, "assumed_std": 0.01}})
+    assert "each cell is one run" in run(tmp_path, replaced, out="replaced")

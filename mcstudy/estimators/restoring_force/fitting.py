@@ -12,6 +12,8 @@ from mcstudy.engine.state import Floats
 
 _FEWEST_SAMPLES = 3
 _NEIGHBOURS = 21
+# A sweep fills a disc, or three quarters of the grid. One sine leaves a ring, where z's force passes for v's.
+_LEAST_FILLED = 0.5
 # A stiffness pressed on its bound has no variance left, and its sample would outweigh all others without this floor.
 _LEAST_VARIANCE = 0.01
 
@@ -97,6 +99,8 @@ def fit_surface(places: Floats, z: Floats, v: Floats, mean: Floats, covariance: 
 
 def averaged_slices(nodes: Floats, force: Floats, std: Floats) -> tuple[Floats, Floats]:
     """A curve along a surface's first axis: the mean of its slices, each less its own value at 0 (section 3.1.1)."""
+    if np.isfinite(force).mean() < _LEAST_FILLED:
+        return np.full(len(nodes), np.nan), np.full(len(nodes), np.nan)
     after = int(np.clip(np.searchsorted(nodes, 0), 1, len(nodes) - 1))
     share = -nodes[after - 1] / (nodes[after] - nodes[after - 1])
     slices = force - ((1 - share) * force[after - 1] + share * force[after] if 0 <= share <= 1 else np.nan)

@@ -129,6 +129,15 @@ def test_averaged_slices_give_the_damper_that_the_direct_curve_misses(softening)
         assert low < np.linalg.norm(curve["force"] - true) / np.linalg.norm(true) < high
 
 
+@pytest.mark.parametrize(
+    "change", [{"inputs.u": {"sines": [{"amplitude": 5, "frequency": 150}]}}, {"restoring_force.nodes": 101}]
+)
+def test_slices_fail_where_the_samples_leave_most_of_the_plane_empty(change):
+    study = one_cell("backlash", realizations=2).with_values({"restoring_force.true_force": "5e6*z + 1000*v"} | change)
+    assert study.run().summary().failed.item() == 0
+    assert study.with_values({"restoring_force.fit": "slices"}).run().summary().failed.item() == 2
+
+
 @pytest.mark.slow
 def test_smoothed_samples_sharpen_a_backlash_and_few_samples_are_warned_of(tmp_path):
     study = one_cell("backlash", restoring_force__sensors="z_1", restoring_force__q_s=4, realizations=2)
