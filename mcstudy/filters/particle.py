@@ -34,10 +34,12 @@ class Particle(Filter):
             x, P = self.report(model, X, w)
             h = np.minimum(self.bandwidth * (4 / (N * (n + 2))) ** (1 / (n + 4)), 1)
             L = np.linalg.cholesky(P)
+            # Where one member has nearly all the weight, P says nothing of the spread, and the members' own stands in.
+            s, offsets = model.state_count, X - X.mean(axis=0)
+            rough = np.linalg.cholesky(P + np.sum(w**2) ** 6 * offsets.T @ offsets / N)
             X = x + np.sqrt(1 - h**2) * (X[model.resample(w)] - x) + h * model.normal(X.shape) @ L.T
             # Few members understate the spread, and with little process noise would lose the states for good.
-            s = model.state_count
-            X[:, :s] += np.sqrt(self.roughening / N) * model.normal((N, s)) @ L[:s, :s].T
+            X[:, :s] += np.sqrt(self.roughening / N) * model.normal((N, s)) @ rough[:s, :s].T
             return model.confine(X), np.full(N, 1 / N)
 
         N, n = X.shape

@@ -220,5 +220,5 @@ def test_mle_is_the_fit_of_identify_and_leaves_the_others_alone():
 @slow
 def test_ensembles_have_the_published_errors_on_lorenz_63():
     published = {"enkf_10": 0.65, "enkf_100": 0.56, "particle_100": 0.38, "particle_800": 0.28}
-    errors = results(build(shipped("lorenz-63", filters=list(published), realizations=16)))["state_error"]
-    np.testing.assert_allclose(np.median(errors, axis=1), list(published.values()), rtol=0.15)
+    errors = results(build(shipped("lorenz-63", filters=list(published))))["state_error"]
+    np.testing.assert_allclose(np.mean(errors, axis=1), list(published.values()), rtol=0.15)
