@@ -38,15 +38,17 @@ class Limit:
         """Errors that are distributed as those of all cells together, in order, if every cell has a bound."""
         return None if self.errors is None or self.cells_without else np.sort(self.errors, axis=None).astype(float)
 
+    def success_rates(self, errors: Floats) -> Floats:
+        """The share under the threshold, for each row of quantiles."""
+        return np.array([np.interp(self.threshold, each, SHARES, 0, 1) for each in errors])
+
     def columns(self, cells: Cells, median_error: Floats | None, filters: int) -> dict[str, NDArray[Any]]:
         """Gives the summary's columns, by filter and cell."""
         found = {f"bound_std.{name}": self.std[cells, at] for at, name in enumerate(self.quantities)}
         if self.errors is not None and median_error is not None:
             errors = self.errors[cells].astype(float)
             median = np.median(errors, axis=1)
-            rates = np.where(
-                np.isnan(median), np.nan, [np.interp(self.threshold, each, SHARES, 0, 1) for each in errors]
-            )
+            rates = np.where(np.isnan(median), np.nan, self.success_rates(errors))
             with np.errstate(all="ignore"):
                 found |= {
                     "bound_success_rate": rates,

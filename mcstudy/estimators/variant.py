@@ -1,5 +1,6 @@
 """A filter under a name of its own, with its own tuning; and one that is told other things than the rest."""
 
+from abc import abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -17,19 +18,29 @@ from mcstudy.spec.values import Values
 from mcstudy.store.layout import Variable
 
 
-class Retuned(Wrapper):
-    """Lays a variant's tuning over that of `filter`, so that every layer and kernel inside reads it from the batch."""
-
-    @classmethod
-    def is_asked_for(cls, values: Values) -> bool:
-        return bool(values.names("variants"))
+class _OfVariant(Wrapper):
+    """Changes the runs on their way in, for any kind of filter."""
 
     @classmethod
     def suits(cls, inner: Estimator) -> bool:
         return True
 
+    @abstractmethod
+    def given(self, runs: Runs) -> Runs: ...
+
     def run(self, runs: Runs, backend: Backend, stops: Sequence[int] | None = None) -> Outcome:
         return self.inner.run(self.given(runs), backend, stops)
+
+    def check_runs(self, runs: Runs) -> None:
+        self.inner.check_runs(self.given(runs))
+
+
+class Retuned(_OfVariant):
+    """Lays a variant's tuning over that of `filter`, so that every layer and kernel inside reads it from the batch."""
+
+    @classmethod
+    def is_asked_for(cls, values: Values) -> bool:
+        return bool(values.names("variants"))
 
     def check(self, program: Program) -> None:
         self.inner.check(program)
@@ -42,9 +53,6 @@ class Retuned(Wrapper):
                 "the built-in D-filters are dekf, dukf and dsrukf"
             )
 
-    def check_runs(self, runs: Runs) -> None:
-        self.inner.check_runs(self.given(runs))
-
     def given(self, runs: Runs) -> Runs:
         if not self.values.gives(f"variants.{self.name}"):
             return runs
@@ -54,16 +62,12 @@ class Retuned(Wrapper):
         return replace(runs, batch=batch)
 
 
-class Retold(Wrapper):
+class Retold(_OfVariant):
     """Gives a filter the prior, noise and options that it alone is told, in a program that is compiled for them."""
 
     @classmethod
     def is_asked_for(cls, values: Values) -> bool:
         return values.study is not values
-
-    @classmethod
-    def suits(cls, inner: Estimator) -> bool:
-        return True
 
     def features(self) -> Features:
         return Features()
@@ -91,9 +95,6 @@ class Retold(Wrapper):
         substeps = int(self.values.numbers("time.substeps", runs.cells[:1])[0])
         return replace(runs, batch=replace(runs.batch, substeps=substeps))
 
-    def run(self, runs: Runs, backend: Backend, stops: Sequence[int] | None = None) -> Outcome:
-        return self.inner.run(self.given(runs), backend, stops)
-
     def check(self, program: Program) -> None:
         own = self._model(program).program
         with naming(f"as {self.name} is told it"):
@@ -102,9 +103,6 @@ class Retold(Wrapper):
             checks.check_priors(self.values, own, self.traits.takes_ranges)
             checks.check_steps(self.values, own)
             self.inner.check(own)
-
-    def check_runs(self, runs: Runs) -> None:
-        self.inner.check_runs(self.given(runs))
 
     def cost(self, program: Program, samples: int) -> Cost:
         return self.inner.cost(self._model(program).program, samples)
@@ -125,5 +123,5 @@ class Retold(Wrapper):
 def as_given_to(estimator: Estimator, runs: Runs) -> Runs:
     """The runs as they reach the layers inside a variant's own."""
     for layer in estimator.layers:
-        runs = layer.given(runs) if isinstance(layer, Retuned | Retold) else runs
+        runs = layer.given(runs) if isinstance(layer, _OfVariant) else runs
     return runs

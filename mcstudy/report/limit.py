@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from mcstudy.analysis.summary import Summary
-from mcstudy.estimators.bound import SHARES
 from mcstudy.wording import percent, rate
 
 NAME = "Cramér-Rao bound"
@@ -19,9 +18,7 @@ def success_rate(summary: Summary) -> float:
     """Of all cells together."""
     assert summary.limit is not None and summary.limit.errors is not None
     distinct, counts = np.unique(summary.limit.errors, axis=0, return_counts=True)
-    return float(
-        np.average([np.interp(summary.scoring.threshold, each, SHARES, 0, 1) for each in distinct], weights=counts)
-    )
+    return float(np.average(summary.limit.success_rates(distinct), weights=counts))
 
 
 def with_row(table: pd.DataFrame, summary: Summary) -> pd.DataFrame:

@@ -73,6 +73,7 @@ def _state_table(summary: Summary) -> pd.DataFrame:
 def _draw_table(summary: Summary) -> pd.DataFrame:
     rows, threshold = [], percent(summary.scoring.threshold)
     for each in summary.by_draw:
+        is_telling = each.is_telling(summary.sweep.size)
         for index, (name, share) in enumerate(zip(summary.filters, each.explained(summary.sweep.size), strict=True)):
             medians = np.array([group.errors[index].quantile(0.5) for group in each.groups])
             worst = int(np.argmax(np.nan_to_num(medians, nan=-1)))
@@ -86,7 +87,7 @@ def _draw_table(summary: Summary) -> pd.DataFrame:
                 "median error there": percent(medians[worst]),
                 f"error < {threshold} there": rate(each.success_rates()[index, worst]),
             }
-            rows.append(row | (where if each.is_telling(summary.sweep.size)[index] else dict.fromkeys(where, "-")))
+            rows.append(row | (where if is_telling[index] else dict.fromkeys(where, "-")))
     return pd.DataFrame(rows)
 
 

@@ -116,8 +116,7 @@ def _whole(table: dict[str, Any], key: str, default: int, limit: int) -> int:
 
 
 def _spec_with(schema: type[Spec], table: dict[str, Any], swept: dict[str, Any], drawn: dict[str, Any]) -> Spec:
-    for key, value in (swept | drawn).items():
-        table = keys.with_value(table, key, value)
+    table = keys.with_values(table, swept | drawn)
     try:
         return _with_sound_variants(validate(schema, table))
     except StudyError as error:
@@ -134,11 +133,7 @@ def _with_sound_variants(spec: Spec) -> Spec:
     """Checks what each variant sets, as keys of the study."""
     for name, variant in spec.variants.items():
         if variant.set:
-            table: dict[str, Any] = spec.model_dump(mode="json", exclude_none=True, by_alias=True) | {
-                "variants": {},
-                "score": {},
-            }
-            for key, value in keys.flatten(variant.set):
-                table = keys.with_value(table, key, value)
-            validate(type(spec), table | {"filters": ["ekf"]}, f"variants.{name}.set.")
+            table = spec.model_dump(mode="json", exclude_none=True, by_alias=True)
+            table = keys.with_values(table, dict(keys.flatten(variant.set)))
+            validate(type(spec), table | {"variants": {}, "score": {}, "filters": ["ekf"]}, f"variants.{name}.set.")
     return spec

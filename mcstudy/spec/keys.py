@@ -34,6 +34,13 @@ def with_value(data: Any, key: str, value: Any) -> Any:
     return descend(data, key.split("."), 0)
 
 
+def with_values(data: Any, values: Mapping[str, Any]) -> Any:
+    """The same for several keys, in their order."""
+    for key, value in values.items():
+        data = with_value(data, key, value)
+    return data
+
+
 def flatten(data: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Each value that is not a table, under its dotted key."""
     for name, value in data.items():

@@ -31,11 +31,8 @@ class Told(Values):
 
     @cached_property
     def table(self) -> dict[str, Any]:
-        table = self._study.table
-        for key, value in (
-            {key: self._study.get(place) for key, place in self._places.items()} | {**self._fixed}
-        ).items():
-            table = keys.with_value(table, key, value)
+        own = {key: self._study.get(place) for key, place in self._places.items()}
+        table: dict[str, Any] = keys.with_values(self._study.table, {**own, **self._fixed})
         return table
 
     @property

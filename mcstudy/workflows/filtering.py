@@ -18,7 +18,7 @@ from mcstudy.estimators.kalman.estimator import kalman_within
 from mcstudy.estimators.lineup import features_of
 from mcstudy.estimators.results import run_checked
 from mcstudy.estimators.table import FilterSection, build_estimator
-from mcstudy.estimators.written.estimator import Written
+from mcstudy.estimators.written.estimator import check_eager
 from mcstudy.experiment import checks
 from mcstudy.experiment.generated import Generated, WrittenModel, generate
 from mcstudy.experiment.grid import Grid
@@ -57,8 +57,8 @@ def prepare(
     estimator = build_estimator(values, filter_name)
     features = features_of(values) | Features(uneven=grid.uneven is not None)
     source = WrittenModel(validate(ModelSection, equations, "model."), values)
-    if is_eager and not isinstance(estimator.layers[-1], Written):
-        raise StudyError(f"backend: only a filter that is written in NumPy can run in it, which {filter_name!r} is not")
+    if is_eager:
+        check_eager(estimator, "backend")
     model = with_attachments(
         generate(source, features), [estimator], Workshop(partial(generate, source), classes, is_eager)
     )

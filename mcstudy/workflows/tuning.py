@@ -57,11 +57,8 @@ def tuned(study: PreparedStudy, store: Path | None, note: Callable[[str], None])
 
 
 def _with_choices(definition: Definition, chosen: dict[str, Settings]) -> Definition:
-    table: dict[str, Any] = definition.as_table() | {"tuned": {}}
-    for name, settings in chosen.items():
-        for key, value in settings.items():
-            table = keys.with_value(table, f"tuned.{name}.{bare(key)}", value)
-    return Definition.from_table(table, Spec)
+    own = {f"tuned.{name}.{bare(key)}": value for name, settings in chosen.items() for key, value in settings.items()}
+    return Definition.from_table(keys.with_values(definition.as_table() | {"tuned": {}}, own), Spec)
 
 
 def _applies(key: str, estimator: Estimator, own_keys: set[str]) -> bool:
@@ -123,11 +120,8 @@ def _try_all(study: PreparedStudy, note: Callable[[str], None]) -> Record:
 
 
 def _trial_study(study: PreparedStudy, name: str, settings: Settings) -> PreparedStudy:
-    with_settings = study.definition.as_table()
-    for key, value in settings.items():
-        with_settings = keys.with_value(with_settings, key, value)
     # The schema checks them as the study's own keys.
-    Definition.from_table(with_settings, Spec)
+    Definition.from_table(keys.with_values(study.definition.as_table(), settings), Spec)
     definition = _with_choices(study.definition, {name: settings})
     return loading.with_estimators(replace(study, definition=definition), [build_estimator(definition, name)])
 

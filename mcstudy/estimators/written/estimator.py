@@ -220,3 +220,11 @@ class Written(Estimator):
     def traits(self) -> Traits:
         is_twin = self.values.get(f"variants.{self.name}.discontinuous")
         return Traits(baseline=self.values.kind(self.name) if is_twin else None)
+
+
+def check_eager(estimator: Estimator, option: str) -> None:
+    """Refuses to run a built-in filter in NumPy, which `option` asks for."""
+    if not isinstance(estimator.layers[-1], Written):
+        raise StudyError(
+            f"{option}: only a filter that is written in NumPy can run in it, which {estimator.name!r} is not"
+        )

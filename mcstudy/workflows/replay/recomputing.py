@@ -23,7 +23,7 @@ from mcstudy.estimators.estimator import Workshop, with_attachments
 from mcstudy.estimators.lineup import features_of, model_source
 from mcstudy.estimators.results import run_checked
 from mcstudy.estimators.table import build_estimator
-from mcstudy.estimators.written.estimator import Written
+from mcstudy.estimators.written.estimator import check_eager
 from mcstudy.estimators.written.sources import last_of, read_classes, source_of
 from mcstudy.experiment.data import stored_signals
 from mcstudy.experiment.generated import from_equations
@@ -84,8 +84,8 @@ def study_in(store: StoredStudy, filter_name: str, file: Path | None = None, is_
     features = features_of(definition) | Features(uneven=study.is_uneven())
     equations = store.attributes["equations"]
     estimator, classes, models = build_estimator(definition, filter_name), _own_class(definition, filter_name, file), {}
-    if is_eager and not isinstance(estimator.layers[-1], Written):
-        raise StudyError(f"--eager: only a filter that is written in NumPy can run in it, which {filter_name!r} is not")
+    if is_eager:
+        check_eager(estimator, "--eager")
     for cell in filter(str.isdecimal, equations):
         source, true = model_source(definition, int(cell)), equations.get(f"{cell}:true")
         generate = partial(from_equations, source, equations=equations[cell], true_equations=true)
