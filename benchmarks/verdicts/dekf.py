@@ -1,10 +1,14 @@
 """Chatzis, Chatzi and Triantafyllou (2017), on the DEKF."""
 
-from verdicts.elastic_displacement import MODEL, PaperEkf, PaperUkf
 from verdicts.running import ALPHAS, over_population, run
 from verdicts.statistics import compare, error, median
+from verdicts.yielding_filters import FORCE_MODEL, MODEL, PaperDekf, PaperEkf, PaperUkf
 
 _BRIEF = {"history.realizations": 1}
+_FORCE_DRIFTS = [0, 0.01, 0.1, 1, 10, 100]
+_ITS_DEKF = {"model": FORCE_MODEL, "true_model": {"name": "elastoplastic"}, "filters": [PaperDekf]}
+# The paper gives no process noise for the force.
+_ITS_DEKF |= {"guess.f": {"mean": 0, "std": 0}, "tune": {"guess.f.drift": _FORCE_DRIFTS, "realizations": 128}}
 
 
 def impact() -> None:
@@ -26,13 +30,11 @@ def elastoplastic() -> None:
     # The paper gives no process noise for e. Without any, each projection takes away more of the covariance.
     tune = {"filter.alpha": ALPHAS, "guess.e.drift": [0, 1e-5, 1e-4, 1e-3, 1e-2, 0.1], "realizations": 128}
     tuned = {"guess.e": {"mean": 0, "std": 0}, "tune": tune}
-    ours = {
-        "guess.f": {"mean": 0, "std": 0},
-        "tune": {"filter.alpha": ALPHAS, "guess.f.drift": [0, 0.01, 0.1, 1, 10, 100]},
-    }
+    ours = {"guess.f": {"mean": 0, "std": 0}, "tune": {"filter.alpha": ALPHAS, "guess.f.drift": _FORCE_DRIFTS}}
     for label, changes in (
         ("the paper's filters", literal),
         ("with a tuned drift", literal | tuned),
+        ("the paper's DEKF, with a tuned drift", _BRIEF | _ITS_DEKF),
         ("ours", _BRIEF),
         ("ours, with a tuned drift", _BRIEF | ours),
     ):
@@ -51,7 +53,8 @@ def elastoplastic() -> None:
 
 def passes() -> None:
     starts = {"sweep.guess.Fy.mean": [5, 15, 30, 45, 60, 75, 90, 120], "realizations": 200, "filters": ["ukf", "dekf"]}
-    for data in (over_population("elastoplastic-passes", starts), run("elastoplastic-passes")):
+    populations = (over_population("elastoplastic-passes", starts | each) for each in (_ITS_DEKF, {}))
+    for data in (*populations, run("elastoplastic-passes")):
         errors = error(data, estimate="pass_estimate")
         for label, guesses in (("up to 45", slice(0, 45)), ("60 and 75", slice(60, 75)), ("120", 120)):
             for number in (1, 5):

@@ -12,7 +12,10 @@ from scipy import stats
 
 import mcstudy
 from mcstudy import drawing
+from mcstudy.analysis.stored_study import StoredStudy
 from mcstudy.report.looks import line_style
+from mcstudy.workflows.replay.recomputing import recompute, study_in
+from mcstudy.workflows.replay.selection import worst_run
 from verdicts.running import RESULTS, over_population, run, vary
 from verdicts.statistics import compare, error, share, truth_of, value_of
 
@@ -81,12 +84,16 @@ def _from_too_high(data: xr.Dataset, prior_std: dict[str, Any]) -> None:
     _by_kind(data, "from too high", ("k", "c"))
 
 
+def _is_too_high(data: xr.Dataset) -> xr.DataArray:
+    """Whether each storey's guess of its yield force is beyond the paper's own range: 1.3 and 1.5 times the truth."""
+    ratios = [value_of(data, f"guess.{name}.mean") / truth_of(data, name) for name in ("Fy_1", "Fy_2")]
+    return xr.concat(ratios, "storey") > xr.DataArray([1.3, 1.5], dims="storey")
+
+
 def elastoplastic_chain() -> None:
     data, forces = run("elastoplastic-population"), ("Fy_1", "Fy_2")
     compare(error(data))
-    ratios = xr.concat([value_of(data, f"guess.{name}.mean") / truth_of(data, name) for name in forces], "storey")
-    # The paper's own ranges end at 1.3 and 1.5 times the truth.
-    is_high = ratios > xr.DataArray([1.3, 1.5], dims="storey")
+    is_high = _is_too_high(data)
     _by_kind(data, "all")
     _by_kind(data.isel(realization=~is_high.any("storey").values), "from guesses that are not too high", ("Fy",))
     high = data.isel(realization=is_high.all("storey").values)
@@ -101,7 +108,20 @@ def elastoplastic_chain() -> None:
 
 
 def plastic_displacement() -> None:
-    """Figs 14 and 16, for the first realization from yield forces of 80 and 60."""
+    """Fig. 16, over the runs of elastoplastic-population whose yield forces both start too high."""
+    store = StoredStudy.in_folder(RESULTS / "elastoplastic-population")
+    data = xr.open_zarr(store.path, chunks=None).load()
+    chosen, errors = np.flatnonzero(_is_too_high(data).all("storey")).tolist(), {}
+    for name in ("ukf_paper", "dukf_paper"):
+        study = study_in(store, name)
+        tables = (recompute(study, worst_run(store, name, number, {})).table() for number in chosen)
+        errors[name] = [np.mean([_plastic_error(table, storey) for storey in (1, 2)]) for table in tables]
+    found = xr.DataArray(list(errors.values()), {"filter": list(errors), "realization": chosen}).fillna(np.inf)
+    compare(found, f"the RMS error of the plastic displacement, in {len(chosen)} realizations")
+
+
+def plastic_displacement_figure() -> None:
+    """Figs 14 and 16 on El Centro, for the first realization from yield forces of 80 and 60."""
     changes = spread(12, 2) | {"guess.Fy_1.mean": 80, "guess.Fy_2.mean": 60, "realizations": 1}
     with tempfile.TemporaryDirectory() as folder, drawing.house_style():
         mcstudy.Study.load("elastoplastic-chain").with_values(changes).run(folder, backend="cpu")
@@ -124,8 +144,7 @@ def plastic_displacement() -> None:
                     history.plot(table.time, true, color="#333333", linewidth=1, label="truth", zorder=3)
                     history.set(xlabel="Time (s)", ylabel=f"Plastic displacement {storey} (m)")
                 history.plot(table.time, found, **line_style(name) | {"linewidth": 1.2})
-                off = np.linalg.norm(found - true) / np.linalg.norm(true)
-                print(f"  {name} storey {storey}: RMS error {off:.1%}, one run")
+                print(f"  {name} storey {storey}: RMS error {_plastic_error(table, storey):.1%}, one run")
         panels[-1].legend()
         figure.savefig(RESULTS / "elastoplastic-chain/plastic_displacement.png")
 
@@ -136,4 +155,10 @@ def _storey(table: pd.DataFrame, kind: str, storey: int) -> tuple[pd.Series, pd.
     return drift, force, drift - force / table[f"{kind}.k_{storey}"]
 
 
-SECTIONS = (bouc_wen, priors, bouc_wen_chain, elastoplastic_chain, plastic_displacement)
+def _plastic_error(table: pd.DataFrame, storey: int) -> float:
+    """Relative to the RMS of the storey's drift, since a storey may never yield."""
+    (drift, _, true), (*_, found) = (_storey(table, each, storey) for each in ("truth", "estimate"))
+    return float(np.linalg.norm(found - true) / np.linalg.norm(drift))
+
+
+SECTIONS = (bouc_wen, priors, bouc_wen_chain, elastoplastic_chain, plastic_displacement, plastic_displacement_figure)

@@ -2,7 +2,7 @@
 
 from mcstudy.spec import files
 from verdicts.running import run, vary
-from verdicts.statistics import compare, error
+from verdicts.statistics import compare, error, mean, share
 
 
 def lookahead() -> None:
@@ -19,6 +19,18 @@ def lookahead() -> None:
     ):
         for level in data["noise.output"].values:
             compare(error(data).sel({"noise.output": level}), f"noise {level}")
+    # Fig. 2 needs more runs than that to tell the two apart.
+    pair = {"filters": ["lookahead_ukf", "fixed"], "variants": {"fixed": variants["fixed"]}, "realizations": 256}
+    fails = (
+        error(vary("lookahead", population | pair, "with its positions drawn or fixed")).isel(
+            {"noise.output": slice(1, None)}
+        )
+        >= 0.2
+    )
+    for name in fails["filter"].values:
+        print(f"  with noise, {name} fails in {share(fails.sel(filter=name))}")
+    more = fails.sel(filter="fixed").astype(float) - fails.sel(filter="lookahead_ukf")
+    print(f"  fixed positions fail more often by {mean(more)}")
     quiet = {"sweep": {}, "noise.output": 0, "noise.assumed_output": 0.001, "time.duration": 5}
     compare(error(vary("lookahead", population | quiet, "over priors, with no noise, after 5 s")))
 

@@ -9,6 +9,7 @@ from scipy.integrate import solve_ivp
 import mcstudy
 from verdicts.running import RESULTS, run, vary
 from verdicts.statistics import compare, error, median, share
+from verdicts.thesis_curve import thesis_errors
 
 _SLICES, _SMOOTHED = {"restoring_force.fit": "slices"}, {"restoring_force.samples": "smoothed"}
 
@@ -42,6 +43,23 @@ def backlash() -> None:
         for gap in data["truth.gap"].values:
             cell = data.sel({"truth.gap": gap})
             force_errors(cell.sel(force=["elastic_1"]), f"gap {gap:g}, {float(cell.synchronised.median()):.0%} kept")
+
+
+def thesis_curves() -> None:
+    usual = {"sweep": "{}", "noise.output": 0.05}
+    for study, changes in (
+        ("restoring-force", usual | {"sweep.restoring_force.q_d": [0, 1, 2, 3, 4, 5]}),
+        ("restoring-force", usual | {"restoring_force.q_s": 3.5, "sweep.restoring_force.q_d": [0, 1, 2]}),
+        ("restoring-force", {"sweep": "{}", "sweep.noise.output": [0.15, 0.3, 0.5]}),
+        ("backlash-gaps", {}),
+        ("backlash-gaps", {"restoring_force.sensors": "z_1", "restoring_force.q_s": 4}),
+        ("friction", {}),
+        ("plate", {}),
+    ):
+        print(f"\n{study} {changes}, by the thesis's curve fit", flush=True)
+        errors = thesis_errors(study, changes)
+        for cell in errors["cell"].values:
+            force_errors(errors.sel(cell=cell).to_dataset(name="force_error"), cell)
 
 
 def van_der_pol() -> None:
@@ -95,4 +113,4 @@ def silverbox(data: Path) -> None:
     print(mcstudy.Study.load("silverbox", data=data).identify(backend="cpu").parameters["estimate"])
 
 
-SECTIONS = (restoring_forces, backlash, van_der_pol, plate_inertia, plate_start)
+SECTIONS = (restoring_forces, backlash, thesis_curves, van_der_pol, plate_inertia, plate_start)

@@ -68,6 +68,19 @@ INLINE void return_derivative(Vector<M::states>& derivative, int j, const LimitF
   }
 }
 
+// The same for any change of the uncertain entries.
+template <class M>
+INLINE void return_change(Vector<M::states>& moved, const Vector<M::uncertain>& change, const LimitFlags<M>& flagged,
+                          const Vector<M::limit_entries>& gradient) {
+  ALWAYS_UNROLL for (int l = 0; l < 2 * M::constraints; ++l) {
+    Real of_limit = {};
+    ALWAYS_UNROLL for (int e = M::limit_row_start(l); e < M::limit_row_start(l + 1); ++e) {
+      of_limit += gradient[e] * change[M::limit_column(e)];
+    }
+    assign_where(flagged[l], moved[M::constrained_state(l / 2)], of_limit);
+  }
+}
+
 template <class M, class S>
 INLINE void return_to_limits(Point<M>& z, S& sensitivity, const LimitFlags<M>& flagged) {
   return_to_limits<M>(z, flagged);

@@ -2,14 +2,9 @@
 #pragma once
 
 #include "dynamics/constraints.hpp"
+#include "dynamics/rates.hpp"
 
 namespace mcstudy {
-
-// A model gives its rates in two parts, of which the first is the logarithms that its powers need.
-template <class M>
-INLINE Vector<M::states> rates_at(const Point<M>& z, const Branch<M>& branch) {
-  return M::rates(z, branch, M::logarithms(z));
-}
 
 // The method itself, a stage at a time, on the first `size` entries of x.
 template <int size>
@@ -50,6 +45,25 @@ struct Tangent {
       }
       sensitivity[j] = column;
     }
+  }
+
+  // Takes any change of the uncertain entries through the step, and gives that of the states. Only the nonzero entries
+  // of J cost anything, which in a chain are a few for each state.
+  INLINE Vector<M::states> operator()(const Vector<M::uncertain>& change) const {
+    Vector<M::states> moved;
+    ALWAYS_UNROLL for (int i = 0; i < M::states; ++i) moved[i] = change[i];
+    Rk4<M::states> method;
+    return_change<M>(moved, change, returned[0], limit_gradients);
+    ALWAYS_UNROLL for (int stage = 0; stage < 4; ++stage) {
+      Vector<M::states> rate = {};
+      ALWAYS_UNROLL for (int e = 0; e < M::rate_entries; ++e) {
+        const Entry entry = M::rate_entry(e);
+        rate[entry.row] += J[stage][e] * (entry.column < M::states ? moved[entry.column] : change[entry.column]);
+      }
+      method.advance(stage, moved, rate, h);
+      return_change<M>(moved, change, returned[stage + 1], limit_gradients);
+    }
+    return moved;
   }
 
   // Column j of J_states S + J_others.
@@ -146,23 +160,21 @@ INLINE Tangent<M, S> rk4_step(Point<M>& z, Real h, const Interval<M>& interval, 
 }
 
 // Advances points from one sample to the next. A processor overlaps short loops far better than long ones, so each
-// stage runs over all points before the next begins, and within it their logarithms come first. Each point's contacts
+// stage runs over all points before the next begins, and within it their powers come first. Each point's contacts
 // with a bound are counted.
 template <class M, int count>
 INLINE void integrate_together(Array<Point<M>, count>& points, const Interval<M>& interval, const Bounds<M>& bounds,
                                Vector<count>& contacts) {
   const FreeBranch<M> branch;
   Array<PointStep<M>, count> steps;
-  Matrix<count, M::powers> logarithms;
   KEEP_LOOP for (int substep = 0; substep < interval.substeps; ++substep) {
     const Interval<M> now = interval.at_substep(substep);
     ALWAYS_UNROLL for (int stage = 0; stage < 4; ++stage) {
+      KEEP_LOOP for (int p = 0; p < count * (stage == 0); ++p) steps[p].keep_within_limits(points[p], branch);
+      Matrix<count, M::powers> powers;
+      if constexpr (M::powers > 0) powers = powers_at<M>(points);
       KEEP_LOOP for (int p = 0; p < count; ++p) {
-        if (stage == 0) steps[p].keep_within_limits(points[p], branch);
-        logarithms[p] = M::logarithms(points[p]);
-      }
-      KEEP_LOOP for (int p = 0; p < count; ++p) {
-        const Vector<M::states> rate = M::rates(points[p], branch(points[p]), logarithms[p]);
+        const Vector<M::states> rate = M::rates(points[p], branch(points[p]), &powers[p][0]);
         steps[p].advance(stage, points[p], rate, now.step(), now, bounds, branch);
         bounds.count_contacts(points[p], contacts[p]);
       }

@@ -28,27 +28,32 @@ INLINE Real longest_entry(const Triangle<M::quantities>& L, int row) {
 
 // Points that meet a bound at just the stages where the centre does have no kink between them.
 template <class M>
-INLINE Mask parted(const Contacts<M>& contacts, int pair) {
-  return (contacts[2 * pair + 1] != contacts[0]) | (contacts[2 * pair + 2] != contacts[0]);
+INLINE Mask parted(Real centre, Real plus, Real minus) {
+  return Bounds<M>::any_below(M::states) ? (plus != centre) | (minus != centre) : never();
 }
 
-// The lanes in which any pair was clipped. This is all that most steps pay for.
+// These two give the lanes in which any pair was clipped, and are all that most steps pay for.
 template <class M>
-INLINE Mask any_clipped(const SigmaPoints<M>& sigma, const Contacts<M>& contacts) {
-  Mask clipped = never();
+INLINE Mask any_parted(const Contacts<M>& contacts) {
+  Mask found = never();
+  UNROLL for (int j = 0; j < M::uncertain; ++j) found |=
+      parted<M>(contacts[0], contacts[2 * j + 1], contacts[2 * j + 2]);
+  return found;
+}
+
+template <class M>
+INLINE Mask any_drawn_past(const SigmaPoints<M>& sigma) {
+  Mask found = never();
   UNROLL for (int i = 0; i < M::quantities; ++i) {
-    if (M::bounded(i)) clipped |= overshoot<M>(sigma, i, longest_entry<M>(sigma.L, i)) > 0;
+    if (M::bounded(i)) found |= overshoot<M>(sigma, i, longest_entry<M>(sigma.L, i)) > 0;
   }
-  if constexpr (Bounds<M>::any_below(M::states)) {
-    UNROLL for (int j = 0; j < M::uncertain; ++j) clipped |= parted<M>(contacts, j);
-  }
-  return clipped;
+  return found;
 }
 
-// Each pair's share in a bound's kink, or 0 where it met none. A quantity's spread is split among several pairs, and
-// the squares of their shares sum to 1, as their variances do to its own.
+// Each pair's share in a bound's kink, or 0 where it was drawn past none. A quantity's spread is split among several
+// pairs, and the squares of their shares sum to 1, as their variances do to its own.
 template <class M>
-INLINE Vector<M::uncertain> clipped_shares(const SigmaPoints<M>& sigma, const Contacts<M>& contacts) {
+INLINE Vector<M::uncertain> drawn_shares(const SigmaPoints<M>& sigma) {
   const Bounds<M>& bounds = sigma.tuning.bounds;
   Vector<M::uncertain> share = {};
   UNROLL for (int i = 0; i < M::quantities; ++i) {
@@ -68,14 +73,6 @@ INLINE Vector<M::uncertain> clipped_shares(const SigmaPoints<M>& sigma, const Co
     const Real width = at_most((bounds.upper[i] - bounds.lower[i]) / (real(folded_mean) * sqrt(variance)), real(1));
     const Real inverse = select(square > 0, width / sqrt(square), 0);
     UNROLL for (int j = 0; j <= i; ++j) share[j] = at_least(share[j], excess[j] * inverse);
-  }
-
-  if constexpr (Bounds<M>::any_below(M::states)) {
-    Real pairs = {};
-    UNROLL for (int j = 0; j < M::uncertain; ++j) pairs += select(parted<M>(contacts, j), 1, 0);
-    if (!any(pairs > 0)) return share;
-    UNROLL for (int j = 0; j < M::uncertain; ++j)
-        assign_where(parted<M>(contacts, j) & (share[j] == 0), share[j], 1 / sqrt(pairs));
   }
   return share;
 }

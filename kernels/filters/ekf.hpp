@@ -51,12 +51,25 @@ INLINE Sensitivity<M> tangent_step(Point<M>& z, const Interval<M>& interval, con
   return S;
 }
 
+// F is dense even where the rates' Jacobian is sparse, and a large model is then better off never forming it.
+template <class M>
+constexpr bool keeps_jacobian_sparse =
+    is_large_covariance && !M::discrete && M::events == 0 && 4 * M::rate_entries < M::states * M::uncertain;
+
 template <class M>
 struct Ekf : PlainFilter<M> {
   // x = f(x) and P = F P F' + B Q B', where S = [F B] is the derivative of the step.
   static INLINE Mask predict(Belief<M>& belief, const Interval<M>& interval, const Tuning<M>& tuning) {
-    const Sensitivity<M> S = tangent_step<M>(belief.z, interval, tuning);
-    Form<M>::propagate(belief, S, tuning);
+    if constexpr (keeps_jacobian_sparse<M>) {
+      Matrix<M::inputs, M::states> with_inputs = {};
+      KEEP_LOOP for (int substep = 0; substep < interval.substeps; ++substep) {
+        const Interval<M> now = interval.at_substep(substep);
+        const auto tangent = rk4_step<M, Sensitivity<M>>(belief.z, now.step(), now, tuning.bounds, FreeBranch<M>{});
+        Form<M>::propagate(belief, tangent, with_inputs, tuning);
+      }
+    } else {
+      Form<M>::propagate(belief, tangent_step<M>(belief.z, interval, tuning), tuning);
+    }
     return never();
   }
 

@@ -10,7 +10,7 @@ namespace mcstudy {
 
 template <class M>
 struct PlainFilter {
-  static constexpr bool looks_ahead = false;
+  static constexpr bool looks_ahead = false, truncates = M::truncates;
 
   // Whether a yielding state and its limit are one random variable (process_noise.hpp).
   static constexpr bool ties_states_to_limits = false;

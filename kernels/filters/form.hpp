@@ -17,6 +17,9 @@ namespace mcstudy {
 
 constexpr bool square_root = MCSTUDY_SQUARE_ROOT;
 
+// A large P is predicted in place, without the matrices that a square root or a smoother would need.
+constexpr bool is_large_covariance = !small_model && !square_root && MCSTUDY_TRACE < 2;
+
 #if MCSTUDY_SQUARE_ROOT
 template <class M>
 using Form = SquareRootForm<M, !MCSTUDY_UNSCENTED>;

@@ -27,7 +27,8 @@ struct SigmaPoints {
     if (p == 0) return point;
     const int j = (p - 1) / 2;
     const Real step = p % 2 == 1 ? gamma : -gamma;
-    ALWAYS_UNROLL for (int i = 0; i < M::quantities; ++i) {
+    // A small point stays in registers only if every index is fixed.
+    UNROLL_BY_FOUR for (int i = small_model ? 0 : j; i < M::quantities; ++i) {
       if (i >= j) point[i] += step * L(i, j);
     }
     ALWAYS_UNROLL for (int i = 0; i < M::inputs; ++i) {

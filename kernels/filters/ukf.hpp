@@ -68,6 +68,39 @@ INLINE Unscented<M, M::states> predict_states(Belief<M>& belief, const Triangle<
   return next;
 }
 
+// The same for a large model, with each pair taken into P as it comes. Keeping them all would take more of a thread's
+// memory than everything else.
+template <class M>
+INLINE void predict_pair_by_pair(Belief<M>& belief, const Triangle<M::quantities>& L, const Interval<M>& interval,
+                                 const Tuning<M>& tuning) {
+  const SigmaPoints<M> sigma{belief.z, L, tuning};
+  const Vector<M::uncertain> share = drawn_shares<M>(sigma);
+  BendSums<M::states> sums{sigma.gamma};
+  VelocityVote<M> vote;
+  // Of the centre and of one pair.
+  Matrix<3, M::states> images;
+  Vector<3> contacts;
+  CovarianceForm<M>::forget_states(belief);
+  KEEP_LOOP for (int p = 0; p < SigmaPoints<M>::count; ++p) {
+    Array<Point<M>, 1> point = {sigma[p]};
+    Vector<1> touched = {};
+    advance_points<M>(point, interval, tuning.bounds, touched);
+    vote.add(point[0], sigma.mean_weight(p));
+    const int place = p == 0 ? 0 : 2 - p % 2, j = p / 2 - 1;
+    ALWAYS_UNROLL for (int i = 0; i < M::states; ++i) images[place][i] = point[0][i];
+    contacts[place] = touched[0];
+    if (place < 2) continue;
+    Pair<M::states> pair(images[0], images[1], images[2], sigma.gamma);
+    sums.add(pair.bend, share[j], parted<M>(contacts[0], contacts[1], contacts[2]));
+    CovarianceForm<M>::add_pair(belief, L, j, pair);
+  }
+  Vector<M::states> shift, mean;
+  sums.finish(images[0], shift, mean);
+  CovarianceForm<M>::add_shift(belief, shift, weight_of_shift(tuning));
+  UNROLL for (int i = 0; i < M::states; ++i) belief.z[i] = mean[i];
+  vote.decide(belief.branch);
+}
+
 // An angle may jump by its period between two sigma points, so each image goes to the turn nearest the centre's.
 template <class M, int size>
 INLINE void unwrap(Images<M, size>& images, const Tuning<M>& tuning) {
@@ -113,9 +146,16 @@ INLINE Unscented<M, M::outputs> transform_outputs(const Point<M>& z, const Trian
 template <class M>
 struct Ukf : PlainFilter<M> {
   static INLINE Mask predict(Belief<M>& belief, const Interval<M>& interval, const Tuning<M>& tuning) {
-    const auto root = Form<M>::root(belief);
-    Form<M>::propagate(belief, root.L, predict_states<M>(belief, root.L, interval, tuning));
-    return root.indefinite;
+    if constexpr (is_large_covariance) {
+      // NVRTC would copy one that a function returned.
+      const Cholesky<M> root(belief.P);
+      predict_pair_by_pair<M>(belief, root.L, interval, tuning);
+      return root.indefinite;
+    } else {
+      const auto root = Form<M>::root(belief);
+      Form<M>::propagate(belief, root.L, predict_states<M>(belief, root.L, interval, tuning));
+      return root.indefinite;
+    }
   }
 
   static INLINE Real rounding_gain(const Tuning<M>& tuning) { return 1 / power<2>(spread<M>(tuning)); }

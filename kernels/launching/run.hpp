@@ -90,7 +90,7 @@ INLINE void run_filter(const Launch& launch, Index run) {
       result = Filter::update(belief, y, tuning);
     }
     if constexpr (MCSTUDY_RESIDUALS > 0) keep_residuals<M>(launch, run, sample, result);
-    if constexpr (M::truncates) truncate<M>(belief, tuning.bounds);
+    if constexpr (Filter::truncates) truncate<M>(belief, tuning.bounds);
     state.log_likelihood += convert<Doubles>(result.log_likelihood);
     state.squares += convert<Doubles>(result.squares);
     state.innovations += convert<Doubles>(result.innovations);

@@ -31,15 +31,31 @@ INLINE Real polynomial(Real x, Coefficients... coefficients) {
   return estrin<sizeof...(coefficients)>(x, term);
 }
 
+// Several side by side keep a processor busy without that, so they take Horner's, which has fewer operations.
+template <int size, class... Coefficients>
+INLINE Array<Real, size> polynomial(const Array<Real, size>& x, Coefficients... coefficients) {
+  const Scalar term[] = {Scalar(coefficients)...};
+  constexpr int last = sizeof...(coefficients) - 1;
+  Array<Real, size> sum;
+  ALWAYS_UNROLL for (int k = last; k >= 0; --k) {
+    ALWAYS_UNROLL for (int i = 0; i < size; ++i) sum[i] = k == last ? real(term[k]) : sum[i] * x[i] + term[k];
+  }
+  return sum;
+}
+
 #if MCSTUDY_FLOAT32
 
 constexpr Scalar ln2_high = 0x1.62e4p-1, ln2_low = 0x1.7f7d1cp-20;
 constexpr Scalar half_pi_high = 0x1.92p0, half_pi_middle = 0x1.fb4p-12, half_pi_low = 0x1.4442d2p-24;
 
 INLINE Real expm1_tail(Real r) { return polynomial(r, 0.5, 0.16666576, 0.041666556, 0.008363178, 0.0013926182); }
-INLINE Real atanh_ratio(Real ss) { return polynomial(ss, 2.8853905, 0.9615889, 0.59575963); }
+template <class Number>
+INLINE Number atanh_ratio(const Number& ss) {
+  return polynomial(ss, 2.8853905, 0.9615889, 0.59575963);
+}
 
-INLINE Real two_to_the(Real f) {
+template <class Number>
+INLINE Number two_to_the(const Number& f) {
   return polynomial(f, 1.0, 0.6931472, 0.2402265, 0.05550357, 0.009618083, 0.0013390863, 0.00015453163);
 }
 
@@ -70,12 +86,14 @@ INLINE Real expm1_tail(Real r) {
                     2.510038549551032e-08);
 }
 
-INLINE Real atanh_ratio(Real ss) {
+template <class Number>
+INLINE Number atanh_ratio(const Number& ss) {
   return polynomial(ss, 2.8853900817779268, 0.9617966939259898, 0.577078016345514, 0.4121985858422942,
                     0.3205985347650481, 0.26233436060329546, 0.22091286734180157, 0.21366122502798326);
 }
 
-INLINE Real two_to_the(Real f) {
+template <class Number>
+INLINE Number two_to_the(const Number& f) {
   return polynomial(f, 1.0, 0.6931471805599453, 0.24022650695910097, 0.0555041086648216, 0.009618129107606888,
                     0.0013333558146416936, 0.0001540353044173605, 1.525273382983612e-05, 1.321544258792169e-06,
                     1.0178062445845774e-07, 7.072585949269223e-09, 4.4549605981865186e-10);

@@ -15,9 +15,11 @@
 #ifdef __CUDACC__
 #define INLINE __forceinline__
 #define OUT_OF_LINE __noinline__
+#define OUT_OF_LINE_ON_CPU INLINE
 #else
 #define INLINE inline __attribute__((always_inline))
 #define OUT_OF_LINE __attribute__((noinline))
+#define OUT_OF_LINE_ON_CPU OUT_OF_LINE
 #endif
 
 // A function that Python calls through ctypes.
@@ -30,7 +32,9 @@
 #if defined(__clang__) || defined(__CUDACC__)
 #define ALWAYS_UNROLL _Pragma("unroll")
 #define KEEP_LOOP _Pragma("unroll 1")
+#define IN_FOURS _Pragma("unroll 4")
 #else
+#define IN_FOURS
 #define ALWAYS_UNROLL
 #define KEEP_LOOP
 #endif
@@ -45,8 +49,10 @@
 // Small models have all their loops written out, which turns arrays into registers. Large ones only have the innermost.
 #if MCSTUDY_UNROLL
 #define UNROLL ALWAYS_UNROLL
+#define UNROLL_BY_FOUR ALWAYS_UNROLL
 #else
 #define UNROLL KEEP_LOOP
+#define UNROLL_BY_FOUR IN_FOURS
 #endif
 
 // A loop with a long body. A CPU is better off keeping it. A GPU cannot index its registers, and would move every array
@@ -64,6 +70,15 @@ using Index = long long;
 
 constexpr int lanes = MCSTUDY_LANES;
 constexpr bool float32 = MCSTUDY_FLOAT32, small_model = MCSTUDY_UNROLL;
+
+// How many Reals the registers hold.
+#if defined(__AVX512F__) || defined(__CUDACC__)
+constexpr int registers = 32;
+#elif defined(__aarch64__)
+constexpr int registers = 32 * 16 / (lanes * (float32 ? 4 : 8));
+#else
+constexpr int registers = 16 * 32 / (lanes * (float32 ? 4 : 8));
+#endif
 
 #if MCSTUDY_FLOAT32
 using Scalar = float;
@@ -173,6 +188,13 @@ INLINE Real gather(const double* source, const Index* offsets) {
 }
 
 #endif
+
+template <class Element, int size>
+struct Array {
+  Element element[size > 0 ? size : 1];
+  INLINE Element& operator[](int i) { return element[i]; }
+  INLINE const Element& operator[](int i) const { return element[i]; }
+};
 
 INLINE Mask always() { return Real{} == Real{}; }
 INLINE Mask never() { return Real{} != Real{}; }

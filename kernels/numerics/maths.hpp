@@ -1,4 +1,4 @@
-// Elementary functions on lanes, free of branches and tables. Each reduces its argument to a short interval
+// Elementary functions on lanes, free of tables. Each reduces its argument to a short interval
 // and sums a Chebyshev fit there. Infinities, NaN and subnormal numbers behave as in C.
 #pragma once
 
@@ -50,32 +50,45 @@ INLINE Real log2_of_ratio(Real m, Scalar centre, Real offset) {
 
 INLINE Real exp(Real x) {
   Real n;
+  if (TAKES_SHORT_WAY(abs(x) < (float32 ? 80 : 700))) {
+    const Real fraction = detail::reduced_expm1(x, n);
+    return times_two_to_the<true>(1 + fraction, n);
+  }
   const Real fraction = detail::reduced_expm1(clip(x, real(float32 ? -105 : -746), real(float32 ? 89 : 710)), n);
   return times_two_to_the(1 + fraction, n);
 }
 
+INLINE Parts quick_parts_of(Real x) {
+  if (TAKES_SHORT_WAY(has_normal_parts(x))) return parts_of<true>(x);
+  return parts_of(x);
+}
+
 INLINE Real log(Real x) {
-  const Mask high = mantissa(x) > detail::root_two;
-  const Real log2 = detail::log2_of_ratio(select(high, 0.5, 1) * mantissa(x), 1, exponent(x) + select(high, 1, 0));
+  const auto [mantissa, exponent] = quick_parts_of(x);
+  const Mask high = mantissa > detail::root_two;
+  const Real log2 = detail::log2_of_ratio(select(high, 0.5, 1) * mantissa, 1, exponent + select(high, 1, 0));
   return select(x < 0, not_a_number(), detail::ln2 * log2);
 }
 
 // For x >= 0. Its error near x = 1 is small in absolute terms only, which is all that a power needs.
 INLINE Real log2_of_magnitude(Real x) {
-  return detail::log2_of_ratio(mantissa(x), detail::root_two, exponent(x) + real(0.5));
+  const auto [mantissa, exponent] = parts_of(x);
+  return detail::log2_of_ratio(mantissa, detail::root_two, exponent + real(0.5));
 }
+
+INLINE Real exp2(Real t) {
+  const Octaves octaves = octaves_of(t);
+  return times_two_to_the(detail::two_to_the(octaves.excess), octaves.whole);
+}
+
+// Anything to the power 0 is 1.
+INLINE Real log2_of_power(Real log2_of_x, Real y) { return select(y == 0, 0, y * log2_of_x); }
 
 // A power and its derivative share that work.
 INLINE Real log_of_magnitude(Real x) { return detail::ln2 * log2_of_magnitude(x); }
 
 // x^y for x >= 0. The relative error is a few roundings times 1 + |y| + |y log x|.
-INLINE Real pow_from_log2(Real log2_of_x, Real y) {
-  const Real t = select(y == 0, 0, y * log2_of_x);
-  const Real f = excess_over_whole(t);
-  return times_two_to_the(detail::two_to_the(f), t - f);
-}
-
-INLINE Real pow_of_magnitude(Real x, Real y) { return pow_from_log2(log2_of_magnitude(x), y); }
+INLINE Real pow_of_magnitude(Real x, Real y) { return exp2(log2_of_power(log2_of_magnitude(x), y)); }
 
 INLINE Real pow(Real x, Real y) {
   const Real magnitude = select((abs(x) == 1) & ((x > 0) | !is_nan(y)), 1, pow_of_magnitude(abs(x), y));

@@ -5,13 +5,6 @@
 
 namespace mcstudy {
 
-template <class Element, int size>
-struct Array {
-  Element element[size > 0 ? size : 1];
-  INLINE Element& operator[](int i) { return element[i]; }
-  INLINE const Element& operator[](int i) const { return element[i]; }
-};
-
 template <int size>
 using Vector = Array<Real, size>;
 
@@ -49,6 +42,14 @@ struct Triangle {
 
   // Any entry of the symmetric matrix with this lower triangle.
   INLINE const Real& symmetric(int i, int j) const { return i >= j ? (*this)(i, j) : (*this)(j, i); }
+
+  // Calls use(i, entry) down a whole column of that matrix.
+  template <class Use>
+  INLINE void down_column(int j, Use use) const {
+    const Real* entry = &(*this)(j, 0);
+    UNROLL_BY_FOUR for (int i = 0; i < j; ++i) use(i, *entry++);
+    UNROLL_BY_FOUR for (int i = j; i < size; entry += ++i) use(i, *entry);
+  }
 };
 
 }  // namespace mcstudy

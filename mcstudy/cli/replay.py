@@ -59,7 +59,7 @@ def _place(text: str) -> tuple[str, str]:
 
 
 def _explain(run: StoredRun, replay: Replay, faults: Sequence[str], is_eager: bool) -> None:
-    if run.status == Status.NOT_SYNCHRONISED:
+    if run.status in (Status.NOT_SYNCHRONISED, Status.TOO_FEW_NODES):
         console.say(f"It gave no forces: {ADVICE[run.status]}.")
         return
     final = np.array([values[-1] for values in replay.estimate.values()])

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from typing import Protocol, TypeVar
 
 from mcstudy.engine import cpu, processor
@@ -16,6 +17,7 @@ from mcstudy.engine.cuda.kernels import Kernel
 from mcstudy.engine.filter_code import FilterCode
 from mcstudy.engine.state import FilterState, Floats
 from mcstudy.engine.stopwatch import counted
+from mcstudy.engine.workspace import Work
 from mcstudy.errors import NoGpu, StudyError
 from mcstudy.portable import waiting
 
@@ -48,6 +50,9 @@ class Backend(Protocol):
 
     def in_parts(self, job: Callable[["Backend", slice], None], groups: int, width: int) -> None:
         """Does a job on so many groups of `width` runs, a part at a time. Each part is told the back end to use."""
+
+    def in_groups(self, work: Work) -> None:
+        """Does work that takes several kernels, with a workspace for each group of its runs."""
 
 
 class AllCores:
@@ -87,12 +92,21 @@ class AllCores:
     def in_parts(self, job: Callable[[Backend, slice], None], groups: int, width: int) -> None:
         if len(parts := cpu.parts(groups, width, processor.cores())) == 1:
             return job(cpu, parts[0])
-        pool = ThreadPoolExecutor(processor.cores())
-        try:
-            for future in [pool.submit(counted(job), cpu, part) for part in parts]:
-                waiting.result(future)
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)
+        _on_every_core(partial(job, cpu, part) for part in parts)
+
+    def in_groups(self, work: Work) -> None:
+        if len(groups := cpu.groups(work, processor.cores())) == 1:
+            return cpu.do_group(work, groups[0])
+        _on_every_core(partial(cpu.do_group, work, runs) for runs in groups)
+
+
+def _on_every_core(jobs: Iterable[Callable[[], None]]) -> None:
+    pool = ThreadPoolExecutor(processor.cores())
+    try:
+        for future in [pool.submit(counted(job)) for job in jobs]:
+            waiting.result(future)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def check_name(requested: str) -> None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import sympy
 
-from mcstudy.engine.cpp_printer import Log2OfMagnitude, PowerFromLog2, assignments, is_square_root, lookup_table
+from mcstudy.engine.cpp_printer import assignments, is_square_root, lookup_table
 from mcstudy.engine.program import FAULTS, Features, Program
 from mcstudy.model import nodes
 from mcstudy.model.description import Model
@@ -192,25 +192,28 @@ class _Struct:
         ]
 
     def rates_in_two_parts(self) -> list[str]:
-        """The logarithms of the powers' bases come apart, so that a kernel can take them for many points at once."""
+        """The powers come apart, so that a kernel can take them for many points at once."""
+        found = (node for rate in self.rates for node in sympy.preorder_traversal(rate))
         powers = [
             node
-            for rate in self.rates
-            for node in sympy.preorder_traversal(rate)
+            for node in dict.fromkeys(found)
             if isinstance(node, nodes.PowerOfMagnitude)
             and not is_square_root(node)
-            and node.args[0].free_symbols.isdisjoint(self.switches)
+            and node.free_symbols.isdisjoint(self.switches)
         ]
-        early = list(dict.fromkeys(power.args[0] for power in powers))
-        logarithms = {base: sympy.Symbol(f"logarithm {index}") for index, base in enumerate(early)}
-        self.names |= {symbol: f"logarithm[{index}]" for index, symbol in enumerate(logarithms.values())}
-        late = {power: PowerFromLog2(logarithms[power.args[0]], power.args[1]) for power in powers}
-        first, second = [Log2OfMagnitude(base) for base in early], [rate.xreplace(late) for rate in self.rates]
-        arguments = f"{_POINT}, {_BRANCH}, const Vector<powers>& logarithm"
+        bases = list(dict.fromkeys(power.args[0] for power in powers))
+        taken = {power: sympy.Symbol(f"power {index}") for index, power in enumerate(powers)}
+        self.names |= {symbol: f"powered[{index}]" for index, symbol in enumerate(taken.values())}
+        exponents, rates = [power.args[1] for power in powers], [rate.xreplace(taken) for rate in self.rates]
+        calls_functions = any(rate.has(*_FUNCTION_COSTS) for rate in self.rates)
         return [
-            *_constants(powers=len(early), calls_functions=int(any(rate.has(*_FUNCTION_COSTS) for rate in self.rates))),
-            *self._function(f"logarithms({_POINT})", _into("result", first), returns="Vector<powers>"),
-            *self._function(f"rates({arguments})", _into("result", second), returns="Vector<states>"),
+            *_constants(bases=len(bases), powers=len(powers), calls_functions=int(calls_functions)),
+            _table("int", "base_of", [bases.index(power.args[0]) for power in powers]),
+            *self._function(f"power_bases({_POINT})", _into("result", bases), returns="Vector<bases>"),
+            *self._function(f"power_exponents({_POINT})", _into("result", exponents), returns="Vector<powers>"),
+            *self._function(
+                f"rates({_POINT}, {_BRANCH}, const Real* powered)", _into("result", rates), returns="Vector<states>"
+            ),
         ]
 
     def constraints(self) -> list[str]:

@@ -7,18 +7,7 @@ import sympy
 from mcstudy.model import nodes
 from mcstudy.model.nodes import Expr
 
-
-class Log2OfMagnitude(nodes.Operation):
-    """The first half of a power."""
-
-
-class PowerFromLog2(nodes.Operation):
-    """The second, from the first and the exponent."""
-
-
 _CALLS = {
-    Log2OfMagnitude: "log2_of_magnitude",
-    PowerFromLog2: "pow_from_log2",
     nodes.Where: "select",
     nodes.Power: "pow",
     nodes.PowerOfMagnitude: "pow_of_magnitude",

@@ -6,22 +6,26 @@ import math
 import sys
 import threading
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mcstudy.engine import compiler, processor, sources
+from mcstudy.engine import compiler, processor, sources, workspace
 from mcstudy.engine.batch import Batch
 from mcstudy.engine.filter_code import FilterCode
 from mcstudy.engine.program import Program
 from mcstudy.engine.state import FilterState, Floats
 from mcstudy.engine.status import Status
 from mcstudy.engine.stopwatch import counted
+from mcstudy.engine.workspace import TABLES_OF_A_JOB, Work
 from mcstudy.portable import waiting
 
 _WORTH_REPACKING = 1000  # samples
 _RUNS_IN_A_PART = 64
+_GROUP_NUMBERS = 2**19
 
 # A kernel keeps its matrices on the stack: some megabytes for the largest models, more than a thread may have.
 _FITS_ANY_STACK, _SMALL_WORKSPACE = 16, 2000
@@ -87,6 +91,50 @@ def parts(groups: int, width: int, cores: int = 1) -> list[slice]:
     return [slice(first, first + size) for first in range(0, groups, size)]
 
 
+def in_groups(work: Work) -> None:
+    for runs in groups(work):
+        do_group(work, runs)
+
+
+def groups(work: Work, cores: int = 1) -> list[NDArray[np.intp]]:
+    """Cuts the runs into groups that fill the lanes, and whose tables stay in the cache if they can."""
+    lanes, runs = processor.lanes(), work.batch.runs
+    size = lanes * max(1, min(_GROUP_NUMBERS // (lanes * work.numbers), math.ceil(runs / (lanes * cores))))
+    filled = np.minimum(np.arange(runs + -runs % lanes), runs - 1)
+    return [filled[first : first + size] for first in range(0, runs, size)]
+
+
+def do_group(work: Work, runs: NDArray[np.intp]) -> None:
+    work.do(_Workspace(work.batch.take(runs)), runs)
+
+
+@dataclass(frozen=True)
+class _Workspace:
+    batch: Batch
+
+    def table(self, *shape: int) -> Floats:
+        return np.empty((*shape, self.batch.runs))
+
+    def put(self, rows: Floats) -> Floats:
+        return np.array(rows, np.float64, order="C")
+
+    def get(self, table: Floats) -> Floats:
+        return table
+
+    def advance(self, code: FilterCode, state: FilterState, samples: range, trace: Floats) -> None:
+        _launch(code, self.batch, state, samples.start, samples.stop, trace)
+
+    def apply(self, code: FilterCode, tables: Sequence[Floats], stretch: range, samples: int) -> None:
+        kernel = _table_kernel(self.batch.program, code, 1 if code.is_scalar else processor.lanes())
+        _call(
+            kernel,
+            workspace.padded(tables),
+            (self.batch.runs, stretch.start, stretch.stop, samples),
+            self.batch.program,
+            code,
+        )
+
+
 def _launch(
     code: FilterCode, batch: Batch, state: FilterState, first_sample: int, end_sample: int, trace: Floats | None = None
 ) -> None:
@@ -100,18 +148,27 @@ def _launch(
     arrays = batch.kernel_arrays(padded, padded_trace)
     kernel = _kernel(batch.program, code, lanes, batch.trace_level(code, trace))
     scalars = (batch.runs, batch.samples, first_sample, first_sample, end_sample, batch.substeps, batch.dt)
+    _call(kernel, arrays, scalars, batch.program, code)
+    state.table[:] = arrays[1][:, : batch.runs - spare]
+    if trace is not None and arrays[-1] is not trace:
+        trace[:] = arrays[-1][..., : batch.runs - spare]
 
+
+def _call(
+    kernel: Callable[..., None],
+    arrays: Sequence[NDArray[Any]],
+    scalars: Sequence[float],
+    program: Program,
+    code: FilterCode,
+) -> None:
     def call() -> None:
         # As a closure it keeps the arrays alive, should the caller be interrupted while it runs.
         kernel(*(array.ctypes.data for array in arrays), *scalars)
 
-    if len(batch.program.variables) + len(batch.program.outputs) > _FITS_ANY_STACK or code.workspace > _SMALL_WORKSPACE:
+    if len(program.variables) + len(program.outputs) > _FITS_ANY_STACK or code.workspace > _SMALL_WORKSPACE:
         _on_large_stack(call)
     else:
         call()
-    state.table[:] = arrays[1][:, : batch.runs - spare]
-    if trace is not None and arrays[-1] is not trace:
-        trace[:] = arrays[-1][..., : batch.runs - spare]
 
 
 def _on_large_stack(call: Callable[[], None]) -> None:
@@ -128,6 +185,14 @@ def _on_large_stack(call: Callable[[], None]) -> None:
 @lru_cache(maxsize=64)
 def _kernel(program: Program, code: FilterCode, lanes: int, trace: int) -> Callable[..., None]:
     return entry_point(compiler.load_library(sources.filter_source(program, code, "cpu", lanes, trace)))
+
+
+@lru_cache(maxsize=64)
+def _table_kernel(program: Program, code: FilterCode, lanes: int) -> Callable[..., None]:
+    kernel = compiler.load_library(sources.filter_source(program, code, "cpu", lanes)).apply
+    kernel.argtypes = [*[ctypes.c_void_p] * TABLES_OF_A_JOB, ctypes.c_longlong, *[ctypes.c_int] * 3]
+    kernel.restype = None
+    return kernel
 
 
 def entry_point(library: ctypes.CDLL) -> Callable[..., None]:

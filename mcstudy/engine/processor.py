@@ -45,8 +45,11 @@ def vector_unit() -> tuple[str, int]:
 
 
 def lanes(precision: str = "float64") -> int:
-    """How many runs a core carries at once. Narrow registers go in pairs, which hides their latency."""
-    return min(2 * vector_unit()[1], 8) * (2 if precision == "float32" else 1)
+    """How many runs a core carries at once. The narrowest registers go in pairs, which hides their latency.
+
+    AVX2 has too few registers for that: in pairs, half of a filter's instructions only spill them.
+    """
+    return max(vector_unit()[1], 4) * (2 if precision == "float32" else 1)
 
 
 @cache

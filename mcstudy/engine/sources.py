@@ -25,12 +25,15 @@ def filter_source(program: Program, code: FilterCode, target: str, lanes: int, t
         code = code.plain
     choice = f"namespace mcstudy {{ using Filter = {code.struct}<Model>; }}"
     folder = "filters" if code.loop == "filter" else "launching"
-    rest = f'#include "{folder}/{code.header}"\n{code.source}{choice}\n#include "launching/entry_{target}.hpp"'
+    header = f'#include "{folder}/{code.header}"\n'
+    # A job on tables needs its sizes first, and a generated filter needs its header.
+    body, entry = (code.source + header, "tables") if code.loop == "tables" else (header + code.source, target)
+    rest = f'{body}{choice}\n#include "launching/entry_{entry}.hpp"'
     channels = len(program.outputs) * (program.most_stacked if code.stacks else 1)
     return assemble(
         _with_model(program, rest),
         lanes,
-        unroll=is_small(program) and channels <= _UNROLLED_CHANNELS,
+        unroll=code.is_scalar or (is_small(program) and channels <= _UNROLLED_CHANNELS),
         float32=float32,
         square_root=float32 or code.square_root,
         unscented=code.unscented,

@@ -12,13 +12,15 @@ class Status(IntEnum):
     NOT_SYNCHRONISED = 5
     BEYOND_PRECISION = 6
     TRUTH_NOT_FINITE = 7
+    TOO_FEW_NODES = 8
 
 
 ADVICE = {
     Status.TRUTH_NOT_FINITE: "the true system itself overflowed or left its domain, which is no fault of the filter; "
     "narrow what is drawn under random, or the true_drift",
-    Status.NOT_SYNCHRONISED: "the force samples do not fill the fit's nodes. If few are kept, the observer never "
-    "followed the measurements: raise restoring_force.q_s and q_d, or discard_above. Otherwise lower nodes, or take "
+    Status.NOT_SYNCHRONISED: "the observer never followed the measurements; "
+    "raise restoring_force.q_s and q_d, or discard_above",
+    Status.TOO_FEW_NODES: "the force samples leave most of the fit's nodes empty; lower restoring_force.nodes, or take "
     'fit = "curves", since slices need a motion that fills the plane of z and v around 0',
     Status.PREDICTION_NOT_FINITE: "the model overflowed or left its domain; "
     "bound the guesses with min and max, narrow them, or raise time.substeps",

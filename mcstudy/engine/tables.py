@@ -30,6 +30,11 @@ class TableLayout:
             first += rows
         return found
 
+    @property
+    def first_rows(self) -> dict[str, int]:
+        """Where each field begins, and under "rows" where the table ends."""
+        return {name: rows.start for name, rows in self.slices.items()} | {"rows": self.rows}
+
     def visits(self) -> str:
         """The C++ that hands each field in turn to `visit`, and does not compile if its size differs."""
         return "; ".join(f"field<{rows}>(visit, {member})" for _, member, rows in self._fields if rows and member)

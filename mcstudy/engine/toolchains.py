@@ -60,8 +60,11 @@ def run(command: Sequence[str | Path], environment: Mapping[str, str] | None = N
 
 def _native_flags(is_zig: bool) -> tuple[str, ...]:
     native = "-march=native" if processor.is_x86() and not is_zig else "-mcpu=native"
-    # Compilers otherwise keep to half of each register on many Intel processors.
-    return (native, "-mprefer-vector-width=512") if "AVX512F" in processor.features() else (native,)
+    if "AVX512F" in processor.features():
+        # Compilers otherwise keep to half of each register on many Intel processors.
+        return native, "-mprefer-vector-width=512"
+    # With 16 registers LLVM's scheduler pulls apart the sums that the source interleaves, and they wait on themselves.
+    return (native, "-mllvm", "-enable-misched=false") if is_zig and "AVX2" in processor.features() else (native,)
 
 
 def _is_for_windows(target_flags: tuple[str, ...]) -> bool:

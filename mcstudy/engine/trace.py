@@ -9,7 +9,7 @@ from mcstudy.engine import tables
 from mcstudy.engine.backends import Backend
 from mcstudy.engine.batch import Batch
 from mcstudy.engine.filter_code import FilterCode
-from mcstudy.engine.state import FilterState, Floats, unpacked
+from mcstudy.engine.state import FilterState, Floats
 
 _STRETCH_BYTES = 16 * 2**20
 
@@ -21,22 +21,19 @@ class Trace:
     measured: Floats  # the outputs, with their noise
     predicted: Floats  # the point before the update
     point: Floats  # and after it
-    packed_covariance: Floats
-    # Only for a smoother:
-    predicted_covariance: Floats | None
-    cross: Floats | None  # of the last sample's estimate with the predicted states
+    covariance: Floats  # packed
+    # These two are empty unless they are for a smoother:
+    predicted_covariance: Floats  # packed
+    cross: Floats  # of the last sample's estimate with the predicted states, row after row
 
 
 def traces(
     backend: Backend, code: FilterCode, batch: Batch, state: FilterState, end: int, smoothing: bool = False
 ) -> Iterator[Trace]:
     """Filters the samples up to `end`, a stretch at a time so that memory stays bounded."""
-    layout, n = tables.trace(batch.program, smoothing), len(batch.program.quantities)
+    layout = tables.trace(batch.program, smoothing)
     length = max(1, _STRETCH_BYTES // (8 * layout.rows * batch.runs))
     for first in range(0, end, length):
         table = np.full((min(length, end - first), layout.rows, batch.runs), np.nan)
         backend.advance(code, batch, state, first, first + len(table), table)
-        part = {name: table[:, rows].transpose(0, 2, 1) for name, rows in layout.slices.items()}
-        before, cross = part["predicted_covariance"], part["cross"]
-        extra = (unpacked(before, n), cross.reshape(*cross.shape[:2], n, -1)) if smoothing else (None, None)
-        yield Trace(part["measured"], part["predicted"], part["point"], part["covariance"], *extra)
+        yield Trace(**{name: table[:, rows].transpose(0, 2, 1) for name, rows in layout.slices.items()})

@@ -39,7 +39,6 @@ class Cost:
     kernel_seconds: float  # of one core
     host_seconds: float = 2e-6
     threads: int = 1  # runs of a kernel that it has under way at once
-    suits_gpu: bool = True
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from mcstudy.engine.cuda.kernels import Kernel
 from mcstudy.engine.program import Program
 from mcstudy.estimators.estimator import Cost, Estimator, Outcome, Wrapper
 from mcstudy.estimators.kalman.estimator import kalman_within
+from mcstudy.estimators.kalman.smoother import Smoother
 from mcstudy.experiment.generated import Generated
 from mcstudy.experiment.runs import Runs
 from mcstudy.spec.extension import Extension, Key
@@ -44,19 +45,26 @@ class InitialState(Wrapper):
         samples, passes = (int(self.values.numbers(f"{_KEY}.{key}", runs.cells)[0]) for key in ("samples", "passes"))
         runs, states, limits = replace(runs, prior=runs.prior.copy()), len(runs.batch.program.states), runs.batch.fields
         start = runs.prior.mean[:states]
+        smoother = self._smoother(runs.batch.program, min(samples, runs.batch.samples))
         for _ in range(passes):
-            first = self._kalman.smooth(runs, backend, min(samples, runs.batch.samples))[0][:, 0, :states].T
+            first = smoother.smooth(backend, runs.batch, runs.prior, kept=1)[0][:, 0, :states].T
             start[:] = np.where(np.isnan(first), start, np.clip(first, limits.lower[:states], limits.upper[:states]))
         outcome = self.inner.run(runs, backend, stops)
         return replace(outcome, arrays=outcome.arrays | {"initial_estimate": runs.prior.results()["estimate"]})
+
+    def _smoother(self, program: Program, samples: int = 1) -> Smoother:
+        return Smoother(program, self._kalman.filter, samples, with_covariance=False)
 
     def variables(self, program: Program) -> dict[str, Variable]:
         meaning = "prior mean, with the states as the smoother found them"
         return super().variables(program) | {"initial_estimate": Variable(meaning, {"quantity": program.quantities})}
 
     def kernels(self, model: Generated, history: bool) -> list[Kernel]:
-        return [*super().kernels(model, history), self._kalman.smoothing_kernel(model)]
+        return [*super().kernels(model, history), *self._smoother(model.program).kernels]
 
     def cost(self, program: Program, samples: int) -> Cost:
-        # The backward pass is the host's work, and costs more than the filter.
-        return replace(super().cost(program, samples), suits_gpu=False)
+        length, passes = (self.values.extent(f"{_KEY}.{key}", 1)[1] for key in ("samples", "passes"))
+        # The backward pass and the trace together cost about what the filter does.
+        smoothing = 2 * passes * self._kalman.cost(program, min(int(length), samples)).kernel_seconds
+        inner = super().cost(program, samples)
+        return replace(inner, kernel_seconds=inner.kernel_seconds + smoothing)

@@ -81,7 +81,6 @@ def cost_of(study: PreparedStudy) -> Cost:
         sum(each.kernel_seconds for each in costs),
         sum(each.host_seconds for each in costs),
         sum(each.threads for each in costs),
-        all(each.suits_gpu for each in costs),
     )
 
 

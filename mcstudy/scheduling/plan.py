@@ -39,7 +39,7 @@ def is_short(study: PreparedStudy) -> bool:
 
 def gains_from_gpu(study: PreparedStudy, cores: int) -> bool:
     each = cost_of(study)
-    if not each.suits_gpu or each.host_seconds > each.kernel_seconds:
+    if each.host_seconds > each.kernel_seconds:
         return False
     threads = min(_size(study) * each.threads, widest_batch(study) * _threads_a_filter(study) * JOBS_IN_FLIGHT)
     return cost.gains_from_gpu(each.kernel_seconds * _size(study), threads, cores)

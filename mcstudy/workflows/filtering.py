@@ -101,11 +101,10 @@ def run(problem: Problem, backend_name: str, history: bool, smooth: bool) -> Arr
     """Gives the fields of `Filtered`, with the runs on the first axis."""
     estimator, runs, model, samples = problem.estimator, problem.runs, problem.model, problem.runs.batch.samples
     smoother = kalman_within(estimator, "smooth") if smooth else None
-    kernels = estimator.kernels(model, history) + ([smoother.smoothing_kernel(model)] if smoother else [])
+    kernels = estimator.kernels(model, history) + (smoother.smoothing_kernels(model) if smoother else [])
     each = estimator.cost(model.program, samples)
     gains = cost.gains_from_gpu(each.kernel_seconds * len(runs), each.threads * len(runs), processor.cores())
-    # A smoother's backward pass is the host's work, and costs more than the filter.
-    backend = backends.whole_machine(backend_name, gains and each.suits_gpu and not smooth, kernels)
+    backend = backends.whole_machine(backend_name, gains, kernels)
 
     outcome = run_checked(estimator, runs, backend, range(samples) if history else None)
     arrays = outcome.end.results()
@@ -113,6 +112,6 @@ def run(problem: Problem, backend_name: str, history: bool, smooth: bool) -> Arr
     if history:
         arrays["history"], arrays["history_std"] = outcome.arrays["history_estimate"], outcome.arrays["history_std"]
     if smoother:
-        mean, variance = smoother.smooth(runs, backend, samples)
+        mean, variance = smoother.smooth(runs, backend)
         arrays["smoothed"], arrays["smoothed_std"] = natural(model.program, mean, np.sqrt(variance))
     return arrays

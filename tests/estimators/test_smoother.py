@@ -2,7 +2,12 @@ import numpy as np
 import pytest
 
 import mcstudy
-from tests.support.studies import build, results
+from mcstudy.engine import cpu, workspace
+from mcstudy.estimators.kalman.filters import FILTERS
+from mcstudy.estimators.kalman.smoother import Smoother
+from mcstudy.experiment.runs import runs_at
+from tests.support import forces_reference as reference
+from tests.support.studies import build, chain, changed, results, shipped, short_bouc_wen
 
 MODEL = {"ode": {"x": "v", "v": "-4*x - 0.3*v + b"}, "outputs": {"y": "x"}}
 
@@ -62,3 +67,48 @@ def test_it_keeps_the_bounds_of_states_and_of_drifting_parameters(name):
     (x, a), (free_x, free_a) = found.smoothed.transpose(0, 2, 1)
     assert x.max() <= 0.95 < free_x.max()
     assert a.min() == 2.5 > free_a.min()
+
+
+def test_a_long_record_is_smoothed_a_stretch_at_a_time_to_the_same_bits(monkeypatch):
+    y = np.random.default_rng(2).normal(size=(9, 50))
+    guess = {"x": {"mean": 0.5, "std": 1}, "v": {"mean": 0, "std": 2, "drift": 0.5}, "b": {"mean": 1, "std": 3}}
+    given = {"dt": 0.1, "outputs": {"y": y}, "output_std": {"y": 0.2}, "guess": guess, "filter": "ekf", "smooth": True}
+    whole = mcstudy.run_filter(mcstudy.Model(**MODEL), **given)
+    for numbers in (1, 180):
+        monkeypatch.setattr(workspace, "_STRETCH_NUMBERS", numbers)
+        parts = mcstudy.run_filter(mcstudy.Model(**MODEL), **given)
+        np.testing.assert_array_equal([parts.smoothed, parts.smoothed_std], [whole.smoothed, whole.smoothed_std])
+
+
+@pytest.mark.parametrize(
+    ("table", "name"),
+    [
+        (short_bouc_wen(), "ekf"),
+        pytest.param(short_bouc_wen(), "ukf", marks=pytest.mark.slow),
+        pytest.param(shipped("elastoplastic", time__duration=4), "ekf", marks=pytest.mark.slow),
+        pytest.param(changed(chain(["bouc_wen"] * 2), time__duration=1), "ekf", marks=pytest.mark.slow),
+    ],
+    ids=["extended", "unscented", "yielding", "too large to unroll"],
+)
+def test_from_a_known_start_constants_stay_constant_and_no_std_grows(table, name):
+    runs = runs_at(build(table), 0, np.arange(4))
+    batch, n, states = runs.batch, len(runs.prior.mean), len(runs.batch.program.states)
+    mean, variance = Smoother(batch.program, FILTERS[name], batch.samples).smooth(cpu, batch, runs.prior)
+    std = np.sqrt(variance)
+    assert np.max(np.abs(mean - mean[:, -1:])[..., states:] / std[:, -1:, states:]) < 1e-4
+    np.testing.assert_allclose(std[..., states:] / std[:, -1:, states:], 1, rtol=1e-4)
+    for run, trace in enumerate(reference.whole_trace(FILTERS[name], runs, smoothing=True)):
+        assert np.all(((variance[run] > 0) & (variance[run] < 1.001 * trace.covariance[:, runs.prior.diagonal]))[5:])
+        expected, P = reference.smoothed(trace, n, batch.fields.lower[:, run], batch.fields.upper[:, run])
+        scale = std[run] + np.median(std[run], axis=0)
+        assert np.max(np.abs(mean[run] - expected) / scale) < 0.01
+        assert np.max(np.abs(std[run] - np.sqrt(np.diagonal(P, axis1=1, axis2=2))) / scale) < 0.05
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["dekf", "dukf"])
+def test_with_a_d_filter_a_yielding_spring_is_smoothed_near_its_truth(name):
+    study = build(shipped("elastoplastic", time__duration=4))
+    runs, true = runs_at(study, 0, np.arange(8)), study.experiment_at(0).truths["v"]
+    mean, _ = Smoother(runs.batch.program, FILTERS[name], runs.batch.samples).smooth(cpu, runs.batch, runs.prior)
+    assert np.median(np.linalg.norm(mean[..., 1] - true, axis=1)) < 0.2 * np.linalg.norm(true)

@@ -141,7 +141,7 @@ def test_state_scores_are_those_of_the_runs_own_history():
     runs = runs_at(study, 0, np.array([2]))
     (trace,) = traces(cpu, EKF, runs.batch, runs.prior, 50)
     truth = study.experiment_at(int(runs.cells[0])).true_states[12::3]
-    errors, P = trace.point[12::3, 0, :2] - truth, unpacked(trace.packed_covariance[12::3, 0], 2)
+    errors, P = trace.point[12::3, 0, :2] - truth, unpacked(trace.covariance[12::3, 0], 2)
     found = {name: each[0, 2] for name, each in results(study).items()}
     np.testing.assert_allclose(found["state_rmse"], np.sqrt(np.mean(errors**2, axis=0)), rtol=1e-10)
     np.testing.assert_allclose(found["state_error"], np.sqrt(np.mean(errors**2, axis=1)).mean(), rtol=1e-10)

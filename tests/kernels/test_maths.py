@@ -161,3 +161,26 @@ def test_float32_power(probe32):
     x, y = in_float32(10 ** RANDOM.uniform(-6, 6, 50_000)), in_float32(RANDOM.uniform(-6, 6, 50_000))
     error = np.abs(call(probe32, "pow_of_magnitude", x, y) / x**y - 1)
     assert np.all(error < 3 * EPS32 * (1 + np.abs(y) + np.abs(y * np.log(x))))
+
+
+def test_powers_in_step_are_as_accurate_and_their_short_way_changes_no_bit(probe, probe32):
+    edges = np.array(list(itertools.product(np.abs(EDGES), EDGES))).T
+    x, y = np.hstack([edges, [np.abs(WIDE), RANDOM.uniform(-4, 4, len(WIDE))], [np.abs(MODERATE), MODERATE[::-1]]])
+    for each in (probe, probe32):
+        np.testing.assert_array_equal(call(each, "raised", x, y), call(each, "raised_carefully", x, y))
+    found, single = call(probe, "raised", x, y), call(probe, "pow_of_magnitude", x, y)
+    with np.errstate(all="ignore"):
+        exact, allowed = x**y, 4 * EPS * (1 + np.abs(y) + np.abs(y * np.log(x)))
+        is_plain = (exact > 1e-300) & (exact < 1e300) & (allowed < 1e-3)
+        assert np.all((np.abs(found / exact - 1) <= allowed)[is_plain])
+    is_special = ~np.isfinite(x) | (x == 0) | np.isnan(y)
+    np.testing.assert_array_equal(found[is_special], single[is_special])
+
+
+@pytest.mark.parametrize("share", [0, 0.001, 0.5, 0.999, 1])
+def test_quantiles_are_numpys_whatever_the_order_or_the_ties(probe, share):
+    random = np.random.default_rng(1)
+    for values in (random.normal(size=1008), np.arange(1600.0), random.integers(3, size=992) * 1.0, np.ones(16)):
+        assert call(probe, "quantile", values, share)[0] == pytest.approx(np.quantile(values, share), rel=1e-14)
+    # It ends, even where nothing can be ordered.
+    assert np.isnan(call(probe, "quantile", np.full(16, np.nan), share)[0])

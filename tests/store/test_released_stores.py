@@ -112,6 +112,7 @@ def test_the_report_and_a_replay_name_the_correction_too(tmp_path):
         ({"guess__a__min": 0}, "sigma point met a bound"),
         ({"guess__a__min": 0, "filters": ["ekf"]}, None),
         ({"guess__a__min": 0, "filters": ["ekf"], "filter__initial_state": {}}, "smoother"),
+        ({"filters": ["dekf"], "filter__initial_state": {}}, "D-filters"),
         ({"guess__a__drift": 1, "filters": ["dekf"]}, None),
         ({"outputs__y": {"values": np.ones(30), "dt": 0.0375}}, "even grid"),
         ({"outputs__y": {"values": np.ones(30)}}, None),

@@ -1,6 +1,8 @@
 // Opens the kernels' maths and random numbers to the tests. Counts are multiples of the lane count.
 #include "numerics/further_maths.hpp"
+#include "numerics/powers.hpp"
 #include "numerics/random.hpp"
+#include "numerics/run_array.hpp"
 
 using namespace mcstudy;
 
@@ -36,6 +38,21 @@ PROBE(maximum, mcstudy::max(x, y))
 PROBE(power, mcstudy::pow(x, y))
 PROBE(pow_of_magnitude, pow_of_magnitude(x, y))
 PROBE(log_of_magnitude, log_of_magnitude(x))
+
+// The short way where it says that it holds, and else the careful one.
+template <bool tries_short_way>
+Real raised(Real x, Real y) {
+  Vector<1> quick = {y}, careful = {y};
+  const Mask unusual = raise<true>(Vector<1>{x}, quick, [](int) { return 0; });
+  raise<false>(Vector<1>{x}, careful, [](int) { return 0; });
+  return tries_short_way ? select(unusual, careful[0], quick[0]) : careful[0];
+}
+PROBE(raised, raised<true>(x, y))
+PROBE(raised_carefully, raised<false>(x, y))
+
+EXPORT probe_quantile(double* values, const double* share, double* out, int count) {
+  *out = quantile({values, 1}, count, *share);
+}
 
 EXPORT probe_philox(const Word* counter, const Word* key, Word* out) {
   const Block block = {{Words{} + counter[0], Words{} + counter[1], Words{} + counter[2], Words{} + counter[3]}};

@@ -15,8 +15,10 @@ from mcstudy.engine.cuda import library
 from mcstudy.engine.cuda.kernels import Kernel, filter_kernel
 from mcstudy.engine.cuda.launch import Launch
 from mcstudy.engine.cuda.memory import Memory
+from mcstudy.engine.cuda.workspace import DeviceWorkspace
 from mcstudy.engine.filter_code import FilterCode
 from mcstudy.engine.state import FilterState, Floats
+from mcstudy.engine.workspace import Work
 from mcstudy.errors import DeviceError, RunError
 
 # For each caller of `run_together`, and for all of them.
@@ -95,6 +97,15 @@ class Gpu:
         for first in range(0, groups, size):
             job(self, slice(first, first + size))
 
+    def in_groups(self, work: Work) -> None:
+        def do(_: Any, runs: slice) -> None:
+            work.do(
+                DeviceWorkspace(work.batch.take(runs), self.index, self._check_open), np.arange(runs.start, runs.stop)
+            )
+
+        kernels = [Kernel(work.batch.program, *each) for each in work.codes]
+        self._within_memory(kernels, Launch(work.batch, work.prior, 0, 0, spare_bytes=8 * work.numbers), do)
+
     def close(self) -> None:
         """Ends what is under way, after its current slice of time, and gives back the memory that is not in use."""
         self._closed.set()
@@ -108,15 +119,20 @@ class Gpu:
 
     def _launch(self, code: FilterCode, launch: Launch) -> None:
         which = Kernel(launch.batch.program, code, launch.batch.trace_level(code, launch.trace), bool(launch.stops))
+        self._within_memory([which], launch, lambda kernel, runs: launch.part(runs).run(kernel, self._check_open))
+
+    def _within_memory(self, kernels: Sequence[Kernel], launch: Launch, do: Callable[[Any, slice], None]) -> None:
+        """Hands `do` the compiled kernel that needs most local memory, and each part of the launch's runs."""
         try:
             with self.current():
-                self._in_parts(filter_kernel(which, self.index), launch)
+                compiled = (filter_kernel(each, self.index) for each in kernels)
+                self._in_parts(max(compiled, key=lambda each: each.local_size_bytes), launch, do)
         except library.errors() as error:
             raise DeviceError(f"{self.label} failed ({library.gist(error)})") from None
         except library.cupy().cuda.compiler.CompileException as error:
             raise RunError(f"the CUDA kernel did not compile: {str(error)[:4000]}") from None
 
-    def _in_parts(self, kernel: Any, launch: Launch) -> None:
+    def _in_parts(self, kernel: Any, launch: Launch, do: Callable[[Any, slice], None]) -> None:
         """Launches as many runs at a time as fit. If they do not, it tries with the device to itself, then halves."""
         done, most, alone = 0, launch.batch.runs, False
         while done < launch.batch.runs:
@@ -125,7 +141,7 @@ class Gpu:
                 with self.memory.claim(kernel, launch, wanted, alone) as size:
                     if alone:
                         self.memory.release()
-                    launch.part(slice(done, done + size)).run(kernel, self._check_open)
+                    do(kernel, slice(done, done + size))
                 done += size
             except library.errors() as error:
                 if not library.is_out_of_memory(error):

@@ -35,7 +35,7 @@ class Kernel(NamedTuple):
 
 @lru_cache(maxsize=256)
 def filter_kernel(kernel: Kernel, device: int) -> Any:
-    return compiled(kernel.source, "advance", device)
+    return compiled(kernel.source, "apply" if kernel.code.loop == "tables" else "advance", device)
 
 
 def compiled(source: str, name: str, device: int) -> Any:

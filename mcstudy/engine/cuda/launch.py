@@ -31,6 +31,7 @@ class Launch:
     trace: Floats | None = None
     stops: tuple[int, ...] = ()  # the last of them ends the stretch
     history: Floats | None = None  # by stop, recorded row and run
+    spare_bytes: int = 0  # of each run, for tables that stay on the device
 
     def bytes_for(self, runs: int) -> int:
         """The most that so many of its runs take of the device's memory, with the data sets that they use."""
@@ -44,7 +45,7 @@ class Launch:
     @property
     def _run_bytes(self) -> int:
         tables = (self.batch.settings, self.state.table, self.trace, self.history)
-        return 24 + sum(table.nbytes for table in tables if table is not None) // self.batch.runs
+        return 24 + self.spare_bytes + sum(table.nbytes for table in tables if table is not None) // self.batch.runs
 
     def part(self, runs: slice) -> Self:
         """The launch of some of its runs, whose tables are views of these."""
@@ -54,17 +55,18 @@ class Launch:
         state = replace(self.state, table=self.state.table[:, runs])
         return replace(self, batch=self.batch.take(runs), state=state, trace=trace, history=history)
 
-    def run(self, kernel: Any, between_slices: Callable[[], None]) -> None:
-        """Launches the kernel in slices of time, whose lengths follow the speed that the last one showed."""
+    def run(self, kernel: Any, between_slices: Callable[[], None], own_trace: Any = None) -> None:
+        """Launches the kernel in slices of time, whose lengths follow the speed that the last one showed.
+
+        `own_trace` is a trace that is on the device, and stays there.
+        """
         batch, cupy = self.batch, library.cupy()
         arrays = [upload(array) for array in batch.kernel_arrays(self.state, self.trace)]
+        arrays[-1] = arrays[-1] if own_trace is None else own_trace
         history, recording = None, []
         if self.history is not None:
             history, rows = cupy.empty(self.history.shape), self.state.recorded_rows.astype(np.int32)
             recording = [history, upload(rows), np.int32(len(rows)), upload(np.array(self.stops, np.int32))]
-        grid = (math.ceil(batch.runs / THREADS_PER_BLOCK),)
-        # Waiting for a stream keeps a core spinning, and dozens of threads wait at once.
-        ended = cupy.cuda.Event(block=True, disable_timing=True)
         sample, length = self.first_sample, 2
         while sample < self.end_sample:
             between_slices()
@@ -74,15 +76,21 @@ class Launch:
             scalars = (np.int64(batch.runs), *counts, np.float64(batch.dt))
             next_stop = [np.int32(bisect.bisect_left(self.stops, sample))] if recording else []
             began = time.perf_counter()
-            kernel(grid, (THREADS_PER_BLOCK,), (*arrays, *scalars, *recording, *next_stop))
-            ended.record()
-            ended.synchronize()
+            launch_and_wait(kernel, batch.runs, (*arrays, *scalars, *recording, *next_stop))
             seconds = max(time.perf_counter() - began, 1e-9)
             sample, length = end, max(1, int(length * min(SLICE_SECONDS / seconds, 4.0)))
         # FilterState goes last, so that a launch that fails can be repeated.
         for source, target in ((arrays[-1], self.trace), (history, self.history), (arrays[1], self.state.table)):
             if target is not None:
                 _download(source, target)
+
+
+def launch_and_wait(kernel: Any, runs: int, arguments: tuple[Any, ...]) -> None:
+    # Waiting for a stream keeps a core spinning, and dozens of threads wait at once.
+    ended = library.cupy().cuda.Event(block=True, disable_timing=True)
+    kernel((math.ceil(runs / THREADS_PER_BLOCK),), (THREADS_PER_BLOCK,), arguments)
+    ended.record()
+    ended.synchronize()
 
 
 def upload(array: NDArray[Any]) -> Any:

@@ -11,13 +11,12 @@ from mcstudy.engine.backends import Backend
 from mcstudy.engine.cuda.kernels import Kernel
 from mcstudy.engine.program import Features, Program
 from mcstudy.engine.state import Floats
-from mcstudy.engine.trace import Trace, traces
 from mcstudy.errors import StudyError
 from mcstudy.estimators import precision, state_scores
 from mcstudy.estimators.estimator import Cost, Estimator, Outcome, Traits
 from mcstudy.estimators.filtering import one_pass
-from mcstudy.estimators.kalman import smoother
 from mcstudy.estimators.kalman.filters import FILTERS, TUNING
+from mcstudy.estimators.kalman.smoother import Smoother
 from mcstudy.experiment.generated import Generated
 from mcstudy.experiment.runs import Runs
 from mcstudy.spec.extension import Extension
@@ -40,18 +39,12 @@ class Kalman(Estimator):
     def run(self, runs: Runs, backend: Backend, stops: Sequence[int] | None = None) -> Outcome:
         return one_pass(self.filter, runs, backend, stops, self.values.get("score.after"))
 
-    def trace(self, runs: Runs, backend: Backend, smoothing: bool = False) -> tuple[Outcome, list[Trace]]:
-        """Filters, and keeps every sample, in stretches."""
-        end, code = runs.prior.copy(), (smoothing and self.filter.smoothed_as) or self.filter
-        stretches = list(traces(backend, code, runs.batch, end, runs.batch.samples, smoothing))
-        return Outcome(end), stretches
+    def smooth(self, runs: Runs, backend: Backend) -> tuple[Floats, Floats]:
+        """Gives the mean and variance, given all samples, by run, sample and quantity."""
+        return Smoother(runs.batch.program, self.filter, runs.batch.samples).smooth(backend, runs.batch, runs.prior)
 
-    def smooth(self, runs: Runs, backend: Backend, samples: int) -> tuple[Floats, Floats]:
-        """Gives the mean and variance, given the first so many samples, by run, sample and quantity."""
-        return smoother.smooth(backend, self.filter, runs.batch, runs.prior, samples)
-
-    def smoothing_kernel(self, model: Generated) -> Kernel:
-        return Kernel(*smoother.forward_pass(model.program, self.filter), trace=2)
+    def smoothing_kernels(self, model: Generated) -> list[Kernel]:
+        return Smoother(model.program, self.filter).kernels
 
     def _tuning(self, key: str, cells: Cells | None = None) -> NDArray[Any]:
         return self.values.tuning(self.name, key, cells)

@@ -30,10 +30,11 @@ class KalmanFilter(FilterCode):
 
 EKF = KalmanFilter(name="ekf", header="ekf.hpp", struct="Ekf")
 UKF = KalmanFilter(name="ukf", header="ukf.hpp", struct="Ukf", unscented=True)
-DEKF = replace(EKF, name="dekf", header="dekf.hpp", struct="Dekf", plain=EKF, effort=2)
-DUKF = replace(UKF, name="dukf", header="dukf.hpp", struct="Dukf", plain=UKF)
+# A D-filter's estimate is not a conditional mean, and the backward pass would blow its errors up.
+DEKF = replace(EKF, name="dekf", header="dekf.hpp", struct="Dekf", plain=EKF, smoothed_as=EKF, effort=2)
+DUKF = replace(UKF, name="dukf", header="dukf.hpp", struct="Dukf", plain=UKF, smoothed_as=UKF)
 SRUKF = replace(UKF, name="srukf", square_root=True, smoothed_as=UKF, effort=2)
-DSRUKF = replace(DUKF, name="dsrukf", square_root=True, plain=SRUKF, smoothed_as=DUKF, effort=2)
+DSRUKF = replace(DUKF, name="dsrukf", square_root=True, plain=SRUKF, effort=2)
 # One that stacks takes `count` samples from the next `window`.
 LOOKAHEAD_UKF = replace(
     UKF, name="lookahead_ukf", header="lookahead_ukf.hpp", struct="LookaheadUkf", stacks=True, smoothed_as=UKF

@@ -12,8 +12,9 @@ from mcstudy.errors import StudyError
 from mcstudy.estimators.estimator import Cost, Estimator, Outcome, Scores, Traits, Wrapper
 from mcstudy.estimators.exhibits import Exhibits
 from mcstudy.estimators.kalman.estimator import kalman_within
-from mcstudy.estimators.kalman.filters import EKF
+from mcstudy.estimators.restoring_force import roughness
 from mcstudy.estimators.restoring_force.definition import ObserverModel, completed
+from mcstudy.estimators.restoring_force.kernels import ForceKernels
 from mcstudy.estimators.restoring_force.observer import tuned
 from mcstudy.estimators.restoring_force.schema import STRETCHES, RestoringForce, section_of
 from mcstudy.experiment.generated import Generated, ModelSource
@@ -25,7 +26,7 @@ from mcstudy.spec.values import Values
 from mcstudy.store.layout import Variable
 
 _TABLE = "restoring_force"
-_SECONDS_PER_SAMPLE = 3e-6  # of the host, for one element
+_SECONDS_PER_SAMPLE, _HOST_SECONDS = 1e-7, 2e-4  # of one element's fit
 
 
 class _OfForces(Wrapper):
@@ -65,7 +66,7 @@ class Observer(_OfForces):
         return super().features() | Features(bounded=tuple(self.section.names("s")), truncates=True)
 
     def kernels(self, model: Generated, history: bool) -> list[Kernel]:
-        return [*super().kernels(model, history), Kernel(model.program, EKF, trace=1)]
+        return [*super().kernels(model, history), *(Kernel(model.program, *each) for each in roughness.CODES)]
 
     def chosen_noise(self, program: Program) -> list[str]:
         return noise_keys(program)[len(program.inputs) :]
@@ -97,7 +98,7 @@ class ForceFit(_OfForces):
 
         if stops is not None:
             return self.inner.run(runs, backend, stops)
-        return reconstruct(self.definition, self.kalman, backend, runs, self._own_variables())
+        return reconstruct(self.definition, self.kalman.filter, backend, runs, self._own_variables())
 
     def check(self, program: Program) -> None:
         super().check(program)
@@ -132,13 +133,13 @@ class ForceFit(_OfForces):
     def kernels(self, model: Generated, history: bool) -> list[Kernel]:
         if history:
             return super().kernels(model, history)
-        smooths = self.section.samples == "smoothed"
-        return [self.kalman.smoothing_kernel(model) if smooths else Kernel(model.program, self.kalman.filter, trace=1)]
+        return ForceKernels(model.program, self.kalman.filter, self.section).kernels
 
     def cost(self, program: Program, samples: int) -> Cost:
         filtering, fitting = super().cost(program, samples), _SECONDS_PER_SAMPLE * self.section.size * samples
-        fitting *= 5 if self.section.samples == "smoothed" else 1
-        return replace(filtering, host_seconds=filtering.host_seconds + fitting)
+        # A smoothed run is filtered twice, and then goes backward.
+        seconds = filtering.kernel_seconds * (4 if self.section.samples == "smoothed" else 1) + fitting
+        return replace(filtering, kernel_seconds=seconds, host_seconds=_HOST_SECONDS * self.section.size)
 
     @property
     def traits(self) -> Traits:

@@ -6,12 +6,15 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from mcstudy.drawing import Plot
 from mcstudy.engine.state import Arrays
 from mcstudy.engine.status import Status
 from mcstudy.estimators.exhibits import Exhibits
 from mcstudy.estimators.restoring_force import figures
+from mcstudy.estimators.restoring_force.curves import LEAST_FILLED
+from mcstudy.estimators.restoring_force.schema import section_of
 from mcstudy.estimators.restoring_force.stored import stored_run, stored_tables, successful_run
 from mcstudy.store.store import DamagedChunk
 from mcstudy.wording import count, number, percent
@@ -48,21 +51,35 @@ class ForceExhibits(Exhibits):
             yield "Modes of the linearised result, in the run whose forces are plotted", pd.DataFrame(rows)
 
     def cautions(self) -> Iterator[str]:
-        thin, fitted = np.zeros((2, len(self.store.filters)), int)
+        parts = section_of(self.definition.spec).parts
+        fitted, thin, hollow = np.zeros((3, len(self.store.filters)), int)
         for index in range(len(self.store.chunking)):
             with suppress(DamagedChunk):
-                if arrays := self.store.read(self.store.chunking[index], ("status", "synchronised")):
-                    ok, kept = (
-                        each.reshape(len(thin), -1) for each in (arrays["status"] == Status.OK, arrays["synchronised"])
-                    )
-                    thin, fitted = thin + (ok & (kept < _FEW)).sum(axis=1), fitted + ok.sum(axis=1)
-        counts = zip(self.store.filters, thin, fitted, strict=True)
-        if listed := ", ".join(
-            f"{name.upper()} in {few:,} of {count(total, 'run')}" for name, few, total in counts if few
-        ):
+                if arrays := self.store.read(self.store.chunking[index], ("status", "synchronised", *parts)):
+                    ok = (arrays["status"] == Status.OK).reshape(len(fitted), -1)
+                    elements = arrays[parts[0]].shape[arrays["status"].ndim]
+                    filled = [
+                        np.isfinite(arrays[part]).reshape(*ok.shape, elements, -1).mean(axis=-1) for part in parts
+                    ]
+                    fitted += ok.sum(axis=1)
+                    thin += (ok & (arrays["synchronised"].reshape(ok.shape) < _FEW)).sum(axis=1)
+                    hollow += (ok & (np.min(filled, axis=(0, -1)) < LEAST_FILLED)).sum(axis=1)
+
+        def listed(affected: NDArray[np.int64]) -> str:
+            counts = zip(self.store.filters, affected, fitted, strict=True)
+            return ", ".join(
+                f"{name.upper()} in {few:,} of {count(total, 'run')}" for name, few, total in counts if few
+            )
+
+        if thin.any():
             yield (
-                f"The forces rest on under {percent(_FEW)} of the samples ({listed}), since the observer did not "
+                f"The forces rest on under {percent(_FEW)} of the samples ({listed(thin)}), since the observer did not "
                 "follow the rest; raise restoring_force.q_s or discard_above."
+            )
+        if hollow.any():
+            yield (
+                f"Most nodes of a curve or surface are empty ({listed(hollow)}), and its error counts only the others; "
+                "lower restoring_force.nodes, or use a longer record whose amplitude varies."
             )
 
     def files(self) -> Iterator[tuple[str, Callable[[Path], None]]]:

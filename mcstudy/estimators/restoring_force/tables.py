@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from mcstudy.engine.state import Floats
 from mcstudy.errors import StudyError, suggest
+from mcstudy.estimators.restoring_force.linearising import modes_of, node_places, slopes_of
 from mcstudy.estimators.restoring_force.schema import RestoringForce
 from mcstudy.portable.names import user_path
 from mcstudy.text_files import read_text
@@ -40,18 +41,10 @@ class ForceTables:
         """Builds the tables from one run's variables in a store."""
         blocks = []
         for index, (z, v) in enumerate(zip(run["z"], run["v"], strict=True)):
-            places = {
-                "elastic": (z, 0.0),
-                "dissipative": (0.0, v),
-                "surface": (np.repeat(z, len(v)), np.tile(v, len(z))),
-            }
             for part in section.parts:
+                places = dict(zip("zv", node_places(part, z, v), strict=True))
                 values = {"force": run[part][index].ravel(), "std": run[f"{part}_std"][index].ravel()}
-                blocks.append(
-                    pd.DataFrame(
-                        {"element": index + 1, "part": part, "z": places[part][0], "v": places[part][1], **values}
-                    )
-                )
+                blocks.append(pd.DataFrame({"element": index + 1, "part": part, **places, **values}))
         return cls(pd.concat(blocks, ignore_index=True), section.inverse_inertia or [], section.forces, section.ground)
 
     def save(self, path: str | Path) -> None:
@@ -73,19 +66,13 @@ class ForceTables:
 
     def linearised(self) -> Floats:
         """Gives each element's stiffness and damping, from the plane that fits its table best."""
-        return np.array([_plane(nodes.dropna())[1:] for _, nodes in self.table.groupby("element")])
+        return np.array([_slopes(nodes) for _, nodes in self.table.groupby("element")])
 
     def modes(self) -> pd.DataFrame:
         """The undamped frequencies of that linear structure, in cycles per unit time, and each mode's damping ratio."""
-        stiffness, damping = self.linearised().T
-        root = np.linalg.cholesky(self.inverse_inertia)
-        squares, shapes = np.linalg.eigh(root.T @ np.diag(stiffness) @ root)
-        frequency = np.sqrt(np.where(squares > 0, squares, np.nan))
-        ratio = damping @ (root @ shapes) ** 2 / (2 * frequency)
-        return pd.DataFrame(
-            {"frequency": frequency / (2 * np.pi), "damping_ratio": ratio},
-            index=pd.RangeIndex(1, len(ratio) + 1, name="mode"),
-        )
+        frequency, ratio = modes_of(self.inverse_inertia, self.linearised())
+        numbers = pd.RangeIndex(1, len(ratio) + 1, name="mode")
+        return pd.DataFrame({"frequency": frequency, "damping_ratio": ratio}, numbers)
 
     def simulate(
         self, times: ArrayLike, inputs: Mapping[str, ArrayLike] | None = None, start: Mapping[str, float] | None = None
@@ -132,18 +119,15 @@ class ForceTables:
         return pd.DataFrame(np.hstack([states, accelerations]), pd.Index(t[: len(states)], name="time"), names)
 
 
-def _plane(nodes: pd.DataFrame) -> Floats:
-    """The force at the origin, and its slopes in z and v."""
-    design = np.column_stack([np.ones(len(nodes)), nodes["z"], nodes["v"]])
-    scale = np.abs(design).max(axis=0)
-    return np.asarray(np.linalg.lstsq(design / scale, nodes["force"].to_numpy(), rcond=None)[0] / scale)
+def _slopes(nodes: pd.DataFrame) -> Floats:
+    return slopes_of(*nodes[["z", "v", "force"]].to_numpy().T)
 
 
 def _lookup(nodes: pd.DataFrame) -> Callable[[float, float], float]:
     """The linearised force, plus what the table adds to it, which is held constant where the table ends."""
     from scipy.ndimage import distance_transform_edt, map_coordinates
 
-    _, stiffness, damping = _plane(nodes.dropna())
+    stiffness, damping = _slopes(nodes)
     nodes = nodes.assign(extra=nodes["force"] - stiffness * nodes["z"] - damping * nodes["v"])
     if (nodes["part"] != "surface").all():
         elastic, dissipative = (

@@ -32,7 +32,7 @@ class Eager:
     """Stands in for a back end, for one filter."""
 
     describe, run_together = staticmethod(cpu.describe), staticmethod(cpu.run_together)
-    in_parts = staticmethod(cpu.in_parts)
+    in_parts, in_groups = staticmethod(cpu.in_parts), staticmethod(cpu.in_groups)
 
     def __init__(self, phases: Phases) -> None:
         self._phases = phases

@@ -83,7 +83,7 @@ class Trial:
         kalman = Kalman(_study(self.problem, self.precision).definition, self.filter_name)
         kept = self.kept_samples(runs.batch.samples)
         if self.keeps == "smoothed":
-            mean, variance = kalman.smooth(runs, backend, runs.batch.samples)
+            mean, variance = kalman.smooth(runs, backend)
             return mean[:, kept], np.sqrt(variance[:, kept])
         if self.keeps == "history":
             history = kalman.run(runs, backend, kept).arrays

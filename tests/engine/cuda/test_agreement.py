@@ -57,8 +57,9 @@ def test_every_filter_in_both_precisions(name, precision, gpu):
         CONSTRAINTS,
         RESETS,
         changed(chain(["bouc_wen"] * 2), filters=["dekf", "dukf"], time__duration=0.5),
+        changed(chain(["linear"] * 5), filters=["ekf"], time__duration=0.5),
     ],
-    ids=["every function", "constraints", "resets", "too large to unroll"],
+    ids=["every function", "constraints", "resets", "too large to unroll", "sparse"],
 )
 def test_models_of_every_kind(table, gpu):
     compare(table, gpu)
@@ -114,8 +115,9 @@ def test_the_initial_state_and_an_identification(gpu):
 
 
 @slow
-def test_restoring_forces(gpu, tmp_path):
-    on_gpu, on_cpu = stores(tmp_path, shipped("friction", realizations=2, filters=["ekf"]))
+@pytest.mark.parametrize("change", [{}, {"restoring_force__fit": "slices", "restoring_force__samples": "smoothed"}])
+def test_restoring_forces(change, gpu, tmp_path):
+    on_gpu, on_cpu = stores(tmp_path, shipped("friction", realizations=2, filters=["ekf"], **change))
     assert np.all(on_cpu.status == 1)
     np.testing.assert_allclose(on_gpu.force_error, on_cpu.force_error, rtol=1e-4)
 

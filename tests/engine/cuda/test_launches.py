@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import mcstudy
+from mcstudy.engine import workspace
 from mcstudy.engine.cuda import launch
 from mcstudy.engine.cuda.gpu import Gpu
 from mcstudy.errors import DeviceError, RunError
@@ -110,3 +111,18 @@ def test_data_sets_that_do_not_all_fit_go_in_a_few_parts(emulate):
     found, expected = (mcstudy.run_filter(model, **arguments, filter="ekf", backend=each) for each in ("cuda", "cpu"))
     np.testing.assert_allclose(found.estimate, expected.estimate, rtol=1e-10)
     assert 100 < widths(device)[0] < 250
+
+
+def test_a_smoothers_tables_stay_on_the_device_and_go_in_groups_that_fit(emulate, monkeypatch):
+    monkeypatch.setattr(workspace, "_STRETCH_NUMBERS", 400)
+    y = np.random.default_rng(0).normal(size=(300, 90))
+    guess = {"x": {"mean": 0, "std": 1, "drift": 0.5}}
+    given = {"dt": 0.1, "outputs": {"y": y}, "output_std": {"y": 1}, "guess": guess, "filter": "ekf", "smooth": True}
+    model = mcstudy.Model(ode={"x": "-x"}, outputs={"y": "x"})
+    (device,) = emulate({"memory": 600_000})
+    found, expected = (mcstudy.run_filter(model, **given, backend=each) for each in ("cuda", "cpu"))
+    np.testing.assert_allclose(
+        [found.smoothed, found.smoothed_std], [expected.smoothed, expected.smoothed_std], atol=1e-12
+    )
+    assert 50 < max(set(widths(device)[-20:])) < 150
+    assert device.refusals == 0

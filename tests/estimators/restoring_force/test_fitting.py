@@ -1,8 +1,91 @@
-import numpy as np
+"""The kernels that fit forces against a NumPy reference, and that reference against sampling."""
 
-from mcstudy.estimators.restoring_force.fitting import fit_curve, fit_surface
-from mcstudy.estimators.restoring_force.observer import roughness
-from mcstudy.estimators.restoring_force.samples import force_moments
+import numpy as np
+import pytest
+
+from mcstudy.engine import cpu, workspace
+from mcstudy.engine.state import unpacked
+from mcstudy.estimators.kalman.filters import FILTERS
+from mcstudy.estimators.lineup import estimators_of
+from mcstudy.estimators.restoring_force.observer import tuned
+from mcstudy.estimators.restoring_force.schema import section_of
+from mcstudy.experiment.runs import runs_at
+from tests.support import forces_reference as reference
+from tests.support.forces_reference import fit_curve, fit_surface, force_moments, roughness
+from tests.support.studies import assert_identical, build, changed, results, shipped
+
+ONE_MASS = shipped("friction", filters=["ekf"], time__duration=0.4, realizations=5, score={})
+ONE_MASS["restoring_force"]["discard_above"] = 0.3
+TWO_MASSES = changed(
+    ONE_MASS,
+    filters=["ukf"],
+    inputs__p={"sines": [{"amplitude": 20, "frequency": 130}], "std": 0.1},
+    outputs={"a_1": {"sensor": {"dropout": 0.05}}},
+    restoring_force={
+        "inverse_inertia": [[0.3, 0.05], [0.05, 0.4]],
+        "ground": {"u": [1, 1]},
+        "forces": {"p": [1, -0.5]},
+        "sensors": ["a_1", "v_2"],
+        "true_force": ["6e6*z + 1e16*z**3 + 900*v", "4e6*z + 700*v"],
+        "stiffness": [5e6, 5e6],
+        "damping": [1000, 1000],
+        "discard_above": 0.5,
+    },
+    truth={},
+)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        ONE_MASS,
+        pytest.param(
+            changed(ONE_MASS, restoring_force__fit="surface", restoring_force__nodes=12), marks=pytest.mark.slow
+        ),
+        pytest.param(changed(ONE_MASS, restoring_force__samples="smoothed"), marks=pytest.mark.slow),
+        pytest.param(TWO_MASSES, marks=pytest.mark.slow),
+    ],
+    ids=["curves", "surface", "smoothed", "two masses"],
+)
+def test_the_kernels_give_the_references_forces(table):
+    study = build(table)
+    (estimator,), section, runs = (
+        estimators_of(study.definition),
+        section_of(study.definition.spec),
+        runs_at(study, 0, np.arange(5)),
+    )
+    found, code, dt = estimator.run(runs, cpu).arrays, FILTERS[table["filters"][0]], runs.batch.dt
+    runs, smooths, n = tuned(study.definition, cpu, runs), section.samples == "smoothed", 4 * section.size
+    assert 0.05 < found["synchronised"].mean() < 0.99
+    for run, trace in enumerate(reference.whole_trace(code, runs, smooths)):
+        squares, measurement, kept = reference.synchronisation(section, dt, trace, code.unscented)
+        assert found["synchronised"][run] == kept.mean()
+        stretch = np.arange(len(kept)) * 100 // len(kept)
+        means = [np.full(100, measurement), *(np.bincount(stretch, each) / np.bincount(stretch) for each in squares)]
+        np.testing.assert_allclose(found["convergence"][run], np.transpose(means), rtol=1e-9)
+
+        beliefs = trace.point, unpacked(trace.covariance, n)
+        beliefs = reference.smoothed(trace, n, runs.batch.fields.lower[:, run]) if smooths else beliefs
+        for element in range(section.size):
+            places, samples = reference.element_samples(section, dt, element, *beliefs, kept)
+            z, v = (reference.span(each, section.node_count) for each in places.T)
+            expected = {"z": z, "v": v}
+            for side, part in enumerate(section.parts):
+                expected[part], expected[f"{part}_std"] = (
+                    fit_surface(places, z, v, *samples[part])
+                    if part == "surface"
+                    else fit_curve(places[:, side], (z, v)[side], *samples[part], section.smoothing)
+                )
+            for name, values in expected.items():
+                assert np.isfinite(values).mean() > 0.3
+                np.testing.assert_allclose(found[name][run, element], values, atol=1e-8 * np.nanmax(np.abs(values)))
+
+
+def test_they_do_not_depend_on_the_stretches_or_the_groups(monkeypatch):
+    whole = results(study := build(changed(ONE_MASS, realizations=11)))
+    monkeypatch.setattr(workspace, "_STRETCH_NUMBERS", 1000)
+    monkeypatch.setattr(cpu, "_GROUP_NUMBERS", 1)
+    assert_identical(results(study), whole)
 
 
 def test_force_moments_match_sampling():

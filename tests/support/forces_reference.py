@@ -1,19 +1,22 @@
-"""Curves and surfaces through force samples whose errors are correlated (Kenderi 2018, sections 2.3.2 and 2.3.3).
-
-Samples are placed by a smoothed copy of their coordinates, so that their own errors do not sort them. NaN marks a
-node with too little data.
-"""
+"""The smoother's backward pass and the fits of restoring forces in plain NumPy, with dense and library solvers."""
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
 from scipy.spatial import KDTree
 
-from mcstudy.engine.state import Floats
+from mcstudy.engine import cpu
+from mcstudy.engine.state import Floats, unpacked
+from mcstudy.engine.trace import Trace, traces
 
+# Of (z, f_E, v, f_D): the samples of each kind of fit.
+SELECTIONS = {
+    "elastic": np.array([[1.0, 0, 0, 0], [0, 1, 0, 0]]),
+    "dissipative": np.array([[0.0, 0, 1, 0], [0, 0, 0, 1]]),
+    "surface": np.array([[1.0, 0, 0, 0], [0, 0, 1, 0], [0, 1, 0, 1]]),
+}
 _FEWEST_SAMPLES = 3
 _NEIGHBOURS = 21
-# A sweep fills a disc, or three quarters of the grid. One sine leaves a ring, where z's force passes for v's.
-_LEAST_FILLED = 0.5
 # A stiffness pressed on its bound has no variance left, and its sample would outweigh all others without this floor.
 _LEAST_VARIANCE = 0.01
 
@@ -97,12 +100,86 @@ def fit_surface(places: Floats, z: Floats, v: Floats, mean: Floats, covariance: 
     return force.reshape(len(z), len(v)), std.reshape(len(z), len(v))
 
 
-def averaged_slices(nodes: Floats, force: Floats, std: Floats) -> tuple[Floats, Floats]:
-    """A curve along a surface's first axis: the mean of its slices, each less its own value at 0 (section 3.1.1)."""
-    if np.isfinite(force).mean() < _LEAST_FILLED:
-        return np.full(len(nodes), np.nan), np.full(len(nodes), np.nan)
-    after = int(np.clip(np.searchsorted(nodes, 0), 1, len(nodes) - 1))
-    share = -nodes[after - 1] / (nodes[after] - nodes[after - 1])
-    slices = force - ((1 - share) * force[after - 1] + share * force[after] if 0 <= share <= 1 else np.nan)
-    counts = np.count_nonzero(~np.isnan(slices), axis=1)
-    return np.nansum(slices, axis=1) / counts, np.sqrt(np.nansum(std**2 + 0 * slices, axis=1)) / counts
+def force_moments(mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+    """Turns the moments of (z, v, s, d) into those of (z, f_E, v, f_D), with f_E = s z and f_D = d v."""
+    z, v, s, d = np.moveaxis(mean, -1, 0)
+    Z, V, S, D = range(4)
+    P = np.moveaxis(covariance, (-2, -1), (0, 1))
+    slopes = np.zeros(covariance.shape)
+    slopes[..., 0, Z] = slopes[..., 2, V] = 1
+    slopes[..., 1, Z], slopes[..., 1, S], slopes[..., 3, V], slopes[..., 3, D] = s, z, d, v
+    spread = slopes @ covariance @ slopes.swapaxes(-1, -2)
+    # The products of deviations add these, by Isserlis's theorem.
+    spread[..., 1, 1] += P[Z, Z] * P[S, S] + P[Z, S] ** 2
+    spread[..., 3, 3] += P[V, V] * P[D, D] + P[V, D] ** 2
+    spread[..., 1, 3] = spread[..., 3, 1] = spread[..., 1, 3] + P[Z, V] * P[S, D] + P[V, S] * P[Z, D]
+    return np.stack([z, s * z + P[Z, S], v, d * v + P[V, D]], axis=-1), spread
+
+
+def whole_trace(code, runs, smoothing=False):
+    """By run, and then by sample."""
+    stretches = list(traces(cpu, code, runs.batch, runs.prior.copy(), runs.batch.samples, smoothing))
+    fields = {name: np.concatenate([getattr(each, name) for each in stretches]) for name in vars(stretches[0])}
+    return [Trace(**{name: values[:, run] for name, values in fields.items()}) for run in range(len(runs))]
+
+
+def smoothed(trace, n, lower=-np.inf, upper=np.inf):
+    """One run's means and covariances, with each state's predicted variance raised a little so that it can invert."""
+    mean, P, predicted_P = (
+        trace.point[:, :n].copy(),
+        unpacked(trace.covariance, n),
+        unpacked(trace.predicted_covariance, n),
+    )
+    cross = trace.cross.reshape(len(mean), n, -1)
+    states, variance = cross.shape[-1], np.diagonal(predicted_P[1:], axis1=1, axis2=2)
+    cross = np.concatenate([cross[1:], P[:-1, :, states:]], axis=-1)
+    scale, raised = (
+        np.sqrt(np.where(variance > 0, variance, 1))[:, None],
+        np.where(variance > 0, 1e-12 * (np.arange(n) < states), 1),
+    )
+    gains = (
+        np.linalg.solve(predicted_P[1:] / scale / scale.mT + np.eye(n) * raised[:, None], (cross / scale).mT).mT / scale
+    )
+    for k in reversed(range(len(mean) - 1)):
+        mean[k] = np.clip(mean[k] + gains[k] @ (mean[k + 1] - trace.predicted[k + 1, :n]), lower, upper)
+        P[k] += gains[k] @ (P[k + 1] - predicted_P[k + 1]) @ gains[k].T
+    return mean, P
+
+
+def roughness(y):
+    return np.sqrt(1.5) * (2 * y[1:-1] - y[:-2] - y[2:]) / 3
+
+
+def _periods(section):
+    return 2 * np.pi / np.sqrt(np.diag(section.inverse_inertia) * section.stiffness)
+
+
+def synchronisation(section, dt, trace, unscented):
+    """The square errors of the prediction and of the update, the measurement's, and which samples are kept."""
+    n, P = section.size, unpacked(trace.covariance, 4 * section.size)
+    excess = np.column_stack([P[:, 2 * j, 2 * n + j] + P[:, 2 * j + 1, 3 * n + j] for j in range(n)]) * unscented
+
+    def outputs(points):
+        z, v, (s, d, inputs) = (
+            points[:, : 2 * n : 2],
+            points[:, 1 : 2 * n : 2],
+            np.hsplit(points[:, 2 * n :], [n, 2 * n]),
+        )
+        applied = inputs[:, : len(section.forces)] @ np.reshape(list(section.forces.values()), (-1, n))
+        readings = {"z": z, "v": v, "a": (applied - s * z - d * v - excess) @ section.inverse_inertia}
+        return np.column_stack([readings[sensor[0]][:, j] for j, sensor in enumerate(section.sensors)])
+
+    y, window = trace.measured, int(np.clip(4 * _periods(section).max() / dt, 3, len(P)))
+    power = np.nanmean(y**2, axis=0)
+    measurement = np.mean(np.nanmean(roughness(y) ** 2, axis=0) / 1.5 / power)
+    squares = [np.nan_to_num((y - outputs(each)) ** 2 / power).mean(axis=1) for each in (trace.predicted, trace.point)]
+    return squares, measurement, uniform_filter1d(squares[1], window) <= section.discard_above * measurement
+
+
+def element_samples(section, dt, j, point, P, kept):
+    """The smoothed z and v of each kept sample of element j, and for each kind of fit its means and covariances."""
+    rows = [2 * j, 2 * j + 1, 2 * section.size + j, 3 * section.size + j]
+    mean, covariance = force_moments(point[:, rows][kept], P[:, rows][:, :, rows][kept])
+    reach = min(2, int(_periods(section)[j] / dt / 12))
+    places = uniform_filter1d(point[:, rows[:2]], 2 * reach + 1, axis=0)[kept]
+    return places, {part: (mean @ each.T, each @ covariance @ each.T) for part, each in SELECTIONS.items()}

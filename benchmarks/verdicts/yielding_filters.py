@@ -1,6 +1,7 @@
-"""The EKF and UKF that Chatzis, Chatzi and Triantafyllou (2017) compare their DEKF with, in section 7.3.
+"""The EKF, UKF and DEKF of Chatzis, Chatzi and Triantafyllou (2017), as its section 7.3 has them.
 
-Their state is the elastic displacement e, and nothing in the prediction's derivative knows of the limit k |e| <= Fy.
+The first two carry the elastic displacement e, and nothing in their prediction's derivative knows of the limit
+k |e| <= Fy. The DEKF carries the force, and its Fy has no variance.
 """
 
 import numpy as np
@@ -64,3 +65,33 @@ def returned(X):
     e, k, Fy = X[:, E], X[:, K], X[:, FY]
     X[:, E] = np.where((k * abs(e) > Fy) & (k > 0), np.maximum(Fy, 0) / k * np.sign(e), e)
     return X
+
+
+# Eq. 26 and 27, with the force f in e's place. A model with an event has every change of branch located within the
+# step, so it is given one that never happens.
+FORCE_MODEL = {
+    "definitions": {"plastic": "abs(f) >= Fy and f*v >= 0"},
+    "ode": {"x": "v", "v": "-f - c*v - ag", "f": "where(plastic, 0, k*v)"},
+    "events": {"never": {"when": "x > 1e30", "set": {"x": "0"}}},
+    "outputs": {"x": "x"},
+}
+V, F = 1, 2
+
+
+class PaperDekf(mcstudy.Filter):
+    def start(self, model, x, P):
+        return x, np.where(np.arange(6) == FY, 0, P)
+
+    def predict(self, model, x, P):
+        x, A, Q = model.linearised_step(x)
+        return x, A @ P @ A.T + Q
+
+    def update(self, model, x, P, y):
+        plastic = (abs(x[F]) >= x[FY]) & (x[F] * x[V] >= 0)
+        h, H, R = model.linearised_outputs(x)
+        gain = np.linalg.solve(H @ P @ H.T + R, H @ P).T
+        gain[K] = np.where(plastic, 0, gain[K])
+        A = np.eye(6) - gain @ H
+        x = x + gain @ (y - h)
+        x[FY] = np.where(plastic, abs(x[F]), x[FY])
+        return x, A @ P @ A.T + gain @ R @ gain.T
