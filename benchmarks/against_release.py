@@ -16,7 +16,16 @@ from measuring import ROOT, measure, unpack_release
 from models import MAIN_FILTERS
 
 MODELS = ("impact", "elasto-plastic", "Bouc-Wen", "4 storeys")
-COMMANDS = {"bouc-wen-noise": [], "friction": ["realizations=8"], "elastoplastic-passes": ["realizations=16"]}
+_UNKNOWN_START = ["guess.x={mean=0, std=0.001}", "guess.v={mean=0, std=0.01}"]
+# Each is a shipped study, and changes to it.
+COMMANDS = {
+    "bouc-wen-noise": ("bouc-wen-noise", []),
+    "plate": ("plate", []),
+    "filter.initial_state": (
+        "bouc-wen-dekf",
+        ["filters=[ukf]", "filter.initial_state={}", "history.realizations=1", *_UNKNOWN_START],
+    ),
+}
 # Each side times its kernels with its own benchmark, whose names differ.
 SERVER = """
 import functools, sys, kernels
@@ -28,8 +37,8 @@ for line in sys.stdin:
 
 
 def ratio(before: Callable[[], float], now: Callable[[], float], turns: int) -> str:
-    """The median and the quartiles of now over before. The first turn compiles."""
-    ratios = [now() / before() for _ in range(1 + turns)][1:]
+    """The median and the quartiles of the release's time over today's. The first turn compiles."""
+    ratios = [before() / now() for _ in range(1 + turns)][1:]
     low, median, high = statistics.quantiles(ratios)
     return f"{median:.2f} ({low:.2f} to {high:.2f})"
 
@@ -51,23 +60,34 @@ def kernels(release: Path) -> None:
     with start(release) as old, start(ROOT) as new:
         for model in MODELS:
             pairs = ([partial(ask, side, f"{model},{name}") for side in (old, new)] for name in MAIN_FILTERS)
-            print(f"{model:22}{''.join(f'{ratio(*pair, 40):22}' for pair in pairs)}", flush=True)
+            print(f"{model:22}{''.join(f'{ratio(*pair, 25):22}' for pair in pairs)}", flush=True)
 
 
 def commands(release: Path) -> None:
     def seconds(code: Path, study: str) -> float:
-        changes = [f"--set={each}" for each in COMMANDS[study]]
-        arguments = ["run", study, *changes, "--backend=cpu", "--out", release.parent / "out", "--overwrite"]
+        name, changes = COMMANDS[study]
+        arguments = [
+            "run",
+            name,
+            *(f"--set={each}" for each in changes),
+            "--backend=cpu",
+            "--out",
+            release.parent / "out",
+            "--overwrite",
+        ]
         return measure(arguments, {"PYTHONPATH": str(code), "PYTHONSAFEPATH": "1"}).seconds
 
     for study in COMMANDS:
-        print(f"{study:22}{ratio(partial(seconds, release, study), partial(seconds, ROOT, study), 7)}", flush=True)
+        print(
+            f"{study:22}{ratio(partial(seconds, release, study), partial(seconds, ROOT, study), 3 if study == 'plate' else 5)}",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         code = unpack_release(Path(scratch, "release"))
-        print("The time now over the release's: the median of the turns, and their quartiles\n")
+        print("Times as fast as the release: the median of the turns, and their quartiles\n")
         for part in (kernels, commands):
             if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
                 part(code)

@@ -9,11 +9,13 @@ import sys
 import tempfile
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from types import SimpleNamespace
 
 from measuring import Measurement, measure
 
+from kernels import runs_of, seconds
 from mcstudy.scheduling import task
 from mcstudy.store.folder import Folder
 from mcstudy.workflows.loading import load_study
@@ -35,13 +37,29 @@ def run(study: object, *options: object) -> Measurement:
 
 
 def workers() -> None:
+    """Two worker processes against one, beside what bounds that: their start, and two cores against one."""
+
+    def computing(realizations: int, count: int) -> float:
+        return run("bouc-wen-noise", f"--set=realizations={realizations}", "--workers", count).computing
+
     run("bouc-wen-noise")
+    runs = runs_of("Bouc-Wen", "float64")
+
+    def bare_kernels(threads: int) -> float:
+        began = time.perf_counter()
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(lambda _: seconds("ukf", runs, runs.batch.samples), range(8)))
+        return time.perf_counter() - began
+
+    bare_kernels(2)
     # In turns, since a shared machine's speed drifts.
-    rounds = [[run("bouc-wen-noise", "--set=realizations=12000", "--workers", n) for n in (1, 2)] for _ in range(3)]
-    for one, two in rounds:
+    for _ in range(3):
+        (one, two), starts = ([computing(size, count) for count in (1, 2)] for size in (6000, 1))
         print(
-            f"two workers against one: {one.computing / two.computing:.2f}x ({one.computing:.0f} s and "
-            f"{two.computing:.0f} s, with their start); whole command {one.seconds / two.seconds:.2f}x"
+            f"two workers against one: {one / two:.2f}x ({one:.1f} and {two:.1f} s), and without their start of "
+            f"{starts[0]:.1f} and {starts[1]:.1f} s {(one - starts[0]) / (two - starts[1]):.2f}x; "
+            f"bare kernels on two threads {bare_kernels(1) / bare_kernels(2):.2f}x",
+            flush=True,
         )
 
 
@@ -59,9 +77,9 @@ def overhead() -> None:
     with tempfile.TemporaryDirectory() as out:
         began = time.perf_counter()
         run_study(study, Folder(Path(out)), Options(backend="cpu"), SimpleNamespace(note=str, progress=max))
-        seconds = time.perf_counter() - began
+        whole = time.perf_counter() - began
     task.compute_chunks = compute
-    print(f"dask and zarr: {1 - sum(busy.values()) / (len(busy) * seconds):.1%} of a {seconds:.0f} s study")
+    print(f"dask and zarr: {1 - sum(busy.values()) / (len(busy) * whole):.1%} of a {whole:.0f} s study")
 
 
 def size() -> None:

@@ -1,0 +1,81 @@
+"""The share of each shipped study's processor time that is spent outside the kernels, with imports and the report.
+
+    python benchmarks/host_share.py [STUDY]...
+
+A study is run at up to ten times its size. The share only falls with the size, so a long one is run at less, and again at
+ten times if it is over a quarter there.
+"""
+
+import ctypes
+import math
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from typing import Any
+
+LIMIT, LARGEST, SECONDS = 0.25, 10, 20
+
+
+class Timed:
+    """Stands in for a library or for one of its functions, and adds up the time of their calls."""
+
+    spent: list[float] = []
+
+    def __init__(self, real: Any) -> None:
+        self.__dict__["_real"] = real
+
+    def __getattr__(self, name: str) -> "Timed":
+        return Timed(getattr(self._real, name))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        setattr(self._real, name, value)
+
+    def __call__(self, *arguments: Any) -> Any:
+        began, result = time.thread_time(), self._real(*arguments)
+        self.spent.append(time.thread_time() - began)
+        return result
+
+
+def run_timed(arguments: list[str]) -> None:
+    from mcstudy.cli.main import main
+    from mcstudy.engine import compiler
+
+    load: Callable[..., ctypes.CDLL] = compiler.load_library
+    compiler.load_library = lambda *given: Timed(load(*given))
+    sys.argv[1:] = arguments
+    try:
+        main()
+    finally:
+        print(f"\n{sum(Timed.spent)} {time.process_time()}", flush=True)
+
+
+def share_at(name: str, realizations: int) -> tuple[float, float]:
+    with tempfile.TemporaryDirectory() as out:
+        command = ["--timed", "run", name, "--backend=cpu", "--out", out, f"--set=realizations={realizations}"]
+        kernels, whole = map(float, subprocess.check_output([sys.executable, __file__, *command]).split()[-2:])
+    return 1 - kernels / whole, whole
+
+
+def main() -> None:
+    from mcstudy.estimators.lineup import cost_of
+    from mcstudy.spec import files
+    from mcstudy.workflows.loading import load_study
+
+    names = [name for name, path in files.shipped().items() if "file = " not in path.read_text(encoding="utf-8")]
+    print(f"{'':28}{'size':>6}{'seconds':>9}{'outside':>9}")
+    for name in sys.argv[1:] or names:
+        study = load_study(name)
+        realizations, cells = study.definition.spec.realizations, study.definition.sweep.size
+        for times in sorted(
+            {min(LARGEST, math.ceil(SECONDS / (cost_of(study).kernel_seconds * realizations * cells))), LARGEST}
+        ):
+            share, seconds = share_at(name, times * realizations)
+            print(f"{name:28}{times:5}x{seconds:9.0f}{share:9.0%}", flush=True)
+            if share <= LIMIT:
+                break
+
+
+if __name__ == "__main__":
+    run_timed(sys.argv[2:]) if sys.argv[1:2] == ["--timed"] else main()
