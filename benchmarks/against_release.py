@@ -78,10 +78,8 @@ def commands(release: Path) -> None:
         return measure(arguments, {"PYTHONPATH": str(code), "PYTHONSAFEPATH": "1"}).seconds
 
     for study in COMMANDS:
-        print(
-            f"{study:22}{ratio(partial(seconds, release, study), partial(seconds, ROOT, study), 3 if study == 'plate' else 5)}",
-            flush=True,
-        )
+        turns = 3 if study == "plate" else 5
+        print(f"{study:22}{ratio(partial(seconds, release, study), partial(seconds, ROOT, study), turns)}", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,11 +1,12 @@
 """The ensemble and particle filters on Lorenz-63, beside NumPy and Numba, in turns on one core.
 
-pip install ".[benchmark]" && python benchmarks/ensembles.py
+pip install ".[benchmark]" && python benchmarks/ensembles.py [FILTER]...
 
 Each draws its own random numbers, so they are compared by their mean errors, on the same measurements.
 """
 
 import os
+import sys
 import time
 from functools import partial
 
@@ -40,7 +41,7 @@ def main() -> None:
         return float(np.sqrt(np.mean((means - true[:count]) ** 2, axis=-1))[:, UNSCORED:].mean())
 
     print(f"{cpu.describe()}; microseconds an update of one run, then times as long, with each one's mean error\n")
-    for name in FILTERS:
+    for name in sys.argv[1:] or FILTERS:
         jobs = {"mcstudy": (RUNS, lambda name=name: estimators[name].run(runs, cpu).arrays["state_error"].mean())}
         # NumPy takes too long for all the runs.
         jobs |= {

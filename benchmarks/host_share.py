@@ -2,12 +2,13 @@
 
     python benchmarks/host_share.py [STUDY]...
 
-A study is run at up to ten times its size. The share only falls with the size, so a long one is run at less, and again at
-ten times if it is over a quarter there.
+A study is run at up to ten times its size. The share only falls with the size, so a long one is run at less, and
+again at ten times if it is over a quarter there.
 """
 
 import ctypes
 import math
+import os
 import subprocess
 import sys
 import tempfile
@@ -39,14 +40,16 @@ class Timed:
 
 
 def run_timed(arguments: list[str]) -> None:
-    from mcstudy.cli.main import main
+    # As the command itself does, before NumPy is imported.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from mcstudy.cli.main import start
     from mcstudy.engine import compiler
 
     load: Callable[..., ctypes.CDLL] = compiler.load_library
     compiler.load_library = lambda *given: Timed(load(*given))
     sys.argv[1:] = arguments
     try:
-        main()
+        start()
     finally:
         print(f"\n{sum(Timed.spent)} {time.process_time()}", flush=True)
 

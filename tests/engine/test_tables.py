@@ -8,7 +8,7 @@ from mcstudy.estimators.kalman.filters import EKF
 from mcstudy.resources import KERNELS
 from tests.support.studies import build, decay
 
-FOLDERS = ["numerics", "dynamics", "filters", "launching"]
+FOLDERS = ["numerics", "dynamics", "filters", "forces", "launching"]
 
 
 def test_a_field_whose_size_differs_from_its_layout_does_not_compile():

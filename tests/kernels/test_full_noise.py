@@ -10,8 +10,9 @@ from filterpy.kalman import ExtendedKalmanFilter, MerweScaledSigmaPoints, Unscen
 import mcstudy
 from mcstudy import StudyError
 from mcstudy.engine import cpu
+from mcstudy.engine.readings import READINGS
 from mcstudy.engine.trace import traces
-from mcstudy.estimators.kalman.filters import EKF, FILTERS
+from mcstudy.estimators.kalman.filters import FILTERS
 from mcstudy.experiment.runs import runs_at
 from tests.support import linear, reference
 from tests.support.studies import assert_same_belief, build, decay, final, results
@@ -110,7 +111,7 @@ def test_simulated_noise_has_its_correlation_and_a_sweep_of_it():
     study = build(table | {"sweep": {'correlation.outputs."y, z"': [-0.7, 0, 1]}})
     for cell, coefficient in enumerate((-0.7, 0, 1)):
         runs = runs_at(study, cell, np.arange(20))
-        seen = np.concatenate([each.measured for each in traces(cpu, EKF, runs.batch, runs.prior, 1001)])
+        seen = np.concatenate([each.measured for each in traces(cpu, READINGS, runs.batch, runs.prior, 1001)])
         noise = (seen - study.experiment_at().signals[:, None]).reshape(-1, 2) / [2, 0.5]
         np.testing.assert_allclose(np.cov(noise.T), [[1, coefficient], [coefficient, 1]], atol=0.03)
 

@@ -64,8 +64,9 @@ def test_auto_leaves_a_gpu_untouched_for_other_work(tmp_path, emulate):
         ),
         # The host's work.
         (decay(realizations=10**7), 2, False),
-        (shipped("bouc-wen-noise", realizations=100_000, filter__initial_state={}), 2, False),
-        (shipped("friction", realizations=100_000), 2, False),
+        # Smoothing and fitting are not.
+        (shipped("bouc-wen-noise", realizations=100_000, filter__initial_state={}), 2, True),
+        (shipped("friction", realizations=100_000), 2, True),
     ],
 )
 def test_work_gains_only_if_it_is_long_wide_and_mostly_in_kernels(table, cores, gains):

@@ -37,7 +37,7 @@ slow = pytest.mark.slow
         pytest.param(
             changed(SWITCHED_DECAY, history={}, filter__initial_state={}),
             86,
-            6,
+            7,
             id="histories and smoothing",
             marks=slow,
         ),
@@ -54,7 +54,7 @@ def test_cupy_compiles_to_machine_code(table, capability, distinct, emulate_in_c
     finish(start(write_study(tmp_path, table), python=("-c", COMPILE)), timeout=600)
     built = [file.read_bytes() for file in (tmp_path / "cupy").glob("*.cubin")]
     assert len(built) == distinct
-    assert all(b"\x7fELF" in cubin and b".text.advance" in cubin for cubin in built)
+    assert all(b"\x7fELF" in cubin and (b".text.advance" in cubin or b".text.apply" in cubin) for cubin in built)
 
 
 @slow

@@ -142,7 +142,9 @@ def test_slices_fail_where_the_samples_leave_most_of_the_plane_empty(change):
 @pytest.mark.slow
 def test_a_mostly_empty_surface_is_warned_of(softening, tmp_path):
     change = {"inputs.u": {"sines": [{"amplitude": 5, "frequency": 150}]}, "restoring_force.fit": "surface"}
-    ring = one_cell("backlash", realizations=2).with_values({"restoring_force.true_force": "5e6*z + 1000*v"} | change)
+    ring = one_cell("backlash", realizations=2, score={}).with_values(
+        {"restoring_force.true_force": "5e6*z + 1000*v"} | change
+    )
     for results, is_warned in ((ring.run(), True), (softening, False)):
         page = results.report(tmp_path / str(is_warned)).read_text(encoding="utf-8")
         assert ("Most nodes of a curve or surface are empty (EKF in 2 of 2 runs)" in page) == is_warned
