@@ -2,8 +2,7 @@
 
     python benchmarks/host_share.py [STUDY]...
 
-A study is run at up to ten times its size. The share only falls with the size, so a long one is run at less, and
-again at ten times if it is over a quarter there.
+The share only falls with a study's size. So one that is long is run at less than ten times its realizations.
 """
 
 import ctypes
@@ -16,7 +15,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-LIMIT, LARGEST, SECONDS = 0.25, 10, 20
+LARGEST, SECONDS = 10, 10  # the second is of the kernels, by the scheduler's estimate
 
 
 class Timed:
@@ -71,13 +70,9 @@ def main() -> None:
     for name in sys.argv[1:] or names:
         study = load_study(name)
         realizations, cells = study.definition.spec.realizations, study.definition.sweep.size
-        for times in sorted(
-            {min(LARGEST, math.ceil(SECONDS / (cost_of(study).kernel_seconds * realizations * cells))), LARGEST}
-        ):
-            share, seconds = share_at(name, times * realizations)
-            print(f"{name:28}{times:5}x{seconds:9.0f}{share:9.0%}", flush=True)
-            if share <= LIMIT:
-                break
+        times = min(LARGEST, SECONDS / (cost_of(study).kernel_seconds * realizations * cells))
+        share, seconds = share_at(name, math.ceil(times * realizations))
+        print(f"{name:28}{times:5.2g}x{seconds:9.0f}{share:9.0%}", flush=True)
 
 
 if __name__ == "__main__":

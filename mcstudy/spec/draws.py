@@ -23,6 +23,7 @@ Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
 # From this realization on, numbers are a catalogue of the draws' landmarks, for checks and file readers to go through.
 CATALOGUE = 10**8
 _MOST_ENTRIES = 10**11
+_DRAWN_TOGETHER, _BLOCKS_KEPT = 128, 64
 
 _NOT_DRAWN = ("realizations", "seed", "score", "history", "validation", "model", "true_model")
 _WHOLE = ("seed", "window", "count", "passes", "substeps", "every", "starts", "samples", "members", "iterations")
@@ -148,7 +149,19 @@ class Draws:
         return np.where(digits > 0, draw.landmarks[digits - 1], draw.values(realizations * (realizations < CATALOGUE)))
 
     def settings(self, realization: int) -> dict[str, Any]:
-        return {key: self.values(key, np.array([realization])).tolist()[0] for key in self.by_key}
+        """What one realization draws. Its neighbours cost no more, and are kept for when they are asked for."""
+        block, place = divmod(realization, _DRAWN_TOGETHER)
+        if (drawn := self._recent.get(block)) is None:
+            realizations = block * _DRAWN_TOGETHER + np.arange(_DRAWN_TOGETHER)
+            drawn = {key: self.values(key, realizations) for key in self.by_key}
+            if len(self._recent) >= _BLOCKS_KEPT:
+                self._recent.clear()
+            self._recent[block] = drawn
+        return {key: values[place : place + 1].tolist()[0] for key, values in drawn.items()}
+
+    @cached_property
+    def _recent(self) -> dict[int, dict[str, NDArray[Any]]]:
+        return {}
 
     def landmarks(self, matters: Callable[[str], bool]) -> Realizations:
         """Realization 0, and the entries for every combination of the landmarks of the keys that matter."""

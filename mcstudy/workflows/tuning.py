@@ -19,7 +19,7 @@ from mcstudy.estimators.results import run_checked
 from mcstudy.estimators.table import Spec, Variant, build_estimator
 from mcstudy.experiment.checks import MAX_REALIZATIONS
 from mcstudy.experiment.prepared import PreparedStudy
-from mcstudy.experiment.runs import batches
+from mcstudy.experiment.runs import Runs, batches
 from mcstudy.portable import waiting
 from mcstudy.spec import keys
 from mcstudy.spec.candidates import Candidates, combinations
@@ -96,15 +96,9 @@ def _try_all(study: PreparedStudy, note: Callable[[str], None]) -> Record:
     with naming("tune"):
         studies = [_trial_study(study, *trial) for trial in trials]
     note(f"tuning {count(len(trials), 'setting')} on {count(candidates.realizations, 'realization')} of their own")
-    pool = ThreadPoolExecutor(processor.cores())
-    try:
-        futures = [
-            pool.submit(_errors, own, name, scoring, candidates.realizations)
-            for own, (name, _) in zip(studies, trials, strict=True)
-        ]
-        errors = list(map(waiting.result, futures))
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+    errors = _errors(
+        study, list(zip(studies, (name for name, _ in trials), strict=True)), scoring, candidates.realizations
+    )
 
     record: Record = {"realizations": candidates.realizations, "filters": {}}
     for name in dict.fromkeys(name for name, _ in trials):
@@ -126,12 +120,25 @@ def _trial_study(study: PreparedStudy, name: str, settings: Settings) -> Prepare
     return loading.with_estimators(replace(study, definition=definition), [build_estimator(definition, name)])
 
 
-def _errors(study: PreparedStudy, name: str, scoring: Scoring, size: int) -> Floats:
-    """One filter's errors on realizations beyond any that a study can have, each in a cell taken at random."""
-    cells, errors = np.random.default_rng(0).integers(study.definition.sweep.size, size=size), np.empty(size)
-    estimator = build_estimator(study.definition, name)
-    for places, runs in batches(study, cells, MAX_REALIZATIONS + np.arange(size)):
-        outcome = run_checked(estimator, runs, cpu)
+def _errors(study: PreparedStudy, trials: list[tuple[PreparedStudy, str]], scoring: Scoring, size: int) -> Floats:
+    """Each trial's errors on realizations beyond any that a study can have, each in a cell taken at random."""
+    cells, errors = (
+        np.random.default_rng(0).integers(study.definition.sweep.size, size=size),
+        np.empty((len(trials), size)),
+    )
+
+    def errors_in(runs: Runs, trial: tuple[PreparedStudy, str]) -> Floats:
+        own, name = trial
+        # All trials share the data, which can cost as much as a filter.
+        runs = runs.as_told(own.definition, own.program_at(int(runs.cells[0])))
+        outcome = run_checked(build_estimator(own.definition, name), runs, cpu)
         found = outcome.end.results() | outcome.arrays
-        errors[places] = scoring.errors(found[scoring.variable], found["status"], runs.cells).mean(axis=-1)
+        return np.asarray(scoring.errors(found[scoring.variable], found["status"], runs.cells).mean(axis=-1))
+
+    pool = ThreadPoolExecutor(processor.cores())
+    try:
+        for places, runs in batches(study, cells, MAX_REALIZATIONS + np.arange(size)):
+            errors[:, places] = list(map(waiting.result, [pool.submit(errors_in, runs, trial) for trial in trials]))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
     return errors
