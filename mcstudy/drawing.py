@@ -2,7 +2,6 @@
 
 import io
 import textwrap
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -15,6 +14,8 @@ from matplotlib import ticker
 from matplotlib.axis import Axis as PlotAxis
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
+
+from mcstudy.lettering import make_legible
 
 _RC: Any = {
     "font.size": 9,
@@ -50,8 +51,7 @@ class Plot:
 @contextmanager
 def house_style() -> Iterator[None]:
     """Figures must be made inside this."""
-    with matplotlib.rc_context(_RC), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+    with matplotlib.rc_context(_RC):
         yield
 
 
@@ -62,10 +62,12 @@ class StyledFigure(Figure):
 
     def draw(self, renderer: Any) -> None:
         with house_style():
+            make_legible(self)
             super().draw(renderer)
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
         with house_style():
+            make_legible(self)
             super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
@@ -94,8 +96,9 @@ def panels(
     return figure, axes[:count]
 
 
-def capitalised(text: str) -> str:
-    return text[:1].upper() + text[1:]
+def fitted(text: str, inches: float) -> str:
+    """A label on as many lines as that length needs."""
+    return "\n".join(textwrap.wrap(text, max(12, int(inches * 15)), break_long_words=False, break_on_hyphens=False))
 
 
 def show_percent(axis: PlotAxis) -> None:

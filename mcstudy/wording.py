@@ -2,7 +2,8 @@
 
 import math
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 
 def count(number: int, thing: str, things: str | None = None) -> str:
@@ -44,6 +45,16 @@ def with_interval(write: Callable[[float], str], value: float, low: float, high:
     if math.isnan(low):
         return write(value)
     return f"{write(value)} ({write(low).removesuffix(' %')} to {write(high).removesuffix(' %')})"
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def equations_of(model: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """The two sides of each equation in a model's table."""
+    forms = {"definitions": "{}", "ode": "{}'", "step": "next {}", "outputs": "output {}"}
+    return [(form.format(name), text) for table, form in forms.items() for name, text in model.get(table, {}).items()]
 
 
 def plain_name(name: str) -> str:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from mcstudy.analysis.cells import CellStatistics, ScoredRuns, blocks
 from mcstudy.analysis.drawn import ErrorByDraw
+from mcstudy.analysis.estimates import EstimateSample
 from mcstudy.analysis.intervals import PooledShare
 from mcstudy.analysis.limit import Limit
 from mcstudy.analysis.pairs import Comparison, Pair, all_pairs
@@ -19,6 +20,7 @@ from mcstudy.analysis.scoring import Scoring
 from mcstudy.analysis.stored_study import StoredStudy
 from mcstudy.engine.status import Status
 from mcstudy.estimators.passes import most_passes_of_any
+from mcstudy.spec.labels import Labels
 from mcstudy.spec.sweep import Cells
 
 # Of per-cell values kept for figures. A sweep with more keeps only the columns that its maps need.
@@ -35,6 +37,7 @@ class Summary:
         """Reads the store once. `write_rows` receives the table of cells, a block of rows at a time."""
         self.store, self.scoring = store, scoring or Scoring.of(store)
         self.sweep, self.filters = store.definition.sweep, store.definition.spec.filters
+        self.labels, self.estimates = Labels(store.definition.spec), EstimateSample(self.scoring)
         self.errors = {name: Distribution() for name in self.filters}
         passes = most_passes_of_any(store.definition)
         self.pass_errors = {
@@ -120,6 +123,7 @@ class Summary:
         return table
 
     def _pool(self, runs: ScoredRuns) -> None:
+        self.estimates.add(runs)
         for each in self._by_draw:
             assert runs.error is not None
             each.add(runs.realizations, runs.error)

@@ -18,6 +18,7 @@ from mcstudy.errors import StudyError
 from mcstudy.estimators.restoring_force.stored import has_forces, stored_tables
 from mcstudy.estimators.restoring_force.tables import ForceTables
 from mcstudy.portable.names import user_path
+from mcstudy.report import evidence, html, overview
 from mcstudy.report.figures import choice
 from mcstudy.report.page import write_report
 from mcstudy.store.folder import REPORT_NAME, Folder
@@ -82,6 +83,11 @@ class Results:
     @cached_property
     def _summary(self) -> Summary:
         return Summary(self._store)
+
+    def _repr_html_(self) -> str:
+        summary = self._summary
+        remarks = [*overview.remarks(summary), *evidence.cautions(summary)]
+        return html.for_notebook(summary.title, evidence.finding(summary), remarks, overview.tables(summary))
 
     def __repr__(self) -> str:
         return f"Results of {self._summary.title}\n{self._summary.by_filter}"

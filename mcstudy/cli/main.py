@@ -193,6 +193,17 @@ def new(name: str) -> None:
 
 
 @main.command()
+def schema() -> None:
+    """Print the JSON Schema of study files, for an editor."""
+    import json
+
+    from mcstudy.estimators.table import Spec
+    from mcstudy.spec.json_schema import json_schema
+
+    click.echo(json.dumps(json_schema(Spec), indent=1))
+
+
+@main.command()
 def doctor() -> None:
     """Test this machine's compiler and devices, and print a page for a bug report.
 

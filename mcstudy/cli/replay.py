@@ -11,6 +11,7 @@ from mcstudy.analysis.stored_study import StoredStudy
 from mcstudy.engine.status import ADVICE, Status
 from mcstudy.errors import StudyError
 from mcstudy.report import console
+from mcstudy.spec.labels import Labels
 from mcstudy.spec.sweep import label
 from mcstudy.store.folder import Folder
 from mcstudy.wording import number, percent
@@ -44,7 +45,7 @@ def replay_run(
     with folder.writing(names[0]) as file:
         replay.table().to_csv(file, index=False, lineterminator="\n", encoding="utf-8")
     with drawing.house_style():
-        for plot in figures.plots(replay, store.definition.kind(run.filter_name), title):
+        for plot in figures.plots(replay, store.definition.kind(run.filter_name), title, Labels(store.definition.spec)):
             names.append(f"{stem}-{plot.name}.png")
             with folder.writing(names[-1]) as file:
                 plot.figure.savefig(file, format="png")

@@ -11,6 +11,7 @@ from mcstudy.experiment.sampling import shapes_grid
 from mcstudy.experiment.sensors import idle_faults
 from mcstudy.spec.definition import Definition
 from mcstudy.spec.values import Values
+from mcstudy.wording import plain_name
 
 MAX_QUANTITIES = 100
 MAX_CELLS = 10**7
@@ -170,3 +171,11 @@ def cautions(definition: Values, model: Program, chosen_noise: Collection[str]) 
             "consider noise.assumed_output or outputs.NAME.std"
         )
     return found
+
+
+def check_labels(definition: Definition, programs: Sequence[Program]) -> None:
+    known = ["t", *definition.spec.truth, *(name for each in programs for name in (*each.variables, *each.outputs))]
+    for name in (name for name in definition.spec.labels or {} if plain_name(name) not in known and name not in known):
+        raise StudyError(
+            f"labels.{name}: the study has no such state, parameter, input or output{suggest(name, known)}"
+        )

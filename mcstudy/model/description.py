@@ -1,13 +1,14 @@
 """The one description of a system that every filter, back end and simulation is generated from."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from html import escape
 from typing import Any
 
 from mcstudy.errors import StudyError, suggest
 from mcstudy.model.scope import table_of
 from mcstudy.model.system import System
 from mcstudy.model.text import as_text
-from mcstudy.wording import plain_name
+from mcstudy.wording import equations_of, plain_name
 
 Table = Mapping[Any, Any]
 
@@ -71,6 +72,17 @@ class Model:
     def _as_table(self) -> dict[str, Any]:
         """Gives the equations as a study's model table."""
         return {key: value for key, value in self._text.items() if value}
+
+    def _repr_html_(self) -> str:
+        listed = {"states": self.states, "inputs": self.inputs, "parameters": self.parameters}
+        listed |= {key: tuple(self._text[key]) for key in ("tables", "constraints", "events")}
+        rows = [(left, f"= {right}") for left, right in equations_of(self._text)]
+        rows += [(key, ", ".join(names)) for key, names in listed.items() if names]
+        cells = (
+            f'<th>{escape(left)}</th><td style="text-align: left"><code>{escape(right)}</code></td>'
+            for left, right in rows
+        )
+        return f"<table>{''.join(f'<tr>{each}</tr>' for each in cells)}</table>"
 
     def __repr__(self) -> str:
         return f"Model({', '.join(f'{key}={value!r}' for key, value in self._as_table().items())})"

@@ -53,7 +53,8 @@ def finding(summary: Summary) -> str:
     if math.isnan(share):
         return f"{sentence} their errors are identical."
     doubt = ", which is no clear difference" if low <= 0.5 <= high else ""
-    return f"{sentence} the first has the smaller error in {with_interval(rate, share, low, high)}{doubt}."
+    wins = with_interval(rate, share, low, high)
+    return f"{sentence} {summary.filters[best].upper()} has the smaller error in {wins}{doubt}."
 
 
 def _most_likely(summary: Summary) -> str:
@@ -68,14 +69,14 @@ def _most_likely(summary: Summary) -> str:
     if np.isneginf(grid).all():
         return f"There is no truth to score against, and most runs of each filter failed.{left_out}"
     index, cell = divmod(int(grid.argmax()), grid.shape[1])
-    where = ", ".join([summary.filters[index].upper(), *summary.sweep.describe(cell)])
+    where = ", ".join([summary.filters[index].upper(), *summary.labels.settings(summary.sweep, cell)])
     highest = f"The highest log-likelihood is {number(grid.max(), 7)}, with {where}."
     return f"There is no truth to score against. {highest}{left_out}"
 
 
 def cautions(summary: Summary) -> Iterator[str]:
     for fault in summary.store.corrected_faults:
-        yield f"Some results may be wrong: {fault}."
+        yield f"Some results may be wrong: {fault}. Run the study again with --overwrite."
     yield from (caution for exhibits in exhibits_of(summary) for caution in exhibits.cautions())
     if not _judges_consistency(summary):
         return
@@ -86,9 +87,12 @@ def cautions(summary: Summary) -> Iterator[str]:
         return ", ".join(name.upper() + cells.format(n) for name, n in zip(summary.filters, counts, strict=True) if n)
 
     meanings = (
-        "it predicts the measurements worse than it expects; the assumed noise or drift may be too small",
-        "its parameters are further from the truth than its std says",
-        "its states are further from the truth than its std says",
+        "it predicts the measurements worse than it expects. Try more assumed noise (noise.assumed_output) or some "
+        "process noise (guess.STATE.drift), and look for what the model leaves out",
+        "its parameters are further from the truth than its std says, so do not quote that std. Try a prior that "
+        "covers the truth, or some process noise on them (guess.NAME.drift); mcstudy replay shows the worst run",
+        "its states are further from the truth than its std says. Try more process noise (guess.STATE.drift), or "
+        "filter.inflation",
     )
     for test, meaning in zip(_tests(summary), meanings, strict=False):
         if names := listed(summary.grid(test) > np.fmax(summary.grid(f"{test}_high"), _WORTH_A_WARNING)):
@@ -99,7 +103,10 @@ def cautions(summary: Summary) -> Iterator[str]:
         if (names := listed(summary.grid(f"unlearned.{name}") > 0.5))
     ]
     if unlearned:
-        yield f"The std hardly shrank from the prior's, in most runs, for {'; '.join(unlearned)}."
+        yield (
+            f"The std hardly shrank from the prior's, in most runs, for {'; '.join(unlearned)}. "
+            "Try a stronger input, a longer record or another sensor; mcstudy check says what can be identified."
+        )
 
 
 def tables(summary: Summary) -> list[Table]:
@@ -131,13 +138,17 @@ def _comparisons(summary: Summary) -> Table:
         ends = (low, high) if math.isnan(low) else each.difference_interval(cells)
         rows.append(
             {
-                "pair": pair.name(summary.filters),
-                "first wins": with_interval(rate, each.wins.share, low, high),
+                "filter": summary.filters[pair.challenger].upper(),
+                "against": summary.filters[pair.baseline].upper(),
+                "wins": with_interval(rate, each.wins.share, low, high),
                 "median difference, points": with_interval(points, each.difference(), *ends),
                 "better": "unclear" if low <= 0.5 <= high or not abs(each.wins.share - 0.5) > 0 else winner,
             }
         )
-    return "Run by run, on the same noise. A negative difference in error favours the first", pd.DataFrame(rows)
+    return (
+        "Run by run, on the same noise: how often a filter has the smaller error, and its error less its rival's",
+        pd.DataFrame(rows),
+    )
 
 
 def _failures(summary: Summary) -> Table:

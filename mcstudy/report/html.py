@@ -1,4 +1,4 @@
-"""The one page template, which holds its own pictures and escapes all text."""
+"""The report's page, which holds its own pictures, and its opening for a notebook. All text is escaped."""
 
 import base64
 import io
@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from mcstudy.spec import keys
 from mcstudy.store.folder import Folder
+from mcstudy.wording import equations_of
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,16 @@ def save_picture(folder: Folder, name: str, figure: Figure, caption: str) -> Pic
 
 
 def page(**parts: Any) -> str:
-    template = Path(__file__).with_name("report.html.j2").read_text(encoding="utf-8")
-    return jinja2.Environment(autoescape=True).from_string(template).render(**parts)
+    return _rendered("report.html.j2", parts)
+
+
+def for_notebook(title: str, finding: str, remarks: list[str], tables: list[Any]) -> str:
+    return _rendered("notebook.html.j2", {"title": title, "finding": finding, "remarks": remarks, "tables": tables})
+
+
+def _rendered(template: str, parts: dict[str, Any]) -> str:
+    environment = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
+    return environment.get_template(template).render(**parts)
 
 
 def listing(study: dict[str, Any]) -> str:
@@ -42,5 +51,4 @@ def listing(study: dict[str, Any]) -> str:
 
 
 def equations(model: dict[str, Any]) -> str:
-    forms = {"definitions": "{} = {}", "ode": "{}' = {}", "step": "next {} = {}", "outputs": "{} = {}"}
-    return "; ".join(form.format(*each) for table, form in forms.items() for each in model.get(table, {}).items())
+    return "; ".join(f"{left} = {right}" for left, right in equations_of(model))

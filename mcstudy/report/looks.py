@@ -13,6 +13,8 @@ _FIXED = Spec.known_filters[: len(_COLOURS)]
 # From Tol's muted palette, for studies with more filters than that.
 _FURTHER_COLOURS = ("#332288", "#882255", "#999933", "#44AA99", "#AA4499", "#117733", "#CC6677")
 
+TRUTH: dict[str, Any] = {"color": "#222222", "linewidth": 0.9, "label": "truth"}
+
 
 def line_style(filter_name: str, filters: Sequence[str] = ()) -> dict[str, Any]:
     """Gives a line's look. The first filters have theirs in every study, and others take those that are left free."""

@@ -128,7 +128,10 @@ def remarks(summary: Summary) -> list[str]:
         )
         found.append(f"Nothing is left to chance for {names}, so each cell is one run, and has no interval.")
     if summary.damage:
-        found.append(f"Left out {count(len(summary.damage), 'damaged chunk')}: {'; '.join(summary.damage[:3])}.")
+        found.append(
+            f"Left out {count(len(summary.damage), 'damaged chunk')}: {'; '.join(summary.damage[:3])}. "
+            "Run the study again to mend the store."
+        )
     for status in Status:
         counts = {name: summary.statuses[name][status] for name in summary.filters}
         if status in ADVICE and any(counts.values()):

@@ -78,7 +78,7 @@ def plots(summary: Summary) -> Iterator[drawing.Plot]:
         else:
             axes.set_ylim(bottom=0)
         drawing.show_percent(axes.yaxis)
-        axes.set_xlabel(key)
+        axes.set_xlabel(drawing.fitted(summary.labels.key(key), 2.7))
         axes.grid()
     figure.supylabel("Typical error (%)")
     figure.legend(lines.values(), lines.keys(), loc="outside right center", title="○ chosen")

@@ -17,7 +17,7 @@ from mcstudy.spec.validation import validate
 Columns = dict[str, NDArray[Any]]
 
 _RANGE_KEYS = {"from", "to", "count", "log", "sobol", "latin_hypercube"}
-_NOT_AXES = ("realizations", "score", "history", "validation")
+_NOT_AXES = ("realizations", "score", "history", "validation", "labels")
 _SOURCE_KEYS = ("file", "record", "column", "rows")
 
 Size = Annotated[Count, Field(le=1_000_000)]

@@ -25,7 +25,7 @@ CATALOGUE = 10**8
 _MOST_ENTRIES = 10**11
 _DRAWN_TOGETHER, _BLOCKS_KEPT = 128, 64
 
-_NOT_DRAWN = ("realizations", "seed", "score", "history", "validation", "model", "true_model")
+_NOT_DRAWN = ("realizations", "seed", "score", "history", "validation", "labels", "model", "true_model")
 _WHOLE = ("seed", "window", "count", "passes", "substeps", "every", "starts", "samples", "members", "iterations")
 _FIRST_STREAM = 2**31  # clear of the kernels'
 

@@ -182,6 +182,13 @@ class Score(Section):
     bound: bool | None = None
 
 
+class Label(Section):
+    """What figures call a state, parameter, input or output, or the time `t`."""
+
+    text: str | None = None
+    unit: str | None = None
+
+
 class Overlay(Section):
     """Other data for the same model. The tables are laid over the study's own, and checked as a study then."""
 
@@ -226,6 +233,7 @@ class Spec(Section):
     history: History | None = None
     validation: dict[str, Validation] = {}
     score: Score = Field(default_factory=Score)
+    labels: dict[str, Label] | None = None
 
     @field_validator("variants")
     @classmethod

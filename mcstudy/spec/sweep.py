@@ -27,13 +27,6 @@ class Axis:
     def key(self) -> str:
         return next(iter(self.columns))
 
-    @property
-    def label(self) -> str:
-        others = list(self.columns)[1:]
-        return (
-            self.key if not others else f"{self.key} (with {others[0] if len(others) == 1 else f'{len(others)} more'})"
-        )
-
     @cached_property
     def values(self) -> NDArray[Any]:
         """The axis's coordinate: numbers, or labels."""

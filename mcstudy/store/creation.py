@@ -42,15 +42,15 @@ def check_names(path: Path, layout: Layout) -> None:
 
 
 def refresh(store: Store, layout: Layout) -> None:
-    """Brings all that is not a result in line with the study: more realizations, or a damaged coordinate.
+    """Brings all that is not a result in line with the study: more realizations, labels, a damaged coordinate.
 
     The root's file goes last, and until then readers see the store as it was. If interrupted, it can be run again.
     """
     check_names(store.path, layout)
     draft = _draft_of(store.path)
-    attributes = store.attributes | {
-        "study": store.attributes["study"] | {"realizations": layout.definition.spec.realizations}
-    }
+    now = {key: value for key, value in layout.definition.table.items() if key in ("realizations", "labels")}
+    study = {key: value for key, value in store.attributes["study"].items() if key != "labels" or key in now}
+    attributes = store.attributes | {"study": study | now}
     disk.patiently(lambda: _write_frame(draft, layout, store.chunking.block, attributes, store.variable_names), draft)
     files = [file for file in draft.rglob("*") if file.is_file()]
     for file in sorted(files, key=lambda file: file.parent == draft):

@@ -15,10 +15,11 @@ from mcstudy.store.store import DamagedChunk, Store
 
 
 def differences(store: Store, layout: Layout) -> list[str]:
-    """Lists what keeps the study from continuing the store. More realizations do not."""
+    """Lists what keeps the study from continuing the store. More realizations and other labels do not."""
     # Through today's schema, so that a key added since the store was written has its default.
     stored_definition = Definition.from_table(store.attributes["study"], type(layout.definition.spec))
     before, after = stored_definition.as_table(), layout.definition.as_table()
+    before["labels"] = after["labels"] = None
     if after["realizations"] >= before["realizations"]:
         before = {**before, "realizations": after["realizations"]}
     found = list(_changes(before, after))

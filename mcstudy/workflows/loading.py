@@ -167,6 +167,7 @@ def _check_keys(definition: Definition, estimators: Sequence[Estimator], models:
     checks.check_score(definition, programs[0], () if own is None else own.names)
     checks.check_steps(definition, programs[0])
     checks.check_history(definition)
+    checks.check_labels(definition, [*programs, *true])
 
 
 def _try_extremes(study: PreparedStudy, estimators: Sequence[Estimator]) -> None:

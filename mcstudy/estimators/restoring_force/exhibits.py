@@ -16,6 +16,7 @@ from mcstudy.estimators.restoring_force import figures
 from mcstudy.estimators.restoring_force.curves import LEAST_FILLED
 from mcstudy.estimators.restoring_force.schema import section_of
 from mcstudy.estimators.restoring_force.stored import stored_run, stored_tables, successful_run
+from mcstudy.spec.labels import Labels
 from mcstudy.store.store import DamagedChunk
 from mcstudy.wording import count, number, percent
 
@@ -29,7 +30,7 @@ class ForceExhibits(Exhibits):
 
     def plots(self) -> Iterator[Plot]:
         spec, sweep = self.definition.spec_at(self.best_cell), self.definition.sweep
-        title = ", ".join([self.title, *sweep.describe(self.best_cell)])
+        title = ", ".join([self.title, *Labels(spec).settings(sweep, self.best_cell)])
         which = "of the first realization" + (" in the best cell" if sweep.size > 1 else "")
         if runs := self._runs(successful_run):
             if "surface" in self.store.variable_names:

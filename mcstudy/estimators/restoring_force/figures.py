@@ -6,10 +6,17 @@ import numpy as np
 
 from mcstudy import drawing
 from mcstudy.estimators.restoring_force.schema import section_of
+from mcstudy.spec.labels import Labels
 from mcstudy.spec.schema import Spec
 from mcstudy.store.chunks import Arrays
+from mcstudy.wording import capitalised
 
 _AXES = {"elastic": ("z", "Deformation"), "dissipative": ("v", "Rate of deformation")}
+
+
+def _motion(spec: Spec, usual: str, name: str) -> str:
+    labels = Labels(spec)
+    return labels.quantity(name, f"{usual} {{}}" if labels.name(name) == name else "{}")
 
 
 def _truth(spec: Spec, index: int, part: str, run: Arrays) -> Any:
@@ -40,7 +47,7 @@ def curves(
             # A mild nonlinearity shows only against a straight line.
             line = np.polynomial.Polynomial.fit(first[key][index][middle], first[part][index][middle], 1)
             axes.plot(first[key][index], line(first[key][index]), "k--", linewidth=0.8, label="middle third, extended")
-        axes.set(xlabel=f"{label} {key}_{index + 1}", ylabel=f"{drawing.capitalised(part)} force")
+        axes.set(xlabel=_motion(spec, label, f"{key}_{index + 1}"), ylabel=f"{capitalised(part)} force")
         axes.ticklabel_format(scilimits=(-2, 4))
         axes.locator_params(nbins=5)
         axes.grid()
@@ -68,8 +75,8 @@ def surfaces(spec: Spec, runs: dict[str, Arrays], title: str, which: str) -> dra
             )
             axes.set(
                 title=f"{name.upper()}: {label}",
-                xlabel=f"Deformation z_{index + 1}",
-                ylabel=f"Rate v_{index + 1}",
+                xlabel=_motion(spec, "Deformation", f"z_{index + 1}"),
+                ylabel=_motion(spec, "Rate", f"v_{index + 1}"),
                 facecolor="#B8B8B8",
             )
             axes.ticklabel_format(scilimits=(-2, 4))

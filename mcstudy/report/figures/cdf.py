@@ -9,7 +9,7 @@ from mcstudy.analysis.intervals import wilson
 from mcstudy.analysis.summary import Summary
 from mcstudy.report import limit
 from mcstudy.report.looks import line_style
-from mcstudy.wording import percent, rate
+from mcstudy.wording import capitalised, percent, rate
 
 _FEW_FILTERS = 5
 
@@ -48,7 +48,7 @@ def error_cdf(summary: Summary) -> drawing.Plot:
         axes.plot(errors, np.interp(errors, bound, (np.arange(len(bound)) + 0.5) / len(bound), 0, 1), **look)
     axes.axvline(threshold, color="#555555", linewidth=0.8)
     axes.set(xlim=(errors[0], errors[-1]), ylim=(0, 1.015), ylabel="Share of runs with at most this error (%)")
-    axes.set_xlabel(f"{drawing.capitalised(summary.scoring.label)} (%)")
+    axes.set_xlabel(f"{capitalised(summary.scoring.label)} (%)")
     if logarithmic:
         drawing.set_log(axes, "x")
     drawing.show_percent(axes.xaxis)

@@ -8,13 +8,15 @@ from mcstudy.analysis.summary import Summary
 from mcstudy.drawing import Plot
 from mcstudy.report import tuning
 from mcstudy.report.exhibits import exhibits_of
-from mcstudy.report.figures import cdf, curves, drawn, estimates, histories, maps, passes, states
+from mcstudy.report.figures import against_truth, cdf, curves, drawn, estimates, histories, maps, passes, states
 
 
 def plots(summary: Summary) -> Iterator[Plot]:
     if summary.finished == 0:
         return
     yield from _of_the_errors(summary)
+    if summary.estimates:
+        yield against_truth.against_truth(summary)
     if summary.of_states is not None:
         yield from (replace(plot, name=f"state_{plot.name}") for plot in _of_the_errors(summary.of_states))
     if summary.scoring.is_of_states and summary.store.definition.spec.score.states is None:

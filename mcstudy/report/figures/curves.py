@@ -8,9 +8,10 @@ import numpy as np
 from mcstudy import drawing
 from mcstudy.analysis.summary import Summary
 from mcstudy.report import limit
-from mcstudy.report.looks import line_style
+from mcstudy.report.figures.truth_marks import truth_on
+from mcstudy.report.looks import TRUTH, line_style
 from mcstudy.spec.sweep import Axis
-from mcstudy.wording import percent
+from mcstudy.wording import capitalised, percent
 
 
 def curves(summary: Summary, axis: Axis) -> Iterator[drawing.Plot]:
@@ -20,9 +21,13 @@ def curves(summary: Summary, axis: Axis) -> Iterator[drawing.Plot]:
         figure = drawing.new_figure(summary.title, 5.5, 3.7)
         axes = figure.subplots()
         _draw(axes, summary, axis, "median_log_likelihood")
-        axes.set(xlabel=axis.label, ylabel="Median log-likelihood")
+        axes.set(xlabel=drawing.fitted(summary.labels.axis(axis), 3.6), ylabel="Median log-likelihood")
         axes.legend(frameon=True)
-        yield drawing.Plot("likelihood_curves", f"Log-likelihood against {axis.key}; higher fits better.", figure)
+        yield drawing.Plot(
+            "likelihood_curves",
+            f"Log-likelihood against the {summary.labels.words(axis.key)}; higher fits better.",
+            figure,
+        )
 
 
 def _error_curves(summary: Summary, axis: Axis) -> drawing.Plot:
@@ -35,17 +40,22 @@ def _error_curves(summary: Summary, axis: Axis) -> drawing.Plot:
         drawing.set_log(error, "y")
     else:
         error.set_ylim(bottom=0)
-    error.set(xlabel=axis.label, ylabel="Median error (%)", title=drawing.capitalised(summary.scoring.label))
+    error.set(
+        xlabel=drawing.fitted(summary.labels.axis(axis), 3.6),
+        ylabel="Median error (%)",
+        title=capitalised(summary.scoring.label),
+    )
     _draw(success, summary, axis, "success_rate", band=("success_low", "success_high"))
-    success.set(xlabel=axis.label, ylabel="Share of runs (%)", ylim=(-0.02, 1.02))
+    success.set(xlabel=drawing.fitted(summary.labels.axis(axis), 3.6), ylabel="Share of runs (%)", ylim=(-0.02, 1.02))
     success.set_title(f"Runs under {percent(summary.scoring.threshold)} error")
     drawing.show_percent(error.yaxis)
     drawing.show_percent(success.yaxis)
     success.legend()
     caption = (
-        f"Error against {axis.key}. Bands span the error's quartiles and the share's 95 % interval; "
-        "a curve breaks where most runs failed."
+        f"Error against the {summary.labels.words(axis.key)}. "
+        "Bands span the error's quartiles and the share's 95 % interval; a curve breaks where most runs failed."
     )
+    caption += " A black line marks the truth." * (truth_on(summary, axis) is not None)
     return drawing.Plot("error_curves", caption, figure)
 
 
@@ -81,6 +91,8 @@ def _draw(axes: Any, summary: Summary, axis: Axis, column: str, band: tuple[str,
             along(f"bound_{column}", 0),
             **limit.LOOK | ({} if joined else {"marker": "_", "markersize": 14, "linestyle": "none"}),
         )
+    if (truth := truth_on(summary, axis)) is not None:
+        axes.axvline(truth, **TRUTH)
     axes.update_datalim([(x.min(), 0), (x.max(), 0)], updatey=False)
     if not axis.is_numeric:
         axes.set_xticks(x, axis.values, rotation=30, ha="right")

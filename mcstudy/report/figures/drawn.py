@@ -33,7 +33,7 @@ def errors_by_draw(summary: Summary) -> drawing.Plot:
             axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1,) if x.max() > 50 * x.min() else (1, 3)))
         else:
             axes.locator_params(axis="x", nbins=4)
-        axes.set_xlabel(each.key)
+        axes.set_xlabel(drawing.fitted(summary.labels.key(each.key), 2.5))
         axes.grid()
     low, high = min(axes.dataLim.y0 for axes in panels), max(axes.dataLim.y1 for axes in panels)
     if low > 0 and high > 20 * low:

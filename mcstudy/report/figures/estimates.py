@@ -26,7 +26,7 @@ def estimates(summary: Summary) -> drawing.Plot:
         if name in parameters and name in spec.truth:
             axes.axhline(spec.truth[name], color="#555555", linewidth=0.8)
         axes.set_xticks(range(len(summary.filters)), [each.upper() for each in summary.filters])
-        axes.set(ylabel=name, xlim=(-0.6, len(summary.filters) - 0.4))
+        axes.set(ylabel=drawing.fitted(summary.labels.quantity(name), 1.8), xlim=(-0.6, len(summary.filters) - 0.4))
         axes.grid(axis="y")
     truth = " A line marks the truth." if spec.truth.keys() & parameters else ""
     averaged = ", averaged over the runs that did not fail" if spec.realizations > 1 else ""

@@ -49,7 +49,7 @@ def _read(store: StoredStudy, cell: int) -> tuple[Cells, Floats] | None:
 def _plot(summary: Summary, cell: int, realizations: Cells, estimates: Floats, name: str) -> drawing.Plot:
     store, definition = summary.store, summary.store.definition
     parameters, times = store.parameters, store.coordinate("time")
-    settings = ", ".join(summary.sweep.describe(cell))
+    settings = ", ".join(summary.labels.settings(summary.sweep, cell))
     figure, panels = drawing.panels(
         f"{summary.title}: {settings}" if settings else summary.title, len(parameters or store.quantities)
     )
@@ -63,7 +63,8 @@ def _plot(summary: Summary, cell: int, realizations: Cells, estimates: Floats, n
             look = line_style(filter_name, summary.filters) | {"linewidth": 1.3}
             axes.fill_between(times, low[index], high[index], color=look["color"], alpha=0.18, linewidth=0)
             axes.plot(times, median[index], **look)
-        axes.set_ylabel(f"{quantity} / truth" if has_truth else quantity)
+        words = f"{summary.labels.name(quantity)} / truth" if has_truth else summary.labels.quantity(quantity)
+        axes.set_ylabel(drawing.fitted(words, 1.8))
         if has_truth:
             axes.axhline(1, color="#555555", linewidth=0.8, zorder=0)
             # One diverging filter must not flatten the others.
@@ -71,7 +72,7 @@ def _plot(summary: Summary, cell: int, realizations: Cells, estimates: Floats, n
                 max(axes.get_ylim()[0], min(-1, values[0, 0, 0] - 0.2)),
                 min(axes.get_ylim()[1], max(4, values[0, 0, 0] + 0.2)),
             )
-    figure.supxlabel("Time")
+    figure.supxlabel(summary.labels.time)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper")
 
     failed = np.count_nonzero(np.isnan(estimates[:, :, -1, 0]), axis=1)

@@ -16,7 +16,10 @@ from numpy.typing import NDArray
 from mcstudy import drawing
 from mcstudy.analysis.quantiles import quantiles
 from mcstudy.analysis.summary import Summary
+from mcstudy.report.figures.truth_marks import truth_on
+from mcstudy.spec.labels import Labels
 from mcstudy.spec.sweep import Axis, label
+from mcstudy.wording import capitalised
 
 _MOST_FACETS = 8
 _FAILED_COLOUR = "#B8B8B8"
@@ -30,12 +33,16 @@ class View:
     y: Axis
     facet: Axis | None
     pooled: list[str]
+    labels: Labels
+    truth: tuple[float | None, float | None]  # on x and y
 
     @classmethod
-    def of(cls, axes: Sequence[Axis]) -> "View":
+    def of(cls, summary: Summary, axes: Sequence[Axis]) -> "View":
         x, y, *rest = axes
         facet = rest.pop(0) if rest and len(rest[0].values) <= _MOST_FACETS else None
-        return cls(x, y, facet, [axis.key for axis in rest])
+        return cls(
+            x, y, facet, [axis.key for axis in rest], summary.labels, (truth_on(summary, x), truth_on(summary, y))
+        )
 
     def arrange(self, summary: Summary, column: str) -> NDArray[Any]:
         """Arranges a column by filter, facet, y and x. Rates are pooled by their mean, the rest by its median."""
@@ -49,16 +56,16 @@ class View:
 
     @property
     def facet_titles(self) -> list[str]:
-        return (
-            [""]
-            if self.facet is None
-            else [f"{self.facet.key} = {label(value)}" for value in self.facet.values.tolist()]
-        )
+        if self.facet is None:
+            return [""]
+        return [f"{self.labels.words(self.facet.key)} = {label(value)}" for value in self.facet.values.tolist()]
 
     def caption(self, what: str) -> str:
-        pooled = f", pooled over {', '.join(self.pooled)}" if self.pooled else ""
-        pooled += f", for each {self.facet.label}" if self.facet else ""
-        return f"{drawing.capitalised(what)} over {self.x.key} and {self.y.key}{pooled}."
+        words, marks = self.labels.words, sum(each is not None for each in self.truth)
+        pooled = f", pooled over {', '.join(map(words, self.pooled))}" if self.pooled else ""
+        pooled += f", for each {words(self.facet.key)}" if self.facet else ""
+        marked = ("", " A dashed line marks the truth.", " A star marks the truth.")[marks]
+        return f"{capitalised(what)} over the {words(self.x.key)} and the {words(self.y.key)}{pooled}.{marked}"
 
 
 def draw(
@@ -95,11 +102,15 @@ def draw(
         if doubtful is not None:
             y, x = np.nonzero(doubtful[row, column] & ~np.isnan(panel))
             axes.scatter(x, y, s=min(14, (25 * size / max(panel.shape)) ** 2), c="#333333", ec="white", lw=0.5)
-        axes.set_title("\n".join(filter(None, [names[row], titles[column]])), fontsize=None if side_by_side else 8)
+        lines = (
+            drawing.fitted(each.replace(" = ", "\u00a0=\u00a0"), size) for each in (names[row], titles[column]) if each
+        )
+        axes.set_title("\n".join(lines), fontsize=None if side_by_side else 8)
+        _mark_truth(axes, view)
         _label_cells(axes.xaxis, view.x, size)
         _label_cells(axes.yaxis, view.y, size)
-    figure.supxlabel(view.x.label)
-    figure.supylabel(view.y.label)
+    figure.supxlabel(drawing.fitted(view.labels.axis(view.x), size * columns + 1))
+    figure.supylabel(drawing.fitted(view.labels.axis(view.y), size * rows + 0.5), ma="center")
 
     finite = values[np.isfinite(values)]
     below, above = bool((finite < scale.vmin).any()), bool((finite > scale.vmax).any())
@@ -123,6 +134,18 @@ def draw(
     )
     figure.numbers = pd.DataFrame({"value": values.ravel(), **marks}, index).reset_index()
     return figure
+
+
+def _mark_truth(axes: Any, view: View) -> None:
+    x, y = (
+        None if truth is None else np.interp(truth, np.sort(axis.values), np.arange(len(axis.values)))
+        for truth, axis in zip(view.truth, (view.x, view.y), strict=True)
+    )
+    if x is not None and y is not None:
+        axes.plot(x, y, "*", color="white", mec="black", mew=0.8, ms=11, scalex=False, scaley=False, clip_on=False)
+    elif x is not None or y is not None:
+        line, at = (axes.axhline, y) if x is None else (axes.axvline, x)
+        line(at, color="white", gapcolor="black", linestyle="--", linewidth=1)
 
 
 def _label_cells(plot_axis: Any, axis: Axis, inches: float) -> None:

@@ -14,13 +14,13 @@ from mcstudy.analysis.summary import Summary
 from mcstudy.report import limit
 from mcstudy.report.figures.map_panels import View, draw
 from mcstudy.spec.sweep import Axis
-from mcstudy.wording import percent
+from mcstudy.wording import capitalised, percent
 
 _MOST_PARAMETERS = 8
 
 
 def maps(summary: Summary, axes: Sequence[Axis]) -> Iterator[drawing.Plot]:
-    view, scoring = View.of(axes), summary.scoring
+    view, scoring = View.of(summary, axes), summary.scoring
     if not scoring.parameters:
         values = view.arrange(summary, "median_log_likelihood")
         finite = values[np.isfinite(values)]
@@ -38,9 +38,7 @@ def maps(summary: Summary, axes: Sequence[Axis]) -> Iterator[drawing.Plot]:
     if repeated:
         what = f"runs under {percent(scoring.threshold)} error"
         values = view.arrange(summary, "success_rate")
-        figure = draw(
-            summary, view, values, view.facet_titles, Normalize(0, 1), "viridis", f"{drawing.capitalised(what)} (%)"
-        )
+        figure = draw(summary, view, values, view.facet_titles, Normalize(0, 1), "viridis", f"{capitalised(what)} (%)")
         yield drawing.Plot("success_map", view.caption(f"share of {what}"), figure)
     if summary.has("bound_ratio"):
         yield _bound_map(summary, view)
@@ -102,12 +100,15 @@ def _paired_maps(summary: Summary, view: View) -> Iterator[drawing.Plot]:
     def plot(name: str, values: NDArray[Any], scale: Normalize, colours: str, label: str, what: str) -> drawing.Plot:
         doubtful = (low <= 0.5) & (high >= 0.5)
         figure = draw(summary, view, values, view.facet_titles, scale, colours, label, True, names, doubtful)
-        doubt = " Blue favours the first. A dot marks a cell where the win rate's 95 % interval includes 50 %."
+        favoured = ", ".join(f"{one} over {other}" for one, other in each_pair)
+        doubt = f" Blue favours {favoured}. A dot marks a cell where the win rate's 95 % interval includes 50 %."
         return drawing.Plot(name, view.caption(what) + doubt, figure)
 
-    what = "share of runs in which the first filter has the smaller error, ties left out,"
-    yield plot("win_map", share, Normalize(0, 1), "RdBu", "Win rate of the first (%)", what)
-    what, label = "median of the first filter's error less the second's, run by run,", "Median difference (points)"
+    each_pair = [(summary.filters[pair.challenger].upper(), summary.filters[pair.baseline].upper()) for pair in pairs]
+    one, other = each_pair[0] if len(pairs) == 1 else ("each filter", "its baseline")
+    what = f"share of runs in which {one} has a smaller error than {other}, ties left out,"
+    yield plot("win_map", share, Normalize(0, 1), "RdBu", f"Runs that {one} wins (%)", what)
+    what, label = f"median of {one}'s error less that of {other}, run by run,", "Median difference (points)"
     yield plot("difference_map", difference, Normalize(-reach, reach), "RdBu_r", label, what)
 
 

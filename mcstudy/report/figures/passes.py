@@ -6,6 +6,7 @@ from matplotlib import ticker
 from mcstudy import drawing
 from mcstudy.analysis.summary import Summary
 from mcstudy.report.looks import line_style
+from mcstudy.wording import capitalised
 
 
 def pass_errors(summary: Summary) -> drawing.Plot:
@@ -22,7 +23,7 @@ def pass_errors(summary: Summary) -> drawing.Plot:
         drawing.set_log(axes, "y")
     drawing.show_percent(axes.yaxis)
     axes.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
-    axes.set(xlabel="Pass", ylabel="Median error (%)", title=drawing.capitalised(summary.scoring.label))
+    axes.set(xlabel="Pass", ylabel="Median error (%)", title=capitalised(summary.scoring.label))
     axes.grid()
     axes.legend()
     pooled = ", all cells pooled" if summary.sweep.size > 1 else ""

@@ -22,8 +22,11 @@ def state_curves(summary: Summary) -> Iterator[drawing.Plot]:
 
 
 def _plot(summary: Summary, cell: int, found: Curves, name: str) -> drawing.Plot:
-    states, settings = summary.store.scored_states, ", ".join(summary.sweep.describe(cell))
-    series = {f"RMSE of {state}": found.rmse[..., at] for at, state in enumerate(states[:_MOST_STATES])}
+    states, settings = summary.store.scored_states, ", ".join(summary.labels.settings(summary.sweep, cell))
+    series = {
+        summary.labels.quantity(state, "RMSE of {}"): found.rmse[..., at]
+        for at, state in enumerate(states[:_MOST_STATES])
+    }
     series["NEES / degrees of freedom"] = found.nees
     after = summary.store.definition.spec.score.after if found.is_timed else None
     title = f"{summary.title}: {settings}" if settings else summary.title
@@ -41,9 +44,9 @@ def _plot(summary: Summary, cell: int, found: Curves, name: str) -> drawing.Plot
             axes.set_ylim(bottom=0)
         if after is not None:
             axes.axvline(after, color="#555555", linewidth=0.8)
-        axes.set_ylabel(label)
+        axes.set_ylabel(drawing.fitted(label, 2))
         axes.grid()
-    figure.supxlabel("Time" if found.is_timed else "Share of each run's record")
+    figure.supxlabel(summary.labels.time if found.is_timed else "Share of each run's record")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
     marked = " A line marks where the scoring begins." if after is not None else ""
     caption = (

@@ -52,7 +52,7 @@ def _of_the_simulations(
     usual = np.max([[row["relative_rmse"] for row in each.scores()] for each in fitted.values()], axis=0)
     for name, compared in {**fitted, **others}.items():
         if np.isnan(compared.simulated).any():
-            yield f"the free simulation of {name} diverges"
+            yield f"the free simulation of {name} diverges; raise time.substeps, or check its input's units"
             continue
         for row, fitted_share in zip(compared.scores(), usual, strict=True):
             output, share = row["output"], row["relative_rmse"]
@@ -127,7 +127,10 @@ def _of_the_parameters(problem: Problem, solution: Solution, fitted: Mapping[str
         name for name, std, prior in zip(program.estimated, fit.std, priors, strict=True) if std > _UNLEARNT * prior
     ]
     if unlearnt:
-        yield f"the data says little about {', '.join(unlearnt)}, whose std has hardly shrunk"
+        yield (
+            f"the data says little about {', '.join(unlearnt)}, whose std has hardly shrunk; "
+            "fix such a parameter under truth, or add a sensor or a stronger experiment"
+        )
     for name, value, std, lower, upper in zip(program.estimated, fit.parameters, fit.std, *limits, strict=True):
         key, distance = min(("min", value - lower), ("max", upper - value), key=lambda each: each[1])
         if std > 0 and distance < 0.1 * std:
@@ -178,7 +181,10 @@ def _of_the_noise(problem: Problem, solution: Solution, fitted: Mapping[str, Com
         for row, std in zip(compared.scores(), stated, strict=True):
             is_stated = std > 0 and f"outputs.{row['output']}.std" not in record.open_noise
             if is_stated and solution.chosen == SIMULATION and row["rmse"] > _UNDERSTATED * std:
-                yield f"the error in {row['output']} on {name} is {number(row['rmse'] / std, 2)} times its given std"
+                yield (
+                    f"the error in {row['output']} on {name} is {number(row['rmse'] / std, 2)} times its given std; "
+                    "leave that std out to have it found, or look for what the model misses"
+                )
 
 
 def _of_spikes(comparisons: Mapping[str, Comparison]) -> Iterator[str]:

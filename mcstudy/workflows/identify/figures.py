@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mcstudy import drawing
+from mcstudy.spec.labels import Labels
 from mcstudy.workflows.identify.comparison import Comparison
 from mcstudy.workflows.identify.loops import Loop
 
@@ -27,7 +28,11 @@ def comparison(compared: Comparison, title: str) -> Figure:
             level = np.mean(data) if len(data) and np.abs(data).min() > np.ptp(data) else 0
             label = "error of the simulation" + (", drawn about the mean" if level else "")
             whole.plot(times, level + data - simulated, color="#D55E00", linewidth=0.6, label=label)
-            whole.set(xlabel=_clock(compared), ylabel=score["output"], title="The simulation diverged")
+            whole.set(
+                xlabel=_clock(compared),
+                ylabel=Labels(compared.study.definition.spec).quantity(score["output"]),
+                title="The simulation diverged",
+            )
             for time in compared.times[compared.spikes[:, compared.outputs.index(score["output"])]][:_MOST_SPIKES]:
                 whole.axvline(time, color="#CC79A7", linewidth=0.6, linestyle=":", label="spike, left out")
             if not score["samples"]:
@@ -77,7 +82,8 @@ def _source(compared: Comparison) -> str:
 
 def _clock(compared: Comparison) -> str:
     has_clock = any(each.dt for each in compared.study.data.values())
-    return "Time" if has_clock or not np.array_equal(compared.times[:2], [0, 1]) else "Sample"
+    is_timed = has_clock or not np.array_equal(compared.times[:2], [0, 1])
+    return Labels(compared.study.definition.spec).time if is_timed else "Sample"
 
 
 def _legend(figure: Figure) -> None:

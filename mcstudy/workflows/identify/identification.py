@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from mcstudy.portable.names import user_path
+from mcstudy.report import html
 from mcstudy.store.folder import Folder
 from mcstudy.workflows.identify import overview, writing
 
@@ -56,6 +57,10 @@ class Identification:
         folder = Folder(user_path(out))
         with folder.exclusive():
             return folder.path / writing.write(self, folder)[-1]
+
+    def _repr_html_(self) -> str:
+        remarks = [f"Warning: {each}" for each in self.warnings]
+        return html.for_notebook("Identification", overview.finding(self), remarks, list(overview.tables(self)))
 
     def __repr__(self) -> str:
         parts = [str(self.parameters), overview.finding(self), str(self.validation)]

@@ -7,28 +7,29 @@ import numpy as np
 
 from mcstudy import drawing
 from mcstudy.engine.state import Floats
-from mcstudy.report.looks import line_style
+from mcstudy.report.looks import TRUTH, line_style
+from mcstudy.spec.labels import Labels
 from mcstudy.workflows.replay.recomputing import Replay
 
-_TRUTH: dict[str, Any] = {"color": "#333333", "linewidth": 0.8, "label": "truth", "zorder": 1.5}
+_TRUTH: dict[str, Any] = TRUTH | {"zorder": 1.5}
 
 
-def plots(replay: Replay, filter_name: str, title: str) -> Iterator[drawing.Plot]:
+def plots(replay: Replay, filter_name: str, title: str, labels: Labels) -> Iterator[drawing.Plot]:
     look = line_style(filter_name) | {"linestyle": "-", "linewidth": 1.1}
-    yield _history(replay, look, title)
+    yield _history(replay, look, title, labels)
     if replay.loops:
         yield _loops(replay, look, title)
     if replay.readings:
-        yield _sensors(replay, title)
+        yield _sensors(replay, title, labels)
 
 
-def _sensors(replay: Replay, title: str) -> drawing.Plot:
+def _sensors(replay: Replay, title: str, labels: Labels) -> drawing.Plot:
     figure, panels = drawing.panels(title, len(replay.readings), columns=2, size=(4.4, 2.4))
     for (name, values), axes in zip(replay.readings.items(), panels, strict=True):
         axes.plot(replay.times, values, ".", color="#D55E00", markersize=2, label="reading")
         axes.plot(replay.times, replay.clean[name], **_TRUTH | {"zorder": 3, "linewidth": 0.5})
-        axes.set_ylabel(name)
-    figure.supxlabel("Time")
+        axes.set_ylabel(drawing.fitted(labels.quantity(name), 2))
+    figure.supxlabel(labels.time)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center", markerscale=3)
     return drawing.Plot("sensors", "What each sensor read, and what it should have.", figure)
 
@@ -51,7 +52,7 @@ def _span(estimate: Floats, truth: Floats | None) -> tuple[float, float] | None:
     return (low - 0.08 * (high - low), high + 0.08 * (high - low)) if high - low > 1e-12 * abs(high) else None
 
 
-def _history(replay: Replay, look: dict[str, Any], title: str) -> drawing.Plot:
+def _history(replay: Replay, look: dict[str, Any], title: str, labels: Labels) -> drawing.Plot:
     figure, panels = drawing.panels(title, len(replay.estimate) + bool(replay.branch))
     for (name, estimate), axes in zip(replay.estimate.items(), panels, strict=False):
         mean, spread = _drawable(estimate), 2 * _drawable(replay.std[name])
@@ -61,7 +62,7 @@ def _history(replay: Replay, look: dict[str, Any], title: str) -> drawing.Plot:
         axes.plot(replay.times, mean, **look)
         if name in replay.truth:
             axes.plot(replay.times, replay.truth[name], **_TRUTH)
-        axes.set(ylabel=name, ylim=_span(estimate, replay.truth.get(name)))
+        axes.set(ylabel=drawing.fitted(labels.quantity(name), 1.8), ylim=_span(estimate, replay.truth.get(name)))
     if replay.branch:
         for row, (name, holds) in enumerate(replay.branch.items()):
             panels[-1].fill_between(
@@ -74,7 +75,7 @@ def _history(replay: Replay, look: dict[str, Any], title: str) -> drawing.Plot:
         failure = replay.times[np.searchsorted(replay.samples, replay.failed_step, "right") - 1]
         for axes in panels:
             axes.axvline(failure, color="#CC79A7", linestyle="--", linewidth=1, label="failure")
-    figure.supxlabel("Time")
+    figure.supxlabel(labels.time)
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper")
     return drawing.Plot("history", "Each quantity over time.", figure)
 
