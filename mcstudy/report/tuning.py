@@ -76,7 +76,7 @@ def plots(summary: Summary) -> Iterator[drawing.Plot]:
         if axes.dataLim.y1 > 20 * axes.dataLim.y0:
             drawing.set_log(axes, "y")
         else:
-            axes.set_ylim(bottom=0)
+            axes.set_ylim(0, 1.1 * axes.dataLim.y1)
         drawing.show_percent(axes.yaxis)
         axes.set_xlabel(drawing.fitted(summary.labels.key(key), 2.7))
         axes.grid()

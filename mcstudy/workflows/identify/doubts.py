@@ -25,6 +25,8 @@ _MOST_LISTED = 8
 _TESTABLE = 50  # samples, with fewer of which any residuals pass as white
 # A turn of the deformation by less than this share of its range is jitter, which matters from this share of its path.
 _JITTER, _TOO_MUCH_JITTER = 0.01, 0.01
+# The same sensor's noise is a larger share of a weaker signal, so the error itself must have grown too.
+_NOISIER = 1.3
 
 
 def doubts(
@@ -49,12 +51,13 @@ def doubts(
 def _of_the_simulations(
     solution: Solution, fitted: Mapping[str, Comparison], others: Mapping[str, Comparison]
 ) -> Iterator[str]:
-    usual = np.max([[row["relative_rmse"] for row in each.scores()] for each in fitted.values()], axis=0)
+    errors = [[(row["relative_rmse"], row["rmse"]) for row in each.scores()] for each in fitted.values()]
+    usual = np.max(errors, axis=0)
     for name, compared in {**fitted, **others}.items():
         if np.isnan(compared.simulated).any():
             yield f"the free simulation of {name} diverges; raise time.substeps, or check its input's units"
             continue
-        for row, fitted_share in zip(compared.scores(), usual, strict=True):
+        for row, (fitted_share, fitted_rmse) in zip(compared.scores(), usual, strict=True):
             output, share = row["output"], row["relative_rmse"]
             if np.isnan(share) and row["samples"]:
                 yield f"{output} never changes in {name}; is its sensor dead?"
@@ -68,10 +71,15 @@ def _of_the_simulations(
                 else:
                     cause = "the model is wrong, something unmeasured drives the system, or the ranges miss the answer"
                 yield f"the simulation of {name} explains {explained} of the variance of {output}; {cause}"
-            elif name in others and share > max(_WORSE * fitted_share, _NOTICEABLE):
+            elif (
+                name in others
+                and share > max(_WORSE * fitted_share, _NOTICEABLE)
+                and row["rmse"] > _NOISIER * fitted_rmse
+            ):
                 yield (
                     f"the error in {output} is {percent(share)} of its std on {name}, against {percent(fitted_share)} "
-                    "on what was fitted; the model does not carry over"
+                    "on what was fitted; the model does not carry over. "
+                    "Fit that data too, as an experiment, or look for a term that it brings out"
                 )
 
 
