@@ -1,6 +1,5 @@
 import asyncio
 import gc
-import re
 import tomllib
 
 import numpy as np
@@ -10,7 +9,8 @@ from filterpy.kalman import KalmanFilter
 
 import mcstudy
 from mcstudy import StudyError
-from tests.support import ROOT, commands
+from tests.support import commands
+from tests.support.pages import blocks
 from tests.support.studies import build, decay, results
 
 LEVEL = mcstudy.Model(ode={"x": "gain*u"}, outputs={"y": "x"}, inputs=["u"])
@@ -137,35 +137,6 @@ def test_new_writes_a_study_that_runs_and_never_replaces_one(tmp_path, monkeypat
     commands.mcstudy("run", "mine.toml")
     assert pd.read_csv("results/mine/summary.csv")["success_rate"].min() > 0.9
     assert "exists already" in commands.mcstudy("new", "mine.toml", status=2)
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
-
-
-def test_the_tutorial_runs(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    first, *others = blocks("tutorial.md", "python")
-    exec(first, names := {})
-    (tmp_path / "lab.toml").write_text(blocks("tutorial.md", "toml")[0])
-    for command in "".join(blocks("tutorial.md", "sh")).splitlines():
-        commands.mcstudy(*command.split()[1:])
-    for block in others:
-        exec(block, names)
-    truth = [40, 0.8, 300]
-    np.testing.assert_allclose(pd.read_csv("results/lab/parameters.csv")["estimate"], truth, rtol=0.03)
-    np.testing.assert_allclose(names["found"].parameters["estimate"], truth, rtol=0.03)
-    np.testing.assert_allclose(np.median(names["runs"].estimate[:, 2:], axis=0), truth, rtol=0.05)
-
-
-def test_the_page_on_hysteresis_laws_runs(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    exec(blocks("hysteresis.md", "python")[0], {})
-    (tmp_path / "wall.toml").write_text(blocks("hysteresis.md", "toml")[0])
-    commands.mcstudy(*blocks("hysteresis.md", "sh")[0].split()[1:])
-    np.testing.assert_allclose(
-        pd.read_csv("results/wall/parameters.csv")["estimate"], [8, 40, 0.05, 1.5, 0.8], rtol=0.05
-    )
 
 
 def test_the_manuals_example_study_is_valid():

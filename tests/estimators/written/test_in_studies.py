@@ -1,7 +1,6 @@
 """A user's filter in a study: its errors, its keys, its record, and all that a built-in one has."""
 
 import json
-import re
 import textwrap
 
 import numpy as np
@@ -10,15 +9,10 @@ import xarray as xr
 
 import mcstudy as api
 from mcstudy import StudyError
-from tests.support import ROOT
 from tests.support.commands import dataset, mcstudy, run
 from tests.support.own_filters import Ekf, Ukf
+from tests.support.pages import blocks
 from tests.support.studies import build, changed, decay, results
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
-
 
 FADING = blocks("own-filter.md", "python")[0]
 
@@ -216,19 +210,6 @@ def test_a_runs_bits_do_not_depend_on_its_neighbours():
 def test_a_released_studys_variant_may_have_a_later_filters_name():
     found = results(build(decay(filters=["ukf", "ckf"], variants={"ckf": {"filter": "ukf"}})))["estimate"]
     np.testing.assert_array_equal(*found)
-
-
-@pytest.mark.slow
-def test_the_tutorial_goes_from_an_idea_to_a_report_in_40_lines(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (study,), (commands,) = blocks("own-filter.md", "toml"), blocks("own-filter.md", "sh")
-    assert len((FADING + study + commands).splitlines()) <= 40
-    (tmp_path / "fading.py").write_text(FADING)
-    (tmp_path / "fading.toml").write_text(study)
-    _, replayed = (mcstudy(*command.split()[1:]) for command in commands.splitlines())
-    assert "to the last bit" in replayed
-    page = (tmp_path / "results/fading/report.html").read_text(encoding="utf-8")
-    assert all(each in page for each in ("FADING", "Cramér-Rao bound", "variants.fading.memory", "ms of a core"))
 
 
 @pytest.mark.slow

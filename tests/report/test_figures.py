@@ -1,0 +1,87 @@
+"""What a reader sees in a report: words on its axes, the truth, and text in any script."""
+
+import io
+
+import numpy as np
+import pytest
+from matplotlib.text import Text
+
+import mcstudy
+from mcstudy import drawing, lettering
+from mcstudy.spec.labels import Labels
+from tests.support import commands
+from tests.support.studies import build, changed, decay
+
+LABELS = {"a": {"text": "rate", "unit": "1/s"}, "y": {"unit": "mm"}, "t": {"unit": "s"}}
+GUESSES = decay(labels=LABELS, guess__x={"std": 0.3}, sweep={"guess.a.mean": [1, 3, 4], "guess.x.mean": [0.5, 1, 2]})
+
+
+def texts(figure):
+    figure.savefig(io.BytesIO(), format="png", dpi=30)
+    return {" ".join(each.get_text().split()) for each in figure.findobj(Text)}
+
+
+@pytest.mark.parametrize(
+    ("key", "words"),
+    [
+        ("guess.a.mean", "Initial guess of rate a (1/s)"),
+        ("guess.a.drift", "Process noise of rate a"),
+        ("outputs.y.assumed_std", "Assumed noise std of y (mm)"),
+        ("outputs.y.sensor.outlier_share", "Outlier share of y"),
+        ("variants.wide.set.guess.a.std", "Prior std of rate a in WIDE (1/s)"),
+        ("variants.wide.alpha", "Sigma-point spread alpha in WIDE"),
+        ("time.dt", "Time step (s)"),
+        ("truth.K_1", "True K_1"),
+    ],
+)
+def test_a_key_is_put_in_words(key, words):
+    assert Labels(build(decay(labels=LABELS)).definition.spec).key(key) == words
+
+
+def test_a_map_of_guesses_has_words_and_a_star_on_the_truth():
+    figures = mcstudy.Study(**GUESSES).run().figures()
+    assert {"Initial guess of rate a (1/s)", "Initial guess of x"} <= texts(figures["error_map"])
+    assert "Runs that UKF wins (%)" in texts(figures["win_map"])
+    # The true a lies midway between the first two cells, and x on the second.
+    (star,) = figures["error_map"].axes[0].lines
+    np.testing.assert_array_equal(star.get_xydata(), [[0.5, 1]])
+
+
+def test_estimates_stand_against_each_runs_own_truth():
+    results = mcstudy.Study(**decay(realizations=1500, random={"truth.a": {"uniform": [1, 4]}})).run()
+    shown, data = results.figures()["against_truth"].numbers.query("series == 'ukf'"), results.dataset()
+    pairs = set(zip(data.drawn.values[:, 0], data.estimate.sel(filter="ukf", quantity="a").values, strict=True))
+    assert 380 < len(shown) < 420
+    assert set(zip(shown["truth"], shown["estimate"], strict=True)) <= pairs
+
+
+def test_new_labels_redraw_a_finished_study_and_a_wrong_name_is_refused(tmp_path):
+    commands.run(tmp_path, decay())
+    assert "the store holds 20 of 20 runs" in commands.run(tmp_path, decay(labels=LABELS))
+    assert "Estimate of rate a (1/s)" in texts(mcstudy.Results(tmp_path / "out").figures()["against_truth"])
+    commands.run(tmp_path, decay())
+    assert "Estimate of a" in texts(mcstudy.Results(tmp_path / "out").figures()["against_truth"])
+    assert "labels.b: the study has no such" in commands.run(tmp_path, decay(labels={"b": {"unit": "m"}}), status=2)
+
+
+@pytest.mark.filterwarnings("error:Glyph")
+def test_text_that_no_font_has_is_replaced_and_other_scripts_are_drawn():
+    # Private characters of the last plane are in no font.
+    absent = "\U0010fff0"
+    with drawing.house_style():
+        figure, (axes,) = drawing.panels(f"Пружина {absent * 5} 弹簧 सारणी", 1)
+        axes.set_xticks([0, 1], [f"a{absent}", "ω"])
+        axes.plot([0, 1], label=f"{absent * 3} μ")
+        axes.legend()
+    shown = texts(figure)
+    assert {"a[U+10FFF0]", "ω", "… μ"} <= shown
+    assert any(each.startswith("Пружина … ") for each in shown)
+    # Only STIX has it, of the fonts that come with matplotlib.
+    assert lettering.legible("\U0001d4d0") == "\U0001d4d0"
+
+
+def test_a_notebook_shows_a_users_text_as_text():
+    results = mcstudy.Study(**changed(decay(), title="<script>")).run()
+    model = mcstudy.Model(ode={"x": "where(x <a, 1, 0)"}, outputs={"<b>": "x"})
+    assert "&lt;script&gt;" in results._repr_html_()
+    assert "output &lt;b&gt;" in model._repr_html_()
