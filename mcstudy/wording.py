@@ -1,6 +1,7 @@
 """Numbers as messages, tables and figures write them."""
 
 import math
+import re
 import unicodedata
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -48,7 +49,8 @@ def with_interval(write: Callable[[float], str], value: float, low: float, high:
 
 
 def capitalised(text: str) -> str:
-    return text[:1].upper() + text[1:]
+    """Begins with a capital, unless the first word may be a symbol, such as pH, n or a Greek letter."""
+    return text[:1].upper() + text[1:] if re.match(r"[a-z]{3}|(a|an|of) [a-z]", text) else text
 
 
 def equations_of(model: Mapping[str, Any]) -> list[tuple[str, str]]:

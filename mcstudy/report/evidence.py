@@ -53,8 +53,10 @@ def finding(summary: Summary) -> str:
     if math.isnan(share):
         return f"{sentence} their errors are identical."
     doubt = ", which is no clear difference" if low <= 0.5 <= high else ""
-    wins = with_interval(rate, share, low, high)
-    return f"{sentence} {summary.filters[best].upper()} has the smaller error in {wins}{doubt}."
+    winner = summary.filters[best].upper()
+    if share < 0.5:
+        winner, share, low, high = other, 1 - share, 1 - high, 1 - low
+    return f"{sentence} {winner} has the smaller error in {with_interval(rate, share, low, high)} of runs{doubt}."
 
 
 def _most_likely(summary: Summary) -> str:

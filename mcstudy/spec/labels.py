@@ -59,6 +59,10 @@ class Labels:
         words = form.format(self.name(name))
         return self._with_unit(words if words == name else capitalised(words), name)
 
+    def kind_of(self, kind: str, name: str) -> str:
+        """An axis's label for a name whose kind is known, such as "Force F", unless the study has a text for it."""
+        return self.quantity(name, "{}" if self._of(name).text else f"{kind} {{}}").strip()
+
     @property
     def time(self) -> str:
         return self._with_unit(capitalised(self._of("t").text or "time"), "t")

@@ -46,9 +46,8 @@ def test_it_refuses_what_the_package_would(schema, fault):
 
 def test_the_manual_names_every_key(schema):
     keys = {key for table in (schema, *schema["$defs"].values()) for key in table["properties"]}
-    written = {
-        word for text in PAGES.values() for code in re.findall(r"`([^`]+)`", text) for word in re.findall(r"\w+", code)
-    }
+    code = re.findall(r"```(?s:.*?)```|`[^`\n]+`|^    .*", "\n".join(PAGES.values()), re.MULTILINE)
+    written = set(re.findall(r"\w+", " ".join(code)))
     assert not keys - written
 
 

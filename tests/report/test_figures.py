@@ -82,6 +82,19 @@ def test_text_that_no_font_has_is_replaced_and_other_scripts_are_drawn():
 
 def test_a_notebook_shows_a_users_text_as_text():
     results = mcstudy.Study(**changed(decay(), title="<script>")).run()
-    model = mcstudy.Model(ode={"x": "where(x <a, 1, 0)"}, outputs={"<b>": "x"})
+    model = mcstudy.Model(ode={"x": "where(x <a, 1, 0)"}, outputs={"y": "x"})
     assert "&lt;script&gt;" in results._repr_html_()
-    assert "output &lt;b&gt;" in model._repr_html_()
+    assert "x &lt;a" in model._repr_html_()
+
+
+def test_one_far_filter_keeps_its_median_in_view():
+    far = {"filter": "ekf", "set": {"guess.a": {"mean": 6, "std": 1e-3}}}
+    variants = {"far": far} | {name: {"filter": "ekf"} for name in "bcd"}
+    results = mcstudy.Study(**decay(filters=["ekf", *variants], variants=variants)).run()
+    bar = next(each for each in results.figures()["against_truth"].axes[0].lines if list(each.get_ydata()) == [1] * 3)
+    np.testing.assert_allclose(bar.get_xdata(), 6, rtol=0.01)
+
+
+@pytest.mark.parametrize("text", ["pH", "ω₀", "n"])
+def test_a_symbol_keeps_its_case(text):
+    assert Labels(build(decay(labels={"a": {"text": text}})).definition.spec).quantity("a") == f"{text} a"

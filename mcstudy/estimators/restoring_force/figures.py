@@ -14,11 +14,6 @@ from mcstudy.wording import capitalised
 _AXES = {"elastic": ("z", "Deformation"), "dissipative": ("v", "Rate of deformation")}
 
 
-def _motion(spec: Spec, usual: str, name: str) -> str:
-    labels = Labels(spec)
-    return labels.quantity(name, f"{usual} {{}}" if labels.name(name) == name else "{}")
-
-
 def _truth(spec: Spec, index: int, part: str, run: Arrays) -> Any:
     from mcstudy.estimators.restoring_force.reconstruction import true_force
 
@@ -47,7 +42,7 @@ def curves(
             # A mild nonlinearity shows only against a straight line.
             line = np.polynomial.Polynomial.fit(first[key][index][middle], first[part][index][middle], 1)
             axes.plot(first[key][index], line(first[key][index]), "k--", linewidth=0.8, label="middle third, extended")
-        axes.set(xlabel=_motion(spec, label, f"{key}_{index + 1}"), ylabel=f"{capitalised(part)} force")
+        axes.set(xlabel=Labels(spec).kind_of(label, f"{key}_{index + 1}"), ylabel=f"{capitalised(part)} force")
         axes.ticklabel_format(scilimits=(-2, 4))
         axes.locator_params(nbins=5)
         axes.grid()
@@ -75,8 +70,8 @@ def surfaces(spec: Spec, runs: dict[str, Arrays], title: str, which: str) -> dra
             )
             axes.set(
                 title=f"{name.upper()}: {label}",
-                xlabel=_motion(spec, "Deformation", f"z_{index + 1}"),
-                ylabel=_motion(spec, "Rate", f"v_{index + 1}"),
+                xlabel=Labels(spec).kind_of("Deformation", f"z_{index + 1}"),
+                ylabel=Labels(spec).kind_of("Rate", f"v_{index + 1}"),
                 facecolor="#B8B8B8",
             )
             axes.ticklabel_format(scilimits=(-2, 4))

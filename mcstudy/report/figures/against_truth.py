@@ -23,14 +23,15 @@ def against_truth(summary: Summary) -> drawing.Plot:
     for index, (name, axes) in enumerate(zip(names, panels, strict=True)):
         values, truth = estimates[..., index], truths[:, index]
         span = _span(values, truth)
-        values = np.clip(values, *span)
         if varies[index]:
-            _scatter(axes, values, truth, looks)
+            _scatter(axes, np.clip(values, *span), truth, looks)
             axes.set(ylim=span, xlabel=drawing.fitted(summary.labels.quantity(name, "true {}"), 2.6), ylabel="Estimate")
         else:
-            _strips(axes, values, truth[0], looks)
+            _strips(axes, np.clip(values, *span), truth[0], looks)
             axes.set(xlim=span, xlabel=drawing.fitted(summary.labels.quantity(name, "estimate of {}"), 2.6))
-        axes.locator_params(axis="x", nbins=4)
+        axes.locator_params(axis="x", nbins=3)
+        # A common factor would be printed over the label.
+        axes.xaxis.set_major_formatter("{x:.7g}")
     if varies.any():
         handles = panels[int(varies.argmax())].get_legend_handles_labels()
         figure.legend(*handles, loc="outside lower center", ncols=min(len(looks) + 1, 5), markerscale=3)
@@ -48,11 +49,11 @@ def against_truth(summary: Summary) -> drawing.Plot:
 
 
 def _span(values: Floats, truth: Floats) -> tuple[float, float]:
-    """The truth and the bulk of the estimates, so that a few wild runs do not flatten the rest."""
-    finite = np.clip(values[np.isfinite(values)], -1e100, 1e100)
-    low, lower, upper, high = np.quantile(finite, [0.02, 0.25, 0.75, 0.98]) if len(finite) else truth[[0] * 4]
-    low, high = max(low, lower - 5 * (upper - lower)), min(high, upper + 5 * (upper - lower))
-    low, high = min(low, truth.min()), max(high, truth.max())
+    """The truth and the bulk of each filter's estimates, with its quartiles. A few wild runs must not flatten those."""
+    low, high = truth.min(), truth.max()
+    for own in filter(len, (np.clip(each[np.isfinite(each)], -1e100, 1e100) for each in values)):
+        least, lower, upper, most = np.quantile(own, [0.02, 0.25, 0.75, 0.98])
+        low, high = min(low, max(least, lower - 5 * (upper - lower))), max(high, min(most, upper + 5 * (upper - lower)))
     margin = 0.08 * (high - low) + 1e-9 * abs(high) or 1.0
     return low - margin, high + margin
 

@@ -137,10 +137,12 @@ def draw(
 
 
 def _mark_truth(axes: Any, view: View) -> None:
-    x, y = (
-        None if truth is None else np.interp(truth, np.sort(axis.values), np.arange(len(axis.values)))
-        for truth, axis in zip(view.truth, (view.x, view.y), strict=True)
-    )
+    def place(truth: float, values: NDArray[Any]) -> float:
+        scale = np.log if drawing.is_geometric(values) else np.positive
+        return float(np.interp(scale(truth), scale(np.sort(values)), np.arange(len(values))))
+
+    pairs = zip(view.truth, (view.x, view.y), strict=True)
+    x, y = (None if truth is None else place(truth, axis.values) for truth, axis in pairs)
     if x is not None and y is not None:
         axes.plot(x, y, "*", color="white", mec="black", mew=0.8, ms=11, scalex=False, scaley=False, clip_on=False)
     elif x is not None or y is not None:

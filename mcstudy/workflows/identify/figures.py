@@ -68,7 +68,9 @@ def loops(found: dict[str, Loop], compared: Comparison, title: str) -> Figure:
                 if curve is not None:
                     loop.plot(curve.deformation, curve.force, color=color, linewidth=width, label=label)
                     energy.plot(curve.times, curve.work(), color=color, linewidth=1.5 * width)
-            loop.set(xlabel="Deformation", ylabel="Force", title=name if len(found) > 1 else "")
+            labels = Labels(compared.study.definition.spec)
+            deformation, force = map(labels.kind_of, ("Deformation", "Force"), each.names)
+            loop.set(xlabel=deformation, ylabel=force, title=name if len(found) > 1 else "")
             energy.set(xlabel=_clock(compared), ylabel="Dissipated energy")
             loop.grid()
             energy.grid()

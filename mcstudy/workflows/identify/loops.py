@@ -27,6 +27,7 @@ class Curve:
 class Loop:
     fitted: Curve
     measured: Curve | None  # where the force is an output, and the deformation an output or of the inputs alone
+    names: tuple[str, str]  # of the deformation and the force, where they are a channel or a state
 
 
 def loops_of(comparisons: dict[str, Comparison]) -> dict[str, dict[str, Loop]]:
@@ -52,5 +53,7 @@ def _loops(system: "System", compared: Comparison) -> dict[str, Loop]:
             sides = np.array([compared.times, data.get(deformation, fitted.deformation), data[force]])
             present = ~np.isnan(sides).any(axis=0)
             measured = Curve(*sides[:, present]) if present.any() else None
-        found[name] = Loop(fitted, measured)
+        channels = {reading: output for output, reading in system.readings.items()}
+        one, other = (channels.get(each, each.name if each.is_Symbol else "") for each in (deformation, force))
+        found[name] = Loop(fitted, measured, (one, other))
     return found
