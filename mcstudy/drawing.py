@@ -111,7 +111,7 @@ def is_geometric(values: NDArray[Any]) -> bool:
     ordered = np.sort(values).astype(float)
     if len(ordered) < 3 or ordered[0] <= 0 or ordered[-1] < 20 * ordered[0]:
         return False
-    steps, log_steps = np.diff(ordered), np.diff(np.log(ordered))
+    steps, log_steps = np.diff(ordered / ordered[-1]), np.diff(np.log(ordered))
     return bool(log_steps.std() / log_steps.mean() < steps.std() / steps.mean())
 
 

@@ -76,8 +76,10 @@ constexpr bool float32 = MCSTUDY_FLOAT32, small_model = MCSTUDY_UNROLL;
 constexpr int registers = 32;
 #elif defined(__aarch64__)
 constexpr int registers = 32 * 16 / (lanes * (float32 ? 4 : 8));
-#else
+#elif defined(__AVX__)
 constexpr int registers = 16 * 32 / (lanes * (float32 ? 4 : 8));
+#else
+constexpr int registers = 16 * 16 / (lanes * (float32 ? 4 : 8));
 #endif
 
 #if MCSTUDY_FLOAT32

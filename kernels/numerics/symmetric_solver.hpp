@@ -7,7 +7,8 @@ namespace mcstudy {
 
 // The first `dependent` quantities may be exact functions of the others, as states that start known are of the
 // parameters. So it eliminates from the last row up, and moves each of their pivots away from 0 by a share of its
-// variance, which outweighs the rounding. A quantity with no variance gets no weight.
+// variance, which outweighs the rounding. A quantity with no variance, or one that has decayed too far to invert, gets
+// no weight.
 template <int n, int dependent = 0>
 struct SymmetricSolver {
   Triangle<n> factors;  // U' below the diagonal, and the inverse of D on it
@@ -17,7 +18,7 @@ struct SymmetricSolver {
       const Real least = real(1e-12) * P(j, j), left = factors(j, j);
       const Real pivot =
           j < dependent ? left + select(left < 0, -least, least) : select(abs(left) < least, least, left);
-      const Real inverse = factors(j, j) = select(P(j, j) > 0, 1 / pivot, 0);
+      const Real inverse = factors(j, j) = select(least >= least_normal(), 1 / pivot, 0);
       UNROLL for (int i = j - 1; i >= 0; --i) {
         const Real share = factors(j, i) * inverse;
         UNROLL for (int k = 0; k <= i; ++k) factors(i, k) -= share * factors(j, k);

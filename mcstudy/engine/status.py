@@ -18,8 +18,8 @@ class Status(IntEnum):
 ADVICE = {
     Status.TRUTH_NOT_FINITE: "the true system itself overflowed or left its domain, which is no fault of the filter; "
     "narrow what is drawn under random, or the true_drift",
-    Status.NOT_SYNCHRONISED: "the observer never followed the measurements; "
-    "raise restoring_force.q_s and q_d, or discard_above",
+    Status.NOT_SYNCHRONISED: "the observer followed the measurements at under 100 samples; "
+    "raise restoring_force.q_s and q_d, or discard_above, or lengthen a record that is that short",
     Status.TOO_FEW_NODES: "the force samples leave most of the fit's nodes empty; lower restoring_force.nodes, or take "
     'fit = "curves", since slices need a motion that fills the plane of z and v around 0',
     Status.PREDICTION_NOT_FINITE: "the model overflowed or left its domain; "

@@ -50,12 +50,18 @@ def _smooths_a_d_filter(study: PreparedStudy) -> bool:
     return definition.gives("filter.initial_state") and bool(kinds & {"dekf", "dukf", "dsrukf"})
 
 
+def _sweeps_a_lone_element(study: PreparedStudy) -> bool:
+    keys = (f"restoring_force.{key}" for key in ("stiffness", "damping", "inverse_inertia", "inertia_guess"))
+    return any(key in study.definition.varied for key in keys)
+
+
 _CORRECTIONS = (
     Correction(("0.1.0",), "let the first cell alone decide what is bounded or in logs", _first_cell_misled),
     Correction(("0.1.0",), "biased the unscented filters wherever a sigma point met a bound", _may_clip_sigma_points),
     Correction(("0.1.0",), "ignored any drift on a yield limit in the DEKF", _may_drift_on_a_limit),
     Correction(("0.1.0",), "let the smoother of filter.initial_state pass bounds", _smooths_within_bounds),
     Correction(("0.1.0",), "smoothed the D-filters' own estimates, which is not valid", _smooths_a_d_filter),
+    Correction(("0.1.0",), "tuned every observer to the first value of a swept guess", _sweeps_a_lone_element),
     Correction(
         ("0.1.0",), "ended an identification short of its optimum", lambda study: study.definition.gives("identify")
     ),

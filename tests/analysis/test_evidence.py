@@ -66,7 +66,8 @@ def test_nis_and_nees_are_filterpys():
 
 def test_a_parameter_that_is_never_learned_is_named():
     _, summary = summarised(changed(LINE, realizations=20, guess__idle={"mean": 1, "std": 1}))
-    assert list(evidence.cautions(summary)) == ["The std hardly shrank from the prior's, in most runs, for idle (EKF)."]
+    (caution,) = evidence.cautions(summary)
+    assert caution.startswith("The std hardly shrank from the prior's, in most runs, for idle (EKF). Try ")
 
 
 def test_over_repeated_seeds_the_intervals_cover_about_95_percent():
@@ -103,7 +104,7 @@ def test_identical_filters_show_no_difference_and_a_variant_is_its_own_study():
     variants = {"twin": {"filter": "ukf"}, "wide": {"filter": "ukf", "alpha": 1.2}}
     found, summary = summarised(decay(filters=["ukf", "twin", "wide"], variants=variants, realizations=40))
     same, different, _ = evidence.tables(summary)[0][1].to_numpy().tolist()
-    assert same == ["TWIN against UKF", "-", "0 (0 to 0)", "unclear"]
+    assert same == ["TWIN", "UKF", "-", "0 (0 to 0)", "unclear"]
     assert different[1] != "-"
     alone = results(build(decay(filters=["ukf"], filter__alpha=1.2, realizations=40)))
     np.testing.assert_array_equal(found.dataset().estimate.sel(filter="wide"), alone["estimate"][0])

@@ -48,7 +48,7 @@ def test_the_manual_names_every_key(schema):
     keys = {key for table in (schema, *schema["$defs"].values()) for key in table["properties"]}
     code = re.findall(r"```(?s:.*?)```|`[^`\n]+`|^    .*", "\n".join(PAGES.values()), re.MULTILINE)
     written = set(re.findall(r"\w+", " ".join(code)))
-    assert not keys - written
+    assert sorted(keys - written) == []
 
 
 def test_the_api_page_the_gallery_and_the_citation_are_whole():

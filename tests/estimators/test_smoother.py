@@ -112,3 +112,16 @@ def test_with_a_d_filter_a_yielding_spring_is_smoothed_near_its_truth(name):
     runs, true = runs_at(study, 0, np.arange(8)), study.experiment_at(0).truths["v"]
     mean, _ = Smoother(runs.batch.program, FILTERS[name], runs.batch.samples).smooth(cpu, runs.batch, runs.prior)
     assert np.median(np.linalg.norm(mean[..., 1] - true, axis=1)) < 0.2 * np.linalg.norm(true)
+
+
+def test_a_variance_that_decays_to_nothing_does_not_spoil_the_start():
+    model = mcstudy.Model(ode={"x": "v", "v": "-100*x - 10*v"}, outputs={"y": "x"})
+    y = np.exp(-0.05 * np.arange(9000)) + np.random.default_rng(3).normal(0, 0.01, 9000)
+    guess = {"x": {"mean": 0, "std": 1}, "v": {"mean": 0, "std": 10}}
+    given = {"dt": 0.01, "output_std": {"y": 0.01}, "guess": guess, "filter": "ekf", "smooth": True}
+    # The response has died away long before the shorter record ends.
+    short, long = (mcstudy.run_filter(model, outputs={"y": y[:samples]}, **given) for samples in (1000, 9000))
+    assert np.isfinite(long.smoothed).all()
+    np.testing.assert_allclose(
+        [long.smoothed[0], long.smoothed_std[0]], [short.smoothed[0], short.smoothed_std[0]], rtol=1e-6
+    )

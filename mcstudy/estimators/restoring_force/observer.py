@@ -1,13 +1,14 @@
 """Tunes the observer as Kenderi (2018, section 2.2.4) does: its prior, its process noise, its bound, and the noise."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from mcstudy.engine.backends import Backend
 from mcstudy.engine.state import Floats
 from mcstudy.estimators.restoring_force.roughness import mean_squares
-from mcstudy.estimators.restoring_force.schema import section_of
+from mcstudy.estimators.restoring_force.schema import section_of, setting_at
 from mcstudy.experiment.runs import Runs
 from mcstudy.spec.definition import Definition
 
@@ -17,8 +18,7 @@ def tuned(definition: Definition, backend: Backend, runs: Runs) -> Runs:
     batch, prior = runs.batch.copy(), runs.prior.copy()
     fields, row, inputs = batch.fields, batch.program.quantities.index, len(batch.program.inputs)
 
-    def setting(key: str) -> Floats:
-        return definition.numbers(f"restoring_force.{key}", cells).astype(float)
+    setting = partial(setting_at, definition, cells)
 
     def believe(name: str, mean: Floats | float, std: Floats, exponent: Floats | float = -np.inf) -> None:
         prior.mean[row(name)], prior.covariance[prior.diagonal[row(name)]] = mean, std**2

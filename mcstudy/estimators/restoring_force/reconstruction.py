@@ -1,6 +1,7 @@
 """From a tuned observer's runs to their fitted forces, modes and errors."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from mcstudy.estimators.restoring_force import curves, models
 from mcstudy.estimators.restoring_force.kernels import FEWEST_KEPT, ForceKernels, Found, Told
 from mcstudy.estimators.restoring_force.linearising import modes_of, node_places, slopes_of
 from mcstudy.estimators.restoring_force.roughness import mean_squares
-from mcstudy.estimators.restoring_force.schema import STRETCHES, RestoringForce, section_of
+from mcstudy.estimators.restoring_force.schema import STRETCHES, RestoringForce, section_of, setting_at
 from mcstudy.experiment.runs import Runs
 from mcstudy.model.evaluation import Evaluator
 from mcstudy.spec.definition import Definition
@@ -59,9 +60,7 @@ def reconstruct(
 
 
 def _told(definition: Definition, section: RestoringForce, runs: Runs, power: Floats, measurement: Floats) -> Told:
-    def setting(key: str) -> Floats:
-        return definition.numbers(f"restoring_force.{key}", runs.cells).astype(float)
-
+    setting = partial(setting_at, definition, runs.cells)
     inverse, stiffness = np.array(section.inverse_inertia), [setting(f"stiffness.{j}") for j in range(section.size)]
     # Of each element alone, at its guessed stiffness, in samples.
     periods = 2 * np.pi / np.sqrt(np.diag(inverse)[:, None] * stiffness) / runs.batch.dt

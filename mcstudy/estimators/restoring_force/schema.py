@@ -5,9 +5,12 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from mcstudy.engine.state import Floats
 from mcstudy.errors import suggest
+from mcstudy.spec.definition import Definition
 from mcstudy.spec.schema import Spec
 from mcstudy.spec.section import Count, NotNegative, Positive, Section
+from mcstudy.spec.sweep import Cells
 
 STRETCHES = 100  # of a record, in its convergence plot
 
@@ -97,3 +100,9 @@ def section_of(spec: Spec) -> RestoringForce:
     """The table of a study that has one."""
     section: RestoringForce = dict(spec)["restoring_force"]
     return section
+
+
+def setting_at(definition: Definition, cells: Cells, key: str) -> Floats:
+    """Each run's value of a key of the table. For one element, a number may be swept in place of a list or a matrix."""
+    whole = f"restoring_force.{key.partition('.')[0]}"
+    return definition.numbers(whole if whole in definition.varied else f"restoring_force.{key}", cells).astype(float)

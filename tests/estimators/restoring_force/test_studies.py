@@ -160,3 +160,15 @@ def test_smoothed_samples_sharpen_a_backlash_and_few_samples_are_warned_of(tmp_p
     assert smoothed < 0.04 < 0.07 < filtered
     page = study.with_values({"restoring_force.q_s": 3, "realizations": 4}).run().report(tmp_path)
     assert "The forces rest on under 20 % of the samples" in page.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("key", "values"), [("stiffness", [3e6, 2e7]), ("damping", [300, 3000]), ("inverse_inertia", [0.25, 0.4])]
+)
+def test_a_swept_number_for_one_element_reaches_the_observer(key, values):
+    study, key = one_cell("friction", filters=["ekf"], time__duration=0.3, realizations=1), f"restoring_force.{key}"
+    swept, alone = (
+        study.with_values(each).run().dataset().elastic for each in ({"sweep": {key: values}}, {key: values[1]})
+    )
+    assert np.isfinite(alone).any()
+    np.testing.assert_array_equal(swept.isel({key: 1}), alone)
