@@ -27,13 +27,12 @@ def multipoint() -> None:
     _judge(run("multipoint"), ("outputs.x_1.std", "guess.k_1.std", "filter.passes"))
     # The paper gives its record and prior. It leaves open the record's scale, its noise's unit, and what a pass keeps.
     noise = ", ".join(f"outputs.x_{storey}.std" for storey in _STOREYS)
-    sweep = {noise: [[5**0.5 * unit] * 3 for unit in (1e-3, 1e-2)], "filter.covariance": ["reset", "carry"]}
+    sweep = {noise: [[5**0.5 * unit] * 3 for unit in (1e-3, 1e-2)]}
     open_points = {"sweep": sweep, "random": {"inputs.ag.peak": {"uniform": [2.2, 4.4]}}, "filter.passes": 10}
     its_prior = {f"guess.k_{storey}.std": 31623 for storey in _STOREYS}
-    _judge(
-        vary("multipoint", open_points | its_prior, "over what it leaves open"),
-        ("outputs.x_1.std", "filter.covariance"),
-    )
+    for covariance in ("reset", "carry"):
+        changes = open_points | its_prior | {"filter.covariance": covariance}
+        _judge(vary("multipoint", changes, f"over what it leaves open, {covariance}"), ("outputs.x_1.std",))
 
 
 SECTIONS = (multipoint,)

@@ -105,7 +105,7 @@ def test_identical_filters_show_no_difference_and_a_variant_is_its_own_study():
     found, summary = summarised(decay(filters=["ukf", "twin", "wide"], variants=variants, realizations=40))
     same, different, _ = evidence.tables(summary)[0][1].to_numpy().tolist()
     assert same == ["TWIN", "UKF", "-", "0 (0 to 0)", "unclear"]
-    assert different[1] != "-"
+    assert different[2] != "-"
     alone = results(build(decay(filters=["ukf"], filter__alpha=1.2, realizations=40)))
     np.testing.assert_array_equal(found.dataset().estimate.sel(filter="wide"), alone["estimate"][0])
 
