@@ -38,7 +38,7 @@ class Consistency:
         self._covered, self._unlearned, self._errors, self._squares = np.zeros((4, *shape, len(self._names)))
 
     def _numbers(self, pattern: str, cells: Cells) -> NDArray[Any]:
-        """By filter, and then as `cells` and by parameter."""
+        """The statistics that the pattern names, by filter, and then as `cells` and by parameter."""
         values = [[each.numbers(pattern.format(name), cells) for name in self._names] for each in self._told]
         return np.moveaxis(np.array(values, float).reshape(len(values), len(self._names), *cells.shape), 1, -1)
 

@@ -70,7 +70,7 @@ class ErrorByDraw:
 
     @np.errstate(all="ignore")
     def success_rates(self) -> Floats:
-        """By filter and group."""
+        """The share of runs that succeed, by filter and group."""
         return np.asarray(self._successes / self._runs)
 
     @np.errstate(all="ignore")

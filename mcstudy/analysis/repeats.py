@@ -9,7 +9,7 @@ from mcstudy.spec.sweep import Cells
 
 
 def is_repeated(definition: Definition, cells: Cells, log_likelihoods: Floats) -> NDArray[np.bool_]:
-    """By filter and cell. The likelihoods, by realization too, show a filter that draws numbers of its own."""
+    """Whether all runs are one run, by filter and cell. The likelihoods show a filter that draws numbers of its own."""
     is_certain = np.full(len(cells), not definition.draws.by_key)
     # A channel's own std replaces the ratio. Two runs with one likelihood show that no channel is left to it.
     has_two = np.count_nonzero(np.isfinite(log_likelihoods), axis=-1) > 1

@@ -46,7 +46,7 @@ class StateStatistics:
 
 @dataclass(frozen=True)
 class Curves:
-    """Of one cell, by filter and part of the record."""
+    """The states' errors over time in one cell, by filter and part of the record."""
 
     times: Floats  # the middle of each part
     rmse: Floats  # and by state

@@ -21,7 +21,7 @@ _STRETCH = 1000  # samples
 
 
 class Responses(NamedTuple):
-    """By run."""
+    """The true responses of a group, by run."""
 
     series: Floats  # by sample, and then by output and, if they are wanted, by state. It is 0 where it is not finite.
     change: Floats  # as in simulation.Response

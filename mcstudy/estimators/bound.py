@@ -33,7 +33,7 @@ _HARMLESS_FAULTS = ("every", "dropout")
 
 @dataclass(frozen=True)
 class Bound:
-    """By cell. A cell in which there is none has NaN."""
+    """The Cramér-Rao bound of each cell. A cell in which there is none has NaN."""
 
     std: Floats  # of the last estimate, by quantity
     errors: Floats | None  # the quantiles of the error of an unbiased estimator with that covariance, if any is scored

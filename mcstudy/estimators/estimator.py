@@ -99,7 +99,7 @@ class Estimator(ABC):
         return {}
 
     def digest(self, program: Program) -> str | None:
-        """Of whatever decides its results and is in no key, such as code that came from the user's own."""
+        """A checksum of whatever decides its results and is in no key, such as the user's own code."""
         return None
 
     def tuning_keys(self, program: Program) -> set[str]:

@@ -173,9 +173,12 @@ def cautions(definition: Values, model: Program, chosen_noise: Collection[str]) 
     return found
 
 
-def check_labels(definition: Definition, programs: Sequence[Program]) -> None:
-    known = ["t", *definition.spec.truth, *(name for each in programs for name in (*each.variables, *each.outputs))]
-    for name in (name for name in definition.spec.labels or {} if plain_name(name) not in known and name not in known):
-        raise StudyError(
-            f"labels.{name}: the study has no such state, parameter, input or output{suggest(name, known)}"
-        )
+def idle_labels(definition: Definition, model: Program) -> list[str]:
+    """No error, since a study that changes a shipped one's model inherits its labels."""
+    spec = definition.spec
+    known = sorted({"t", *spec.truth, *spec.guess, *model.variables, *model.outputs})
+    return [
+        f"labels.{name} has no effect: the study has no such state, parameter, input or output{suggest(name, known)}"
+        for name in spec.labels or {}
+        if plain_name(name) not in known and name not in known
+    ]

@@ -43,7 +43,7 @@ def is_even(spec: Spec, signals: Mapping[str, Signal]) -> bool:
 
 
 def even_grid(spec: Spec, signals: Mapping[str, Signal]) -> Grid:
-    """By default the span that all data covers, at the step of the measurements or the inputs."""
+    """The sample times: by default the span that all data covers, at the step of the measurements or the inputs."""
     time = spec.time
     measurements = [signal for key, signal in signals.items() if key.startswith("outputs.")]
     if not signals and (time.dt is None or (time.duration is None and time.window is None)):

@@ -21,7 +21,7 @@ def _console(stderr: bool = False) -> Console:
 
 
 def _printable(text: str, console: Console) -> str:
-    """With an escape, such as \\u03c9, for each character that the console's stream would refuse."""
+    """The text with an escape, such as \\u03c9, for each character that the console's stream would refuse."""
     try:
         text.encode(console.encoding, getattr(console.file, "errors", None) or "strict")
     except UnicodeEncodeError:

@@ -15,7 +15,7 @@ def pooled_errors(summary: Summary) -> np.ndarray | None:
 
 
 def success_rate(summary: Summary) -> float:
-    """Of all cells together."""
+    """The share of successes that the bound allows, over all cells together."""
     assert summary.limit is not None and summary.limit.errors is not None
     distinct, counts = np.unique(summary.limit.errors, axis=0, return_counts=True)
     return float(np.average(summary.limit.success_rates(distinct), weights=counts))

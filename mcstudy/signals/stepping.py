@@ -67,7 +67,7 @@ class Stepping(NamedTuple):
         return Timed(self.stated, provenance=Provenance(step_from="the file's header" if self.stated else ""))
 
     def found(self, first_is_time: bool) -> Timed:
-        """By the channel's clock, or else by what the file states."""
+        """The times of the channel, from its clock or else from what the file states."""
         clock, rivals = clocks.clock_for(self.chosen, self.columns, self.is_ordered)
         if clock is None and first_is_time:
             return self.by_column(self.columns[0], is_named=False)

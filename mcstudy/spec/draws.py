@@ -185,7 +185,7 @@ class Draws:
         return np.where(realizations == 0, 0, found)
 
     def numbers(self, realizations: Realizations) -> NDArray[np.float64]:
-        """By realization and key, as a store keeps them: a choice that is no number by its place in the list."""
+        """The draws as a store keeps them, by realization and key. A choice that is no number is its index."""
         columns = (
             each.positions(realizations) if each.landmarks.dtype == object else each.values(realizations)
             for each in self.by_key.values()

@@ -103,7 +103,7 @@ def resolve(table: dict[str, Any], name: str, folder: Path) -> PreparedStudy:
         cautions += [f"variants.{each.name}.{key} has no effect on this kind of filter" for key in sorted(idle)]
     if definition.measured and definition.spec.realizations > 1 and not definition.draws.by_key:
         cautions.append("measured data gets no added noise, so all realizations are the same")
-    cautions += data.cautions(definition, study.data)
+    cautions += data.cautions(definition, study.data) + checks.idle_labels(definition, program)
     for doubts in (sampling.skipped_inputs, sampling.unused_measurements):
         cautions += doubts(definition.spec, study.data_at(), study.experiment_at().grid)
     if (change := study.experiment_at().simulation_change) > _SIMULATION_DOUBT:
@@ -167,7 +167,6 @@ def _check_keys(definition: Definition, estimators: Sequence[Estimator], models:
     checks.check_score(definition, programs[0], () if own is None else own.names)
     checks.check_steps(definition, programs[0])
     checks.check_history(definition)
-    checks.check_labels(definition, [*programs, *true])
 
 
 def _try_extremes(study: PreparedStudy, estimators: Sequence[Estimator]) -> None:

@@ -55,13 +55,13 @@ def test_estimates_stand_against_each_runs_own_truth():
     assert set(zip(shown["truth"], shown["estimate"], strict=True)) <= pairs
 
 
-def test_new_labels_redraw_a_finished_study_and_a_wrong_name_is_refused(tmp_path):
+def test_new_labels_redraw_a_finished_study_and_a_wrong_name_is_warned_of(tmp_path):
     commands.run(tmp_path, decay())
     assert "the store holds 20 of 20 runs" in commands.run(tmp_path, decay(labels=LABELS))
     assert "Estimate of rate a (1/s)" in texts(mcstudy.Results(tmp_path / "out").figures()["against_truth"])
     commands.run(tmp_path, decay())
     assert "Estimate of a" in texts(mcstudy.Results(tmp_path / "out").figures()["against_truth"])
-    assert "labels.b: the study has no such" in commands.run(tmp_path, decay(labels={"b": {"unit": "m"}}), status=2)
+    assert "labels.b has no effect" in commands.run(tmp_path, decay(labels={"b": {"unit": "m"}}))
 
 
 @pytest.mark.filterwarnings("error:Glyph")

@@ -45,7 +45,7 @@ def test_histories_are_plotted_over_the_truth_with_percentile_bands(out):
         plots = {plot.name: plot for plot in choice.plots(Summary(StoredStudy.in_folder(out)))}
     axes = plots["history_2"].figure.axes[2]
     ratio = dataset(out).history_estimate.sel({"filter": "dukf", "guess.nu.mean": 3, "quantity": "nu"}) / 2
-    assert axes.get_ylabel() == "nu / truth"
+    assert axes.get_ylabel() == "exponent nu / truth"
     np.testing.assert_allclose(axes.lines[1].get_ydata(), ratio.median("history_realization"))
     assert axes.collections[1].get_paths()[0].vertices[:, 1].min() == pytest.approx(
         ratio.quantile(0.1, "history_realization").min()

@@ -42,7 +42,7 @@ def choose(problem: Problem, data_set: int, fits: dict[str, Fit], wanted: str) -
 
 
 def has_process_noise(problem: Problem) -> np.ndarray:
-    """By data set, whether the likelihood is any other than that of the simulation error."""
+    """Whether each data set's likelihood is any other than that of the simulation error."""
     program = problem.program
     used = [row for row, name in enumerate(program.given_inputs) if name not in program.unused_inputs]
     found = np.full(len(problem.sets), any(f"inputs.{program.inputs[row]}.std" in problem.noise_keys for row in used))

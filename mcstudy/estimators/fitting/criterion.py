@@ -25,7 +25,7 @@ _STRETCH = 8192
 
 
 class Linearised(NamedTuple):
-    """By candidate, and then by the unknowns that move."""
+    """The criterion, linearised: by candidate, and then by the unknowns that move."""
 
     cost: Floats  # infinite where the model fails
     gradient: Floats

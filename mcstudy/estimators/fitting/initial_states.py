@@ -70,7 +70,7 @@ def _find_stds(criterion: SimulationError, index: int, data_set: int, x: Floats)
 
 
 def _early_errors(criterion: SimulationError, index: int, data_set: int, x: Floats, values: Floats) -> Floats:
-    """By row of values for the unstated states, measured sample and output. NaN is for a simulation that fails."""
+    """Early simulation errors, by row of unstated states, measured sample and output. A failed simulation has NaN."""
     record, problem = criterion.problem.records[index], criterion.problem
     runs = problem.refined(
         criterion.runs(index, np.full(len(values), data_set), np.tile(x, (len(values), 1))), data_set

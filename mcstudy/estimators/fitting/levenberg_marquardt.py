@@ -19,7 +19,7 @@ _PACE_OVER, _PATIENCE = 4, 15
 
 
 class Minima(NamedTuple):
-    """By candidate."""
+    """Where the search ended, by candidate."""
 
     x: Floats
     cost: Floats

@@ -66,7 +66,7 @@ class Record:
         return self.runs.batch.signals[..., tables.sample(self.runs.batch.program).slices[name]]
 
     def spikes(self, data_set: int) -> Flags:
-        """By sample and output, whether a measurement is left out."""
+        """Which measurements are left out, by sample and output."""
         return np.asarray(np.isnan(self.columns("outputs")[data_set]) & ~np.isnan(self.measured[data_set]))
 
     def leave_out(self, data_set: int, spikes: Flags) -> None:

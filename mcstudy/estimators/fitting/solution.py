@@ -33,7 +33,7 @@ class Fit:
 
 @dataclass(frozen=True)
 class Starts:
-    """By start and parameter, in logs as in a Fit, and for the criterion that was chosen."""
+    """The starts of the search under the chosen criterion, by start and parameter, in logs as in a Fit."""
 
     began: Floats
     ended: Floats  # NaN for a start that failed

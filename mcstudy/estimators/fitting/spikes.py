@@ -28,7 +28,7 @@ def leave_out_gross_spikes(problem: Problem) -> None:
 
 
 def spikes_against(record: Record, data_set: int, simulated: Floats) -> Flags:
-    """By sample and output, the spikes in the error of a simulation. A peak that the model has too is none."""
+    """The spikes in the error of a simulation, by sample and output. A peak that the model has too is none."""
     from scipy import ndimage
 
     batch, measured = record.plain.batch, record.measured[data_set]

@@ -14,7 +14,7 @@ from mcstudy.estimators.fitting.criterion import Criterion, Series
 
 
 def covariance(criterion: Criterion, data_set: int, information: Floats, series: Sequence[Series]) -> Floats:
-    """Of the unknowns that move. What the data does not see keeps the width of its prior."""
+    """The covariance of the unknowns that move. What the data does not see keeps the width of its prior."""
     unknowns, moving = criterion.unknowns, criterion.moving
     scale = unknowns.scale[data_set, moving]
     is_free = (unknowns.lower < unknowns.upper)[data_set, moving]

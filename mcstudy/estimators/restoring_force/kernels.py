@@ -39,7 +39,7 @@ class Told:
 
 @dataclass(frozen=True)
 class Found:
-    """By run. It is NaN where the filter failed, and the last two are where too few samples were kept."""
+    """Each run's results: NaN where the filter failed, and the last two where too few samples were kept."""
 
     kept: Floats  # the number of samples
     convergence: Floats  # by stretch: the mean square errors of the prediction and of the update

@@ -10,7 +10,7 @@ from mcstudy.errors import StudyError
 from mcstudy.signals.clocks import clock_for, find_clocks
 from mcstudy.signals.evenness import simplest
 from mcstudy.signals.signal import Signal
-from mcstudy.signals.table import Column, Table
+from mcstudy.signals.table import Column, Table, plain_name
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,7 +75,7 @@ class Channels(Table):
                 raise StudyError(f"{self.source}, {others[0].problem}")
             return self._of(others or self.columns).choose(None)
         if isinstance(column, str) and not column.isdecimal() and all(column != each.heading for each in self.columns):
-            found = [each for each in self._channels if _plain(column) == _plain(each.bare.heading)]
+            found = [each for each in self._channels if plain_name(column) == plain_name(each.bare.heading)]
             if len(found) == 1:
                 return found[0]
             if any(each.prefix for each in found):
@@ -133,7 +133,3 @@ def unusable(heading: str, why: str, prefix: str = "") -> Channel:
 
 def _first_row(chosen: Channel, options: dict[str, Any]) -> int:
     return int((options.get("rows") or [0])[0]) % len(chosen.values)
-
-
-def _plain(name: str) -> str:
-    return " ".join(name.casefold().replace("_", " ").split())

@@ -117,7 +117,7 @@ def _is_list_of_channels(node: list[Any]) -> bool:
 
 
 def _with_first_as_time(channels: list[Channel]) -> list[Channel]:
-    """With no names to go by, the first of two columns is the time if it climbs by fractions."""
+    """Takes the first of two unnamed columns as the time, if it climbs by fractions."""
     first = channels[0].values if len(channels) == 2 and re.search(r"(^|\.)0$", channels[0].heading) else None
     if first is None or len(first) < 3 or (first[1:] > first[:-1]).mean() <= 0.95 or (first == first.round()).all():
         return channels

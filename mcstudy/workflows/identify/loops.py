@@ -31,7 +31,7 @@ class Loop:
 
 
 def loops_of(comparisons: dict[str, Comparison]) -> dict[str, dict[str, Loop]]:
-    """By data set, each loop that the model declares."""
+    """Each loop that the model declares, by data set."""
     study = next(iter(comparisons.values())).study
     if not (equations := study.model_at().equations)["loops"]:
         return {}

@@ -75,7 +75,7 @@ def write(found: "Identification", folder: Folder) -> list[str]:
 
 
 def _sentence(warning: str) -> str:
-    """With a capital, unless it begins with a name of the user's."""
+    """The warning with a capital, unless it begins with a name of the user's."""
     return warning[0].upper() + warning[1:] if re.match(r"(the|no|other|left|identifiable) ", warning) else warning
 
 
