@@ -163,8 +163,8 @@ class Table:
             tests: list[Callable[[Column], bool]] = [
                 lambda column: wanted == column.heading,
                 lambda column: wanted == column.name,
-                lambda column: plain_name(wanted) in (plain_name(column.heading), plain_name(column.name)),
-                lambda column: not wanted.isdecimal() and plain_name(wanted) in map(plain_name, column.aliases),
+                lambda column: folded_name(wanted) in (folded_name(column.heading), folded_name(column.name)),
+                lambda column: not wanted.isdecimal() and folded_name(wanted) in map(folded_name, column.aliases),
             ]
             for matches in tests:
                 found = [column for column in self.columns if matches(column)]
@@ -202,5 +202,5 @@ class Table:
         return f"row {row + 1}" if self.lines is None else f"line {self.lines[row]}"
 
 
-def plain_name(name: str) -> str:
+def folded_name(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())

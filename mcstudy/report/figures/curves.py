@@ -21,7 +21,7 @@ def curves(summary: Summary, axis: Axis) -> Iterator[drawing.Plot]:
         figure = drawing.new_figure(summary.title, 5.5, 3.7)
         axes = figure.subplots()
         _draw(axes, summary, axis, "median_log_likelihood")
-        axes.set(xlabel=drawing.fitted(summary.labels.axis(axis), 3.6), ylabel="Median log-likelihood")
+        axes.set(ylabel="Median log-likelihood")
         axes.legend(frameon=True)
         yield drawing.Plot(
             "likelihood_curves",
@@ -40,13 +40,9 @@ def _error_curves(summary: Summary, axis: Axis) -> drawing.Plot:
         drawing.set_log(error, "y")
     else:
         error.set_ylim(bottom=0)
-    error.set(
-        xlabel=drawing.fitted(summary.labels.axis(axis), 3.6),
-        ylabel="Median error (%)",
-        title=capitalised(summary.scoring.label),
-    )
+    error.set(ylabel="Median error (%)", title=capitalised(summary.scoring.label))
     _draw(success, summary, axis, "success_rate", band=("success_low", "success_high"))
-    success.set(xlabel=drawing.fitted(summary.labels.axis(axis), 3.6), ylabel="Share of runs (%)", ylim=(-0.02, 1.02))
+    success.set(ylabel="Share of runs (%)", ylim=(-0.02, 1.02))
     success.set_title(f"Runs under {percent(summary.scoring.threshold)} error")
     drawing.show_percent(error.yaxis)
     drawing.show_percent(success.yaxis)
@@ -93,6 +89,7 @@ def _draw(axes: Any, summary: Summary, axis: Axis, column: str, band: tuple[str,
         )
     if (truth := truth_on(summary, axis)) is not None:
         axes.axvline(truth, **TRUTH)
+    axes.set_xlabel(drawing.fitted(summary.labels.axis(axis), 3.6))
     axes.update_datalim([(x.min(), 0), (x.max(), 0)], updatey=False)
     if not axis.is_numeric:
         axes.set_xticks(x, axis.values, rotation=30, ha="right")

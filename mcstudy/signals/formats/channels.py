@@ -10,7 +10,7 @@ from mcstudy.errors import StudyError
 from mcstudy.signals.clocks import clock_for, find_clocks
 from mcstudy.signals.evenness import simplest
 from mcstudy.signals.signal import Signal
-from mcstudy.signals.table import Column, Table, plain_name
+from mcstudy.signals.table import Column, Table, folded_name
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,7 +75,7 @@ class Channels(Table):
                 raise StudyError(f"{self.source}, {others[0].problem}")
             return self._of(others or self.columns).choose(None)
         if isinstance(column, str) and not column.isdecimal() and all(column != each.heading for each in self.columns):
-            found = [each for each in self._channels if plain_name(column) == plain_name(each.bare.heading)]
+            found = [each for each in self._channels if folded_name(column) == folded_name(each.bare.heading)]
             if len(found) == 1:
                 return found[0]
             if any(each.prefix for each in found):
